@@ -1,0 +1,34 @@
+"""Everything the library raises or warns of."""
+
+
+class GarroteError(Exception):
+    """The base of all errors whose message is written for the user."""
+
+
+class DataError(GarroteError, ValueError):
+    """A table cannot be used as it is. `row` counts data rows from 1."""
+
+    def __init__(self, message: str, column: str | None = None, row: int | None = None) -> None:
+        super().__init__(message)
+        self.column = column
+        self.row = row
+
+
+class LimitError(DataError):
+    """The input is larger than a stated limit."""
+
+
+class OptionError(GarroteError, ValueError):
+    """An option is unknown, out of range, or does not suit the data."""
+
+
+class ModelFileError(GarroteError, ValueError):
+    """A model file is damaged, inconsistent, or of a newer format."""
+
+
+class SolverError(GarroteError, RuntimeError):
+    """The Garrote could not be solved."""
+
+
+class GarroteWarning(UserWarning):
+    """Something was left out or assumed, and the work went on."""

@@ -1,0 +1,81 @@
+"""The options of a fit, under the names that every interface shares."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal, Self, TypeAlias
+
+import numpy as np
+from pydantic import Field, ValidationError, field_validator
+
+from forest_garrote.errors import OptionError
+from forest_garrote.record import Record
+
+Direction: TypeAlias = Literal["increasing", "decreasing"]
+EnsembleName: TypeAlias = Literal["random_forest", "extra_trees", "boosting"]
+Count: TypeAlias = Annotated[int, Field(ge=1, lt=2**31)]
+Share: TypeAlias = Annotated[float, Field(gt=0, le=1)]
+Weight: TypeAlias = Annotated[float, Field(gt=0, le=1e12)]
+
+
+class Options(Record):
+    """How to fit. Each description completes the sentence "It must be ..."."""
+
+    ensemble: EnsembleName | Literal["auto"] = "random_forest"
+    """random_forest, extra_trees, boosting, or auto for the best of them on held-out rows"""
+    budget: Annotated[float, Field(ge=0, le=1e6)] | Literal["cv", "match", "auto"] = "auto"
+    """a number from 0 to 1e6 (the paper's lambda), cv, match or auto"""
+    max_degree: Count | None = 3
+    """the most variables in a pattern, from 1 up, or none for no limit"""
+    max_patterns: Count | None = None
+    """the most patterns to retain, from 1 up, or none for no limit"""
+    n_trees: Count | None = None
+    """the number of trees, from 1 up, or none to choose it from the data"""
+    max_depth: Count | None = None
+    """the depth of the trees, from 1 up, or none to choose it from the data"""
+    max_features: Count | Share | Literal["sqrt", "log2", "oob"] | None = None
+    """the variables tried per split: a count, a share up to 1.0, sqrt, log2, oob or none"""
+    monotone: dict[str, Direction] | None = None
+    """a map from column to increasing or decreasing"""
+    categorical: tuple[str, ...] | None = None
+    """a list of numeric columns to read as categories"""
+    class_weight: Literal["balanced"] | dict[str, Weight] | None = None
+    """balanced, or a map from class label to a positive weight"""
+    n_folds: Annotated[int, Field(ge=0, le=100)] | None = None
+    """the folds that measure held-out error, up to 100, or none to choose them from the data"""
+    random_state: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    """a seed from 0 to 4294967295"""
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _read_text(cls, value: Any) -> Any:
+        """Query strings, forms and flags bring text, where 1 is a count and 1.0 is a share."""
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, bool):
+            raise ValueError("true and false are not values of any option")
+        if not isinstance(value, str):
+            return value
+        if value.lower() in ("none", "null"):
+            return None
+        for number in (int, float):
+            try:
+                return number(value)
+            except ValueError:
+                continue
+        return value
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> Self:
+        """Check options as a user gave them, and name the first that is wrong."""
+        for name in given:
+            if name not in cls.model_fields:
+                known = list(cls.model_fields)
+                near = get_close_matches(name, known, n=1)
+                hint = f"Did you mean {near[0]!r}?" if near else f"Known: {', '.join(known)}."
+                raise OptionError(f"Unknown option {name!r}. {hint}")
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            name = str(error.errors()[0]["loc"][0])
+            wanted = cls.model_fields[name].description
+            raise OptionError(f"Option {name!r} must be {wanted}; got {given[name]!r}.") from None

@@ -1,0 +1,67 @@
+"""What a fit measured."""
+
+from typing import Literal
+
+from forest_garrote.record import Record, omitted_if_none
+
+
+class Score(Record):
+    """Weighted error on some rows."""
+
+    error: float
+    """Mean squared error, or log loss for a classifier."""
+    rmse: float | None = omitted_if_none()
+    r2: float | None = omitted_if_none()
+    accuracy: float | None = omitted_if_none()
+    auroc: float | None = omitted_if_none()
+
+
+class Scores(Record):
+    garrote: Score
+    ensemble: Score
+
+
+class Reduction(Record):
+    """A count in the ensemble, and in the model that the Garrote made of it."""
+
+    before: int
+    after: int
+
+
+class PathPoint(Record):
+    """The model that a budget gives."""
+
+    budget: float
+    patterns: int
+    variables: int
+    held_out_error: float
+
+
+class Solve(Record):
+    name: str
+    status: Literal["optimal", "inaccurate"]
+    gap: float
+    """The duality gap over all eligible patterns, as a share of the loss of a constant model."""
+    rounds: int
+
+
+class Report(Record):
+    ensemble: str
+    """The kind of ensemble that the patterns came from."""
+    n_trees: int
+    n_rows: int
+    metric: Literal["mse", "log_loss"]
+    held_out: Scores | None
+    """From folds that repeat the whole fit. None with `n_folds=0`."""
+    training: Scores
+    patterns: Reduction
+    rules: Reduction
+    variables: Reduction
+    budget: float
+    budget_rule: Literal["fixed", "cv", "match", "auto"]
+    path: tuple[PathPoint, ...]
+    candidates: dict[str, float] | None = omitted_if_none()
+    """With `ensemble="auto"`, the held-out error of each ensemble's Garrote."""
+    solver: Solve
+    seconds: dict[str, float]
+    """Time per stage, and in total."""
