@@ -1,0 +1,1 @@
+"""Training jobs. A runner decides where a job starts; `Supervisor` does the rest."""

@@ -1,0 +1,245 @@
+"""The store as a server sees it. Wherever it takes a reference, that is an id, a name or
+`name:version`. Every method blocks, is thread-safe, and may raise `StorageError`."""
+
+import hashlib
+import logging
+import threading
+from datetime import UTC, datetime
+from typing import Any, Self, get_args
+
+import sqlalchemy as sa
+
+from forest_garrote import model_file
+from forest_garrote.dataset import Dataset
+from forest_garrote.errors import OptionError
+from forest_garrote.model import Model
+from forest_garrote.options import Options
+from forest_garrote_service import errors, payload
+from forest_garrote_service.settings import Settings
+from forest_garrote_service.store import names, reading, runs
+from forest_garrote_service.store.database import Database
+from forest_garrote_service.store.records import (
+    ACTIVE,
+    Idempotency,
+    ModelRecord,
+    Page,
+    Reference,
+    Status,
+)
+from forest_garrote_service.store.schema import model_files, models, summaries, training_data
+from forest_garrote_service.store.sqlite import SQLite
+from forest_garrote_service.summary import Summary
+
+logger = logging.getLogger(__name__)
+
+
+class Store:
+    def __init__(self, settings: Settings) -> None:
+        self.database = _database(settings)
+        self.runs = runs.Runs(self.database)
+        self.job_submitted = threading.Event()
+        self._max_queued = settings.max_queued_jobs
+
+    def __enter__(self) -> Self:
+        """Migrate now if the database answers, and otherwise when it does."""
+        try:
+            self.check()
+        except errors.StorageError as error:
+            logger.warning("%s", error)
+        except errors.SettingsError:
+            self.database.close()
+            raise
+        else:
+            self.database.scrub()  # a kill may have come between a job's end and its scrub
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.database.close()
+
+    def check(self) -> None:
+        """Raise `StorageError` unless a job could be stored now."""
+        self.database.check()
+
+    def check_room(self) -> None:
+        """Raise `QueueFullError` as `submit` would, before the work of reading its data."""
+        with self.database.read() as connection:
+            self._check_room(connection)
+
+    def submit(
+        self,
+        dataset: Dataset,
+        options: Options,
+        name: str | None = None,
+        idempotency: Idempotency | None = None,
+    ) -> ModelRecord:
+        """Queue a job, or return the one that this idempotency key has queued already."""
+        options = Options(**{option: options[option] for option in Options.model_fields})
+        with self.database.write() as connection:
+            self.database.lock(connection, "add")
+            model_id = _earlier(connection, idempotency)
+            if model_id is None:
+                self._check_room(connection)
+                summary = Summary.of(dataset, options)
+                model_id = _add(connection, summary, name, idempotency, status="queued")
+                for part, content in enumerate(payload.pack(dataset, options)):
+                    row = {"model_id": model_id, "part": part, "content": content}
+                    connection.execute(training_data.insert(), row)
+                self.database.enqueue(connection, model_id)
+            record = reading.find_record(self.database, connection, model_id)
+        self.job_submitted.set()
+        return record
+
+    def add_model(
+        self, model: Model, name: str | None = None, idempotency: Idempotency | None = None
+    ) -> ModelRecord:
+        """Store a model that was trained elsewhere."""
+        summary, file = Summary.of(model, model.options), model_file.dumps(model)
+        ready = {"status": "ready", "progress": 1, "finished_at": datetime.now(UTC)}
+        with self.database.write() as connection:
+            self.database.lock(connection, "add")
+            model_id = _earlier(connection, idempotency)
+            if model_id is None:
+                model_id = _add(connection, summary, name, idempotency, **ready)
+                runs.add_file(connection, model_id, file)
+            return reading.find_record(self.database, connection, model_id)
+
+    def resolve(self, reference: str) -> Reference:
+        """Like `get`, but it reads one short row."""
+        with self.database.read() as connection:
+            return reading.find_reference(connection, reference)
+
+    def get(self, reference: str) -> ModelRecord:
+        with self.database.read() as connection:
+            return reading.find_record(self.database, connection, reference)
+
+    def page(
+        self,
+        limit: int = 50,
+        cursor: str | None = None,
+        name: str | None = None,
+        status: Status | None = None,
+    ) -> Page:
+        """Newest first. `cursor` is the `next` of the page before."""
+        query = reading.RECORDS.order_by(models.c.number.desc()).limit(limit + 1)
+        if cursor is not None:
+            if not (cursor.isascii() and cursor.isdigit() and len(cursor) < 10):
+                raise OptionError("The cursor must be the 'next' of an earlier page.")
+            query = query.where(models.c.number < int(cursor))
+        if name is not None:
+            query = query.where(models.c.name == name if names.is_name(name) else sa.false())
+        if status is not None:
+            query = query.where(models.c.status == status)
+        with self.database.read() as connection:
+            rows = connection.execute(query).all()
+            records = [reading.as_record(self.database, connection, row) for row in rows[:limit]]
+        return Page(records, str(rows[limit - 1].number) if len(rows) > limit else None)
+
+    def counts(self) -> dict[str, int]:
+        """The number of models of each status."""
+        query = sa.select(models.c.status, sa.func.count()).group_by(models.c.status)
+        with self.database.read() as connection:
+            return dict.fromkeys(get_args(Status), 0) | dict(connection.execute(query).all())
+
+    def file(self, reference: str) -> bytes:
+        """The model file, exactly as it was stored."""
+        content = sa.cast(model_files.c.content, sa.LargeBinary)
+        query = sa.select(content, model_files.c.sha256).outerjoin_from(models, model_files)
+        with self.database.read() as connection:
+            model = reading.find_reference(connection, reference)
+            model.require_ready()
+            row = connection.execute(query.where(models.c.id == model.id)).first()
+        if row is None:
+            raise reading.not_found(reference)
+        if row[0] is None or hashlib.sha256(row[0]).hexdigest() != row.sha256:
+            raise errors.DamagedModelError(
+                f"The stored file of model {model.id} is damaged. Train or import it again."
+            )
+        return bytes(row[0])
+
+    def cancel(self, reference: str) -> ModelRecord:
+        with self.database.write() as connection:
+            model_id = reading.find_reference(connection, reference).id
+            is_active = (models.c.id == model_id) & models.c.status.in_(ACTIVE)
+            runs.end(connection, is_active, "cancelled")
+            record = reading.find_record(self.database, connection, model_id)
+        if record.status != "cancelled":
+            raise errors.ConflictError(f"Model {model_id} is {record.status}: its job has ended.")
+        self.database.scrub()
+        return record
+
+    def delete(self, reference: str) -> Reference:
+        """Delete one version with its data, its job and its pin."""
+        with self.database.write() as connection:
+            model = reading.find_reference(connection, reference)
+            connection.execute(models.delete().where(models.c.id == model.id))
+        self.database.scrub()
+        return model
+
+    def pin(self, reference: str) -> ModelRecord:
+        """Hold the model's name at this version."""
+        with self.database.write() as connection:
+            self.database.lock(connection, "pin")
+            model = reading.find_reference(connection, reference)
+            model.require_ready()
+            connection.execute(_versions(model).values(pinned=models.c.id == model.id))
+            return reading.find_record(self.database, connection, model.id)
+
+    def unpin(self, reference: str) -> ModelRecord:
+        """Let the model's name follow its newest ready version again, and return that."""
+        with self.database.write() as connection:
+            self.database.lock(connection, "pin")
+            model = reading.find_reference(connection, reference)
+            connection.execute(_versions(model).values(pinned=False))
+            return reading.find_record(self.database, connection, str(model.name))
+
+    def _check_room(self, connection: sa.Connection) -> None:
+        queued = sa.select(sa.func.count()).where(models.c.status == "queued")
+        if connection.execute(queued).scalar_one() >= self._max_queued:
+            raise errors.QueueFullError(
+                f"The queue is at its limit of {self._max_queued} jobs (max_queued_jobs). "
+                "Try again when one has started."
+            )
+
+
+def _database(settings: Settings) -> Database:
+    if settings.database_url is None:
+        return SQLite(settings.data_dir)
+    from forest_garrote_service.store.postgres import PostgreSQL  # slow to import
+
+    return PostgreSQL(settings.database_url.get_secret_value(), settings.stall_seconds)
+
+
+def _add(
+    connection: sa.Connection,
+    summary: Summary,
+    name: str | None,
+    idempotency: Idempotency | None,
+    **values: Any,
+) -> str:
+    names.check_name(name)
+    model_id = names.new_id()
+    if name is not None:
+        values |= {"name": name, "version": names.next_version(connection, name)}
+    if idempotency is not None:
+        values |= {"idempotency_key": idempotency.digest, "fingerprint": idempotency.fingerprint}
+    connection.execute(models.insert().values(id=model_id, created_at=datetime.now(UTC), **values))
+    connection.execute(summaries.insert().values(model_id=model_id, summary=summary.to_bytes()))
+    return model_id
+
+
+def _earlier(connection: sa.Connection, idempotency: Idempotency | None) -> str | None:
+    if idempotency is None:
+        return None
+    query = sa.select(models.c.id, models.c.fingerprint)
+    row = connection.execute(query.where(models.c.idempotency_key == idempotency.digest)).first()
+    if row is not None and row.fingerprint != idempotency.fingerprint:
+        raise errors.IdempotencyError(
+            f"This Idempotency-Key was used for a different request, which made model {row.id}."
+        )
+    return None if row is None else str(row.id)
+
+
+def _versions(model: Reference) -> sa.Update:
+    if model.name is None:
+        raise errors.ConflictError(f"Model {model.id} has no name, and only a name can be pinned.")
+    return models.update().where(models.c.name == model.name)

@@ -1,0 +1,100 @@
+"""PostgreSQL, shared by any number of machines, with Procrastinate's queue inside it."""
+
+import zlib
+from datetime import timedelta
+from typing import Any
+
+import procrastinate
+import psycopg
+import sqlalchemy as sa
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
+
+from forest_garrote_service.errors import SettingsError
+from forest_garrote_service.store.database import WAIT_SECONDS, Database
+from forest_garrote_service.store.records import ACTIVE
+from forest_garrote_service.store.schema import models
+
+TASK = "train"
+
+# Without these a host that vanishes holds a connection for many minutes. The URL overrides them.
+_CONNECTION_DEFAULTS = {
+    "application_name": "forest-garrote",
+    "connect_timeout": 3,
+    "keepalives_idle": 5,
+    "keepalives_interval": 2,
+    "tcp_user_timeout": 1000 * WAIT_SECONDS,
+}
+
+_workers = sa.table("procrastinate_workers", sa.column("last_heartbeat"))
+_tickets = sa.table("procrastinate_jobs", sa.column("args", sa.JSON), sa.column("status"))
+
+
+class PostgreSQL(Database):
+    """A ticket in Procrastinate's queue says only which model to look at."""
+
+    def __init__(self, url: str, stall_seconds: float) -> None:
+        try:
+            given: dict[str, Any] = _CONNECTION_DEFAULTS | conninfo_to_dict(url)
+        except psycopg.Error:  # its message may quote the password
+            raise SettingsError("FOREST_GARROTE_DATABASE_URL is not a valid URL.") from None
+        self.conninfo = make_conninfo(**given)
+        self._stall = timedelta(seconds=stall_seconds)
+        self._queue = procrastinate.App(connector=procrastinate.SyncPsycopgConnector())
+        super().__init__(
+            sa.create_engine(
+                "postgresql+psycopg://",
+                creator=self._open,
+                pool_pre_ping=True,
+                pool_timeout=WAIT_SECONDS,
+                hide_parameters=True,
+            )
+        )
+
+    def _open(self) -> psycopg.Connection[Any]:
+        return psycopg.connect(self.conninfo)
+
+    def _begin(self, connection: sa.Connection) -> None:
+        # A frozen process must not keep its locks from the others.
+        connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '60s'")
+
+    def lock(self, connection: sa.Connection, purpose: str) -> None:
+        key = zlib.crc32(f"forest-garrote {purpose}".encode())
+        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(key)))
+
+    def enqueue(self, connection: sa.Connection, model_id: str) -> None:
+        driver = connection.connection.driver_connection
+        try:
+            self._queue.configure_task(TASK, connection=driver).defer(model_id=model_id)
+        except procrastinate.exceptions.ConnectorException as error:
+            raise sa.exc.OperationalError(None, None, error.__cause__ or error) from error
+
+    def has_runner(self, connection: sa.Connection) -> bool:
+        is_alive = _workers.c.last_heartbeat > sa.func.now() - self._stall
+        return bool(connection.scalar(sa.select(sa.exists().where(is_alive))))
+
+    def without_ticket(self, connection: sa.Connection) -> list[str]:
+        """Unfinished jobs that the queue has forgotten.
+
+        A worker that was given up for dead, and wakes, hands in a ticket that is no longer its own.
+        """
+        has_ticket = sa.exists().where(
+            _tickets.c.args["model_id"].as_string() == models.c.id,
+            sa.cast(_tickets.c.status, sa.Text).in_(("todo", "doing")),
+        )
+        query = sa.select(models.c.id).where(models.c.status.in_(ACTIVE), ~has_ticket)
+        return list(connection.scalars(query))
+
+    def scrub(self) -> None:
+        """Autovacuum does this."""
+
+    def _explain(self, error: BaseException | None) -> str:
+        if isinstance(error, psycopg.errors.DiskFull):
+            return "The disk that holds the database is full."
+        if isinstance(error, psycopg.errors.UndefinedTable):
+            self._is_migrated = False  # it has come back empty
+        if isinstance(error, psycopg.Error) and error.sqlstate:
+            return f"The database refuses to work: {type(error).__name__} ({error.sqlstate})."
+        for refusal in ("authentication failed", "no password supplied", "does not exist"):
+            if refusal in str(error):
+                return f"The database refuses the connection: {refusal}."
+        return "The database cannot be reached."

@@ -1,0 +1,60 @@
+"""Rows of the database as records."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import sqlalchemy as sa
+from pydantic import ValidationError
+
+from forest_garrote_service.errors import NotFoundError
+from forest_garrote_service.store.database import Database
+from forest_garrote_service.store.names import meant_by
+from forest_garrote_service.store.records import ModelRecord, Reference
+from forest_garrote_service.store.schema import models, summaries
+from forest_garrote_service.summary import Summary
+
+_SHOWN = [column for column in models.c if column.name in ModelRecord.model_fields]
+_SUMMARY = sa.cast(summaries.c.summary, sa.LargeBinary)  # SQLite lets any type into any column
+RECORDS = sa.select(*_SHOWN, models.c.number, _SUMMARY).outerjoin_from(models, summaries)
+
+_REFERENCES = sa.select(*(models.c[name] for name in Reference.model_fields))
+
+
+def find_reference(connection: sa.Connection, reference: str) -> Reference:
+    return Reference(**_find(connection, _REFERENCES, reference)._asdict())
+
+
+def find_record(database: Database, connection: sa.Connection, reference: str) -> ModelRecord:
+    return as_record(database, connection, _find(connection, RECORDS, reference))
+
+
+def as_record(database: Database, connection: sa.Connection, row: sa.Row[Any]) -> ModelRecord:
+    fields = {column.name: _in_utc(value) for column, value in zip(_SHOWN, row, strict=False)}
+    try:
+        fields.update(Summary.model_validate_json(row[-1] or b""))
+    except ValidationError:  # one damaged model must not break the list of all
+        fields["error"] = "The stored description of this model is damaged."
+    if row.status == "queued":
+        fields["stage"] = (
+            "waiting for its turn"
+            if database.has_runner(connection)
+            else "waiting for a worker, and none is running: start `forest-garrote worker`"
+        )
+    return ModelRecord(**fields)
+
+
+def not_found(reference: str) -> NotFoundError:
+    return NotFoundError(f"There is no model {reference[:200]!r}.")
+
+
+def _find(connection: sa.Connection, query: sa.Select[Any], reference: str) -> sa.Row[Any]:
+    row = connection.execute(query.where(meant_by(reference))).first()
+    if row is None:
+        raise not_found(reference)
+    return row
+
+
+def _in_utc(value: object) -> object:
+    if not isinstance(value, datetime):
+        return value
+    return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)

@@ -1,0 +1,110 @@
+"""SQLite in the data directory, shared by the processes of one machine."""
+
+import fcntl
+import shutil
+import sqlite3
+from contextlib import suppress
+from pathlib import Path
+
+from sqlalchemy import Connection, QueuePool, create_engine
+
+from forest_garrote_service.errors import SettingsError, StorageError
+from forest_garrote_service.store.database import WAIT_SECONDS, Database
+
+FILE_NAME = "forest-garrote.db"
+
+_FULL = "The disk that holds the database is full."
+_LEAST_FREE_BYTES = 2**20
+
+
+class SQLite(Database):
+    def __init__(self, directory: Path) -> None:
+        self._path = directory.absolute() / FILE_NAME
+        try:
+            self._create()
+            self._inode = self._path.stat().st_ino
+        except (OSError, sqlite3.Error) as error:
+            raise SettingsError(f"Cannot keep a database at {self._path}: {error}.") from None
+        super().__init__(
+            create_engine(
+                "sqlite://",
+                creator=self._open,
+                poolclass=QueuePool,
+                max_overflow=-1,
+                hide_parameters=True,
+            )
+        )
+
+    def _create(self) -> None:
+        self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        # Changing the journal mode does not wait for other processes, so they take turns here.
+        with self._path.with_name("create.lock").open("w") as turn:
+            fcntl.flock(turn, fcntl.LOCK_EX)
+            with suppress(FileExistsError):
+                self._path.touch(mode=0o600, exist_ok=False)
+            if self._path.stat().st_size == 0:
+                connection = self._open()
+                connection.executescript("PRAGMA auto_vacuum = FULL")
+                connection.close()
+            connection = self._open()
+            connection.executescript("PRAGMA journal_mode = WAL")
+            connection.close()
+
+    def _open(self) -> sqlite3.Connection:
+        connection = sqlite3.connect(
+            f"{self._path.as_uri()}?mode=rw",  # an empty file must not stand in for a lost one
+            uri=True,
+            timeout=WAIT_SECONDS,
+            isolation_level=None,
+            check_same_thread=False,
+        )
+        try:
+            connection.executescript(
+                "PRAGMA foreign_keys = ON; PRAGMA synchronous = FULL; PRAGMA secure_delete = ON"
+            )
+        except sqlite3.Error:
+            connection.close()
+            raise
+        return connection
+
+    def _connect(self) -> Connection:
+        # Open connections would go on writing to a file that has been removed or replaced.
+        try:
+            inode = self._path.stat().st_ino
+        except OSError as error:
+            raise StorageError("The database file is missing.") from error
+        if inode != self._inode:
+            self.engine.dispose()
+            self._inode, self._is_migrated = inode, False
+        return super()._connect()
+
+    def _begin(self, connection: Connection) -> None:
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+
+    def check(self) -> None:
+        super().check()
+        # A small write can fit in the log's old pages when nothing else would.
+        if shutil.disk_usage(self._path.parent).free < _LEAST_FREE_BYTES:
+            raise StorageError(_FULL)
+
+    def lock(self, connection: Connection, purpose: str) -> None:
+        """Every write holds the whole database already."""
+
+    def enqueue(self, connection: Connection, model_id: str) -> None:
+        """The runner reads the queue from the models themselves."""
+
+    def has_runner(self, connection: Connection) -> bool:
+        return True
+
+    def scrub(self) -> None:
+        # Deleting zeroes the pages, but the write-ahead log keeps their earlier contents.
+        with suppress(StorageError), self.read() as connection:
+            connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+
+    def _explain(self, error: BaseException | None) -> str:
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code == sqlite3.SQLITE_FULL:
+            return _FULL
+        if code == sqlite3.SQLITE_IOERR:
+            return "The database cannot be written: its disk is full or failing."
+        return f"The database cannot be used: {error}."

@@ -1,0 +1,37 @@
+"""What is told of a model without opening its file."""
+
+from typing import Self
+
+from forest_garrote.dataset import Dataset
+from forest_garrote.features import Feature, Task, Value
+from forest_garrote.model import Model
+from forest_garrote.options import Options
+from forest_garrote.record import Record
+from forest_garrote.report import Report
+
+
+class Summary(Record):
+    task: Task | None = None
+    """Like `target` and `options`, null only if the stored model is damaged."""
+    target: str | None = None
+    classes: tuple[Value, ...] | None = None
+    features: tuple[Feature, ...] = ()
+    options: Options | None = None
+    report: Report | None = None
+    """Null until the model is ready."""
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, source: Dataset | Model, options: Options) -> Self:
+        return cls(
+            task=source.task,
+            target=source.target,
+            classes=source.classes,
+            features=source.features,
+            options=options,
+            report=source.report if isinstance(source, Model) else None,
+            warnings=source.warnings,
+        )
+
+    def to_bytes(self) -> bytes:
+        return self.model_dump_json().encode()
