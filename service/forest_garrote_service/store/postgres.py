@@ -29,6 +29,10 @@ _workers = sa.table("procrastinate_workers", sa.column("last_heartbeat"))
 _tickets = sa.table("procrastinate_jobs", sa.column("args", sa.JSON), sa.column("status"))
 
 
+def lock_key(purpose: str) -> int:
+    return zlib.crc32(f"forest-garrote {purpose}".encode())
+
+
 class PostgreSQL(Database):
     """A ticket in Procrastinate's queue says only which model to look at."""
 
@@ -58,8 +62,7 @@ class PostgreSQL(Database):
         connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '60s'")
 
     def lock(self, connection: sa.Connection, purpose: str) -> None:
-        key = zlib.crc32(f"forest-garrote {purpose}".encode())
-        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(key)))
+        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(lock_key(purpose))))
 
     def enqueue(self, connection: sa.Connection, model_id: str) -> None:
         driver = connection.connection.driver_connection

@@ -1,7 +1,7 @@
 """Rows of the database as records."""
 
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, TypeAlias
 
 import sqlalchemy as sa
 from pydantic import ValidationError
@@ -12,6 +12,8 @@ from forest_garrote_service.store.names import meant_by
 from forest_garrote_service.store.records import ModelRecord, Reference
 from forest_garrote_service.store.schema import models, summaries
 from forest_garrote_service.summary import Summary
+
+Row: TypeAlias = sa.Row[*tuple[Any, ...]]
 
 _SHOWN = [column for column in models.c if column.name in ModelRecord.model_fields]
 _SUMMARY = sa.cast(summaries.c.summary, sa.LargeBinary)  # SQLite lets any type into any column
@@ -28,7 +30,7 @@ def find_record(database: Database, connection: sa.Connection, reference: str) -
     return as_record(database, connection, _find(connection, RECORDS, reference))
 
 
-def as_record(database: Database, connection: sa.Connection, row: sa.Row[Any]) -> ModelRecord:
+def as_record(database: Database, connection: sa.Connection, row: Row) -> ModelRecord:
     fields = {column.name: _in_utc(value) for column, value in zip(_SHOWN, row, strict=False)}
     try:
         fields.update(Summary.model_validate_json(row[-1] or b""))
@@ -47,7 +49,7 @@ def not_found(reference: str) -> NotFoundError:
     return NotFoundError(f"There is no model {reference[:200]!r}.")
 
 
-def _find(connection: sa.Connection, query: sa.Select[Any], reference: str) -> sa.Row[Any]:
+def _find(connection: sa.Connection, query: sa.Select[*tuple[Any, ...]], reference: str) -> Row:
     row = connection.execute(query.where(meant_by(reference))).first()
     if row is None:
         raise not_found(reference)

@@ -1,9 +1,7 @@
 """The store as a runner sees it: a job's way from `queued` to its end."""
 
 import hashlib
-import itertools
 import logging
-from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
@@ -14,6 +12,10 @@ from forest_garrote_service.store.records import Status
 from forest_garrote_service.store.schema import model_files, models, summaries, training_data
 
 MAX_ATTEMPTS = 3
+
+_OLDEST_QUEUED = (
+    sa.select(models.c.id).where(models.c.status == "queued").order_by(models.c.number).limit(1)
+)
 
 logger = logging.getLogger(__name__)
 
@@ -35,13 +37,15 @@ class Runs:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def queued(self) -> list[str]:
-        """Oldest first."""
+    def next_queued(self) -> str | None:
         with self._database.read() as connection:
-            return list(connection.scalars(_QUEUED))
+            model_id: str | None = connection.scalar(_OLDEST_QUEUED)
+        return model_id
 
-    def running(self) -> list[Run]:
+    def running(self, model_id: str | None = None) -> list[Run]:
         query = sa.select(models.c.id, models.c.lease).where(models.c.status == "running")
+        if model_id is not None:
+            query = query.where(models.c.id == model_id)
         with self._database.read() as connection:
             return [Run(*row) for row in connection.execute(query)]
 
@@ -56,20 +60,17 @@ class Runs:
         with self._database.read() as connection:
             return _holds(connection, run)
 
-    def data(self, run: Run) -> Iterator[bytes]:
-        """The parts of the training data, with no transaction left open between them."""
-        query = sa.select(training_data.c.content).where(training_data.c.model_id == run.model_id)
-        for part in itertools.count():
-            with self._database.read() as connection:
-                content = connection.scalar(query.where(training_data.c.part == part))
-            if content is None:
-                return
-            yield content
+    def data(self, run: Run, part: int) -> bytes:
+        """One part of the training data, or nothing after the last."""
+        query = sa.select(sa.cast(training_data.c.content, sa.LargeBinary))
+        query = query.where(training_data.c.model_id == run.model_id, training_data.c.part == part)
+        with self._database.read() as connection:
+            return connection.scalar(query) or b""
 
-    def report(self, run: Run, progress: float, stage: str) -> bool:
+    def report(self, run: Run, progress: float, stage: str) -> None:
+        update = models.update().where(run.is_current).values(progress=progress, stage=stage)
         with self._database.write() as connection:
-            update = models.update().where(run.is_current).values(progress=progress, stage=stage)
-            return connection.execute(update).rowcount > 0
+            connection.execute(update)
 
     def finish(self, run: Run, summary: bytes, file: bytes) -> None:
         with self._database.write() as connection:
@@ -106,12 +107,14 @@ class Runs:
                 "killed. If nobody did that, the machine may have run out of memory.",
             )
 
+    def interrupt_all(self, model_id: str | None = None) -> None:
+        """Whoever was running this job, or all jobs, has died."""
+        for run in self.running(model_id):
+            self.interrupt(run)
+
     def _ended(self, run: Run, status: Status) -> None:
         self._database.scrub()
         logger.info("Job ended", extra={"model_id": run.model_id, "status": status})
-
-
-_QUEUED = sa.select(models.c.id).where(models.c.status == "queued").order_by(models.c.number)
 
 
 def end(

@@ -1,5 +1,7 @@
 """Models and their jobs."""
 
+from typing import Any
+
 import sqlalchemy as sa
 from alembic import op
 
@@ -25,13 +27,9 @@ def upgrade() -> None:
         sa.UniqueConstraint("name", "version"),
         sqlite_autoincrement=True,
     )
-    for table, columns in {
-        "summaries": [sa.Column("summary", sa.LargeBinary, nullable=False)],
-        "model_files": [sa.Column("sha256", sa.Text, nullable=False), _content()],
-        "training_data": [sa.Column("part", sa.Integer, primary_key=True), _content()],
-    }.items():
-        owner = sa.ForeignKey("models.id", ondelete="CASCADE")
-        op.create_table(table, sa.Column("model_id", sa.Text, owner, primary_key=True), *columns)
+    _create_owned("summaries", "summary")
+    _create_owned("model_files", "content", sa.Column("sha256", sa.Text, nullable=False))
+    _create_owned("training_data", "content", sa.Column("part", sa.Integer, primary_key=True))
     op.create_table(
         "names",
         sa.Column("name", sa.Text, primary_key=True),
@@ -48,5 +46,11 @@ def upgrade() -> None:
         op.execute("ALTER TABLE training_data ALTER content SET STORAGE EXTERNAL")
 
 
-def _content() -> sa.Column[bytes]:
-    return sa.Column("content", sa.LargeBinary, nullable=False)
+def _create_owned(table: str, blob: str, *columns: sa.Column[Any]) -> None:
+    owner = sa.ForeignKey("models.id", ondelete="CASCADE")
+    op.create_table(
+        table,
+        sa.Column("model_id", sa.Text, owner, primary_key=True),
+        *columns,
+        sa.Column(blob, sa.LargeBinary, nullable=False),
+    )

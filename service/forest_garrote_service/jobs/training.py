@@ -1,0 +1,65 @@
+"""One job, inside a process of its own: data in, progress and a model out, and no database."""
+
+import logging
+import os
+import sys
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import orjson
+
+from forest_garrote import model_file
+from forest_garrote.errors import GarroteError, GarroteWarning
+from forest_garrote.fitting import fit
+from forest_garrote_service import payload
+from forest_garrote_service.errors import DamagedModelError
+from forest_garrote_service.jobs.channel import Channel, Kind
+from forest_garrote_service.summary import Summary
+
+logger = logging.getLogger(__name__)
+
+
+def train(channel: Channel, threads: int, niceness: int) -> None:
+    channel.send(Kind.PID, str(os.getpid()).encode())
+    try:
+        summary, file = _fit(channel, threads, niceness)
+    except GarroteError as error:
+        channel.send(Kind.ERROR, str(error).encode(errors="replace"))
+    except MemoryError:
+        channel.send(Kind.ERROR, b"The machine ran out of memory. Try fewer rows or trees.")
+    except ConnectionError:
+        raise
+    except Exception as error:
+        logger.exception("Training failed")
+        cause = f"Training failed with an internal {type(error).__name__}; the log has its stack."
+        channel.send(Kind.ERROR, cause.encode())
+    else:
+        channel.send(Kind.SUMMARY, summary)
+        channel.send(Kind.MODEL, file)
+
+
+def _fit(channel: Channel, threads: int, niceness: int) -> tuple[bytes, bytes]:
+    parts = channel.parts()
+    try:
+        dataset, options = payload.unpack(parts)
+    except ValueError:
+        for _ in parts:  # the supervisor listens only once it has sent them all
+            pass
+        raise DamagedModelError("The stored training data is damaged. Submit it again.") from None
+
+    def report(fraction: float, stage: str) -> None:
+        channel.send(Kind.PROGRESS, orjson.dumps([float(fraction), stage]))
+
+    _give_way(niceness)
+    warnings.simplefilter("ignore", GarroteWarning)  # the model has them, and they quote data
+    model = fit(dataset, options, n_jobs=threads, progress=report)
+    return Summary.of(model, model.options).to_bytes(), model_file.dumps(model)
+
+
+def _give_way(niceness: int) -> None:
+    """Let the server have the CPU first, and the kernel take this process when memory runs out."""
+    os.nice(niceness)
+    if sys.platform == "linux":
+        with suppress(OSError):
+            Path("/proc/self/oom_score_adj").write_text("1000")
