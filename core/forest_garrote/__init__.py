@@ -1,0 +1,41 @@
+"""Forest Garrote: models as accurate as a Random Forest and small enough to read."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from forest_garrote.errors import (
+    DataError,
+    GarroteError,
+    GarroteWarning,
+    ModelFileError,
+    OptionError,
+    SolverError,
+)
+
+if TYPE_CHECKING:
+    from forest_garrote.estimators import (
+        ForestGarroteClassifier,
+        ForestGarroteRegressor,
+        RuleEnsembleRegressor,
+        load,
+    )
+
+__all__ = [
+    "DataError",
+    "ForestGarroteClassifier",
+    "ForestGarroteRegressor",
+    "GarroteError",
+    "GarroteWarning",
+    "ModelFileError",
+    "OptionError",
+    "RuleEnsembleRegressor",
+    "SolverError",
+    "load",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """The estimators load on first use, so that a server never imports scikit-learn."""
+    if name in __all__:
+        return getattr(import_module("forest_garrote.estimators"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

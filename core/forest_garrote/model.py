@@ -5,8 +5,9 @@ from functools import cached_property
 from forest_garrote.features import Feature, Task, Value
 from forest_garrote.options import Options
 from forest_garrote.patterns import Pattern, Variable
-from forest_garrote.record import Record
+from forest_garrote.record import Record, omitted_if_none
 from forest_garrote.report import Report
+from forest_garrote.summaries import Summaries
 
 
 class Model(Record):
@@ -19,6 +20,8 @@ class Model(Record):
     target: str
     classes: tuple[Value, ...] | None
     features: tuple[Feature, ...]
+    columns: tuple[str, ...] | None = omitted_if_none()
+    """Set by the estimators: every column of `X` in order, so that plain arrays can be read."""
     intercept: float | tuple[float, ...]
     """One per class if there are three or more."""
     variables: tuple[Variable, ...]
@@ -26,6 +29,7 @@ class Model(Record):
     """Most important first."""
     residuals: tuple[float, ...]
     """Evenly ranked absolute held-out residuals, ascending. Empty for a classifier."""
+    summaries: Summaries
     options: Options
     report: Report
     warnings: tuple[str, ...]

@@ -60,6 +60,9 @@ class Report(Record):
     budget: float
     budget_rule: Literal["fixed", "cv", "match", "auto"]
     path: tuple[PathPoint, ...]
+    """By ascending budget."""
+    sizes: tuple[PathPoint, ...]
+    """At the chosen budget, by ascending size: about what `max_patterns` would cost."""
     candidates: dict[str, float] | None = omitted_if_none()
     """With `ensemble="auto"`, the held-out error of each ensemble's Garrote."""
     solver: Solve

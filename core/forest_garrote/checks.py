@@ -1,0 +1,61 @@
+"""Whether options suit the data. This needs no fit, so the service asks it on submission."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from forest_garrote.arrays import Floats
+from forest_garrote.dataset import Dataset
+from forest_garrote.errors import OptionError
+from forest_garrote.features import Value
+from forest_garrote.options import Options
+
+
+def check_options(dataset: Dataset, options: Options) -> None:
+    features = {feature.name: feature for feature in dataset.features}
+    for name in options.monotone or ():
+        if name not in features:
+            raise OptionError(f"Option 'monotone' names {name!r}, which is not a column in use.")
+        if features[name].type == "category":
+            raise OptionError(f"Option 'monotone' names {name!r}, whose levels have no order.")
+    if options.n_folds == 1:
+        raise OptionError("Option 'n_folds' must be 2 or more, or 0 to skip the folds; got 1.")
+    if options.n_folds == 0 and (options.budget in ("cv", "auto") or options.ensemble == "auto"):
+        raise OptionError(
+            "With n_folds=0 nothing can be chosen on held-out rows: name an ensemble, and set "
+            "budget to a number or to match."
+        )
+    weigh_classes(dataset, options)
+
+
+def weigh_classes(dataset: Dataset, options: Options) -> Floats:
+    """The rows' weights, times that of their class."""
+    if options.class_weight is None:
+        return dataset.weights
+    if dataset.classes is None:
+        raise OptionError("Option 'class_weight' is for classification, and this is regression.")
+    codes = dataset.y.astype(np.int64)
+    if options.class_weight == "balanced":
+        return dataset.weights / np.bincount(codes, dataset.weights)[codes]
+    return dataset.weights * _by_class(options.class_weight, dataset.classes)[codes]
+
+
+def _by_class(weights: Mapping[str, float], classes: Sequence[Value]) -> Floats:
+    """JSON keys are text, so a label may also be spelled 1.0 for 1, or true for True."""
+    factors = np.ones(len(classes))
+    for name, weight in weights.items():
+        matches = [index for index, label in enumerate(classes) if _is_spelled(label, name)]
+        if not matches:
+            known = ", ".join(map(repr, classes))
+            raise OptionError(f"Option 'class_weight' names {name!r}; the classes are {known}.")
+        factors[matches] = weight
+    return factors
+
+
+def _is_spelled(label: Value, name: str) -> bool:
+    if isinstance(label, str):
+        return label == name
+    try:
+        return float(name) == label
+    except ValueError:
+        return name.lower() == str(label).lower()

@@ -1,0 +1,49 @@
+"""How hot loops are compiled, and how they share the cores."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from numbers import Integral
+from typing import Any, TypeVar, cast
+
+import numba
+
+from forest_garrote.errors import OptionError
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_SETTINGS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile with Numba: cached on disk, and free of the GIL so that threads can share it."""
+    return cast(Function, numba.njit(**_SETTINGS)(function))
+
+
+def kernel_for(signature: Any) -> Callable[[Function], Function]:
+    """Like `kernel`, but compiled on import and for these types alone, so no call ever waits."""
+    return lambda function: cast(Function, numba.njit(signature, **_SETTINGS)(function))
+
+
+def count_threads(n_jobs: int | None) -> int:
+    """`n_jobs` as scikit-learn reads it: None is one, -1 is every core, -2 all but one."""
+    if n_jobs is None:
+        return 1
+    if not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise OptionError(f"Option 'n_jobs' must be a whole number other than 0; got {n_jobs!r}.")
+    if n_jobs > 0:
+        return int(n_jobs)
+    from joblib import cpu_count  # slow to import, but it knows a container's CPU quota
+
+    return max(1, int(cpu_count() + 1 + n_jobs))
+
+
+def in_threads(
+    function: Callable[[Item], Result], items: Iterable[Item], threads: int
+) -> list[Result]:
+    """Results come in the order of the items, so the number of threads never changes a model."""
+    if threads == 1:
+        return [function(item) for item in items]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(function, items))

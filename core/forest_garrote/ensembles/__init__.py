@@ -1,0 +1,1 @@
+"""Tree ensembles: those grown here, and those that a user brings."""

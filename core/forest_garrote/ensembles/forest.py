@@ -1,0 +1,64 @@
+"""Random forests and extra trees: the mean of trees on bootstrap samples."""
+
+import numpy as np
+
+from forest_garrote.arrays import Bins, Floats, Ints
+from forest_garrote.compiled import in_threads
+from forest_garrote.ensembles.grower import grow_tree
+from forest_garrote.ensembles.recipes import Recipe
+from forest_garrote.ensembles.trees import Nodes, Trees, add_tree
+from forest_garrote.losses import Loss, Squared
+
+_MIN_ROWS = 30
+_MAX_ROWS = 10_000
+
+
+class Forest:
+    """A classifier's trees split on class shares, and are averaged in log-odds."""
+
+    def __init__(self, bins: Bins, loss: Loss, recipe: Recipe, seed: int) -> None:
+        self.bins, self.loss, self.recipe = bins, loss, recipe
+        self.seeds = np.random.default_rng(seed).integers(2**32, size=recipe.n_trees).tolist()
+        self.weights = loss.weights * len(loss)
+        self.means = loss.targets @ loss.weights
+        self.sums = (loss.targets - self.means[:, None]) * self.weights
+        # One imagined average row in each node keeps its log-odds finite.
+        self.shape = recipe.shape._replace(damping=0.0 if isinstance(loss, Squared) else 1.0)
+
+    def grow(self, threads: int) -> Trees:
+        batches = np.array_split(self.seeds, threads)
+        grown = in_threads(
+            lambda batch: [t for s in batch for t in self._grow(s)], batches, threads
+        )
+        return Trees.join(sum(grown, []), self.loss.constant(), 1 / self.recipe.n_trees)
+
+    def out_of_bag_loss(self) -> float:
+        totals, votes = np.zeros_like(self.sums), np.zeros(len(self.loss))
+        for seed in self.seeds:
+            is_out = np.bincount(self._bootstrap(seed), minlength=len(votes)) == 0
+            totals += is_out * self._predict(self._grow(seed))
+            votes += is_out
+        return self.loss.value(self.loss.constant()[:, None] + totals / np.maximum(votes, 1))
+
+    def _predict(self, trees: list[Nodes]) -> Floats:
+        scores = np.zeros_like(self.sums)
+        for tree, own in zip(trees, scores, strict=True):
+            add_tree(tree, self.bins, 1.0, own)
+        return scores
+
+    def _bootstrap(self, seed: int) -> Ints:
+        n_rows = len(self.loss)
+        size = min(max(int(self.recipe.row_share * n_rows), min(n_rows, _MIN_ROWS)), _MAX_ROWS)
+        return np.sort(np.random.default_rng(seed).integers(n_rows, size=size))
+
+    def _grow(self, seed: int) -> list[Nodes]:
+        """A tree for each output."""
+        rows = self._bootstrap(seed)
+        trees = [
+            grow_tree(self.bins, rows, sums, self.weights, self.shape, int(seed))
+            for sums in self.sums
+        ]
+        if not isinstance(self.loss, Squared):
+            for tree, mean in zip(trees, self.means, strict=True):
+                tree["value"] = self.loss.link(tree["value"] + mean) - self.loss.link(mean)
+        return trees

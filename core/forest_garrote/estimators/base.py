@@ -1,0 +1,194 @@
+"""What the regressors and the classifier share."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from inspect import signature
+from os import PathLike
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator
+from sklearn.frozen import FrozenEstimator
+from sklearn.utils.validation import (
+    _check_sample_weight,
+    check_consistent_length,
+    check_is_fitted,
+    check_random_state,
+    column_or_1d,
+    validate_data,
+)
+
+from forest_garrote import model_file
+from forest_garrote.arrays import Floats
+from forest_garrote.dataset import Dataset
+from forest_garrote.errors import DataError, GarroteWarning
+from forest_garrote.estimators.inputs import as_frame_or_matrix, as_frozen_saw_it, name_columns
+from forest_garrote.estimators.views import Views
+from forest_garrote.fitting import fit
+from forest_garrote.model import Model
+from forest_garrote.options import Options
+from forest_garrote.patterns import Pattern
+from forest_garrote.predictor import Predictor
+from forest_garrote.tables import Table, read_inputs, table_from_frame
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """The intercept plus a row of contributions is that row's prediction, or its log-odds.
+
+    With three or more classes there is an intercept per class, and a pattern adds to its `label`.
+    """
+
+    intercept: float | tuple[float, ...]
+    contributions: Floats
+    """Rows by patterns."""
+    patterns: tuple[Pattern, ...]
+
+
+class GarroteEstimator(Views, BaseEstimator, ABC):  # type: ignore[misc]
+    _selects_rules: ClassVar[bool] = False
+
+    def __init__(
+        self,
+        ensemble: Any = "random_forest",
+        *,
+        budget: float | str = "auto",
+        max_degree: int | None = 3,
+        max_patterns: int | None = None,
+        n_trees: int | None = None,
+        max_depth: int | None = None,
+        max_features: float | str | None = None,
+        monotone: dict[Any, str] | None = None,
+        categorical: Any = None,
+        n_folds: int | None = None,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.ensemble = ensemble
+        self.budget = budget
+        self.max_degree = max_degree
+        self.max_patterns = max_patterns
+        self.n_trees = n_trees
+        self.max_depth = max_depth
+        self.max_features = max_features
+        self.monotone = monotone
+        self.categorical = categorical
+        self.n_folds = n_folds
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """`X` is an array or a pandas or Polars frame, and may hold text, dates and gaps."""
+        X = as_frame_or_matrix(X)
+        validate_data(self, X, y, skip_check_array=True)
+        target = name if isinstance(name := getattr(y, "name", None), str) and name else "y"
+        y = column_or_1d(y, warn=True)
+        check_consistent_length(X, y)
+        weights = _check_sample_weight(sample_weight, y, np.float64, ensure_non_negative=True)
+        table = table_from_frame(X)
+        options = Options.parse(self._options(table))
+        dataset = self._prepare(table, y, weights, target, options)
+        if isinstance(self.ensemble, FrozenEstimator):
+            dataset = as_frozen_saw_it(dataset, self.ensemble, X, table.names, weights > 0)
+        estimator = None if isinstance(self.ensemble, str) else self.ensemble
+        model = fit(
+            dataset, options, estimator=estimator, by_rule=self._selects_rules, n_jobs=self.n_jobs
+        )
+        _warn(model.warnings)
+        return self._adopt(model.model_copy(update={"columns": tuple(table.names)}))
+
+    def _options(self, table: Table) -> dict[str, Any]:
+        options = {k: v for k, v in self.get_params(deep=False).items() if k != "n_jobs"}
+        if not isinstance(self.ensemble, str):
+            del options["ensemble"]
+        for name in ("monotone", "categorical"):
+            options[name] = name_columns(options[name], table.names)
+        if self.random_state is None or isinstance(self.random_state, np.random.RandomState):
+            options["random_state"] = check_random_state(self.random_state).randint(2**31 - 1)
+        return options
+
+    @abstractmethod
+    def _prepare(
+        self, table: Table, y: NDArray[Any], weights: Floats, target: str, options: Options
+    ) -> Dataset: ...
+
+    @classmethod
+    def from_model(cls, model: Model) -> Self:
+        options = {k: v for k, v in model.options if k in signature(cls).parameters}
+        estimator = cls(**options)
+        names = list(model.columns or (feature.name for feature in model.features))
+        estimator.n_features_in_ = len(names)
+        if names != [f"x{place}" for place in range(len(names))]:
+            estimator.feature_names_in_ = np.array(names, object)
+        return estimator._adopt(model)
+
+    def _adopt(self, model: Model) -> Self:
+        self.model_ = model
+        self.patterns_ = model.patterns
+        self.intercept_ = model.intercept
+        self.report_ = model.report.model_dump(mode="json")
+        names = model.columns or [feature.name for feature in model.features]
+        place = {name: index for index, name in enumerate(names)}
+        self.feature_importances_ = np.zeros(len(names))
+        for variable in model.variables:
+            self.feature_importances_[place[variable.name]] = variable.importance
+        self._places = np.array([place[feature.name] for feature in model.inputs], np.int64)
+        self._predictor = Predictor(model)
+        reads_numbers = all(feature.type == "number" for feature in model.inputs)
+        self._in_place = (
+            self._predictor.reading(self._places, len(names)) if reads_numbers else None
+        )
+        return self
+
+    def _read(self, X: Any) -> tuple[Predictor, Floats]:
+        """Frames are matched by name, and arrays by place."""
+        check_is_fitted(self)
+        inputs = self.model_.inputs
+        is_plain = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and len(X)
+        if is_plain and self._in_place and X.shape[1] == self.n_features_in_ and X.flags.aligned:
+            return self._in_place, X
+        X = as_frame_or_matrix(X)
+        table = table_from_frame(X)
+        is_named = not isinstance(X, np.ndarray) and all(isinstance(c, str) for c in X.columns)
+        if not (is_named and hasattr(self, "feature_names_in_")):
+            if X.shape[1] != self.n_features_in_:
+                raise DataError(
+                    f"X has {X.shape[1]} features, but {type(self).__name__} is expecting "
+                    f"{self.n_features_in_} features as input."
+                )
+            renamed = zip(inputs, self._places, strict=True)
+            inputs = tuple(f.model_copy(update={"name": table.names[at]}) for f, at in renamed)
+        values, notes = read_inputs(table, inputs)
+        _warn(notes)
+        return self._predictor, values
+
+    def _scores(self, X: Any) -> Floats:
+        predictor, values = self._read(X)
+        return predictor.scores(values, self.n_jobs)
+
+    def explain(self, X: Any) -> Explanation:
+        """What each pattern adds to each row's prediction."""
+        predictor, values = self._read(X)
+        return Explanation(self.intercept_, predictor.contributions(values), self.patterns_)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model file, which `load`, the command line and the service all read."""
+        check_is_fitted(self)
+        Path(path).write_bytes(model_file.dumps(self.model_))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "model_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        return tags
+
+
+def _warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        warnings.warn(note, GarroteWarning, stacklevel=3)

@@ -1,0 +1,144 @@
+"""The model as versioned JSON. Loading checks everything and runs nothing."""
+
+import math
+from collections.abc import Hashable, Sequence
+from itertools import pairwise
+
+import orjson
+from pydantic import ValidationError
+
+from forest_garrote.errors import ModelFileError
+from forest_garrote.features import Feature, Value
+from forest_garrote.model import Model
+from forest_garrote.patterns import Condition, Pattern, PatternVariable
+from forest_garrote.record import first_problem
+
+FORMAT = "forest-garrote"
+VERSION = 1
+
+
+def dumps(model: Model) -> bytes:
+    return orjson.dumps({"format": FORMAT, "version": VERSION, **model.model_dump(mode="json")})
+
+
+def loads(data: bytes) -> Model:
+    try:
+        document = orjson.loads(data.removeprefix(b"\xef\xbb\xbf"))
+    except orjson.JSONDecodeError as error:
+        raise ModelFileError(f"The model file is not valid JSON: {error}.") from None
+    if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
+        raise ModelFileError(f'This is not a model file: it lacks "format": "{FORMAT}".')
+    if (version := document.pop("version", None)) != VERSION:
+        raise ModelFileError(
+            f"The model file has format version {version!r}, and this release reads {VERSION}. "
+            "A newer release may read it."
+        )
+    try:
+        model = Model.model_validate(document)
+    except ValidationError as error:
+        raise ModelFileError(f"The model file is damaged at {first_problem(error)}.") from None
+    _check_model(model)
+    return model
+
+
+def _require(is_sound: object, problem: str) -> None:
+    if not is_sound:
+        raise ModelFileError(f"The model file is inconsistent: {problem}.")
+
+
+def _are_distinct(items: Sequence[Hashable]) -> bool:
+    return len(set(items)) == len(items)
+
+
+def _check_model(model: Model) -> None:
+    classes, features = model.classes or (), {feature.name: feature for feature in model.features}
+    _require(len(features) == len(model.features), "two features share a name")
+    _require(_are_distinct([pattern.id for pattern in model.patterns]), "two patterns share an id")
+    _require(model.classes is None or len(classes) > 1, "it has fewer than two classes")
+    _require(_are_distinct(classes), "a class is listed twice")
+    labels = classes if len(classes) > 2 else (None,)
+    if isinstance(model.intercept, tuple):
+        _require(
+            len(model.intercept) == len(classes) > 2, "its intercepts do not match its classes"
+        )
+        reach = max(map(abs, model.intercept))
+    else:
+        _require(len(classes) <= 2, "it needs an intercept for each class")
+        reach = abs(model.intercept)
+    _require(all(a <= b for a, b in pairwise((0, *model.residuals))), "its residuals do not ascend")
+    reach += max(model.residuals, default=0)
+
+    for feature in model.features:
+        _check_feature(feature)
+    for pattern in model.patterns:
+        _require(pattern.label in labels, f"pattern {pattern.id!r} has the wrong class")
+        _check_pattern(pattern, features)
+        reach += sum(abs(rule.weight) for rule in pattern.rules)
+    _require(math.isfinite(2 * reach), "its weights overflow")
+
+    used = {variable.name for pattern in model.patterns for variable in pattern.variables}
+    listed = sorted(variable.name for variable in model.variables)
+    _require(listed == sorted(used), "its variables are not those of its patterns")
+    for variable in model.variables:
+        is_same = variable.missing_as == features[variable.name].missing_as
+        _require(is_same, f"{variable.name!r} has two values of missing_as")
+
+
+def _check_feature(feature: Feature) -> None:
+    has_levels = feature.type in ("category", "boolean")
+    _require(
+        has_levels != feature.is_ordered, f"the levels of {feature.name!r} do not suit its type"
+    )
+    _require(_are_distinct(feature.levels or ()), f"{feature.name!r} lists a level twice")
+    is_filled = (
+        _suits(feature, feature.missing_as) if feature.is_ordered else feature.missing_as is None
+    )
+    _require(is_filled, f"the missing_as of {feature.name!r} does not suit its type")
+
+
+def _check_pattern(pattern: Pattern, features: dict[str, Feature]) -> None:
+    """Every rule must move the way its pattern says, or the monotone guarantees would be void."""
+    name = f"pattern {pattern.id!r}"
+    _require(pattern.n_rules == len(pattern.rules), f"{name} miscounts its rules")
+    _require(pattern.degree == len(pattern.variables), f"{name} miscounts its variables")
+    for rule in pattern.rules:
+        _require(len(rule.conditions) == pattern.degree, f"a rule of {name} has the wrong degree")
+        for condition, variable in zip(rule.conditions, pattern.variables, strict=True):
+            feature = features.get(condition.variable)
+            if feature is None or not _tests(condition, variable, feature):
+                _require(False, f"a condition of {name} does not suit {variable.name!r}")
+            rises = (condition.op in (">", "==", "is_missing")) == (rule.weight > 0)
+            if rule.weight and rises != (variable.direction == "increasing"):
+                _require(
+                    False, f"a rule of {name} is not {variable.direction} in {variable.name!r}"
+                )
+
+
+def _tests(condition: Condition, variable: PatternVariable, feature: Feature) -> bool:
+    if condition.variable != variable.name:
+        return False
+    if variable.missing:
+        return (
+            condition.op in ("is_missing", "is_present")
+            and condition.value is variable.level is None
+        )
+    if feature.is_ordered:
+        return (
+            condition.op in ("<=", ">")
+            and variable.level is None
+            and _suits(feature, condition.value)
+        )
+    return (
+        condition.op in ("==", "!=")
+        and condition.value == variable.level
+        and _suits(feature, variable.level)
+    )
+
+
+def _suits(feature: Feature, value: Value | None) -> bool:
+    if value is None or (feature.type == "number" and isinstance(value, str | bool)):
+        return False
+    try:
+        return math.isfinite(feature.encode(value))
+    except (ValueError, TypeError, OverflowError):
+        return False

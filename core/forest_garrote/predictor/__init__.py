@@ -1,0 +1,86 @@
+"""Predicts from a model's retained rules alone."""
+
+from copy import copy
+from functools import cached_property
+
+import numpy as np
+
+from forest_garrote.arrays import Floats, Ints
+from forest_garrote.compiled import count_threads, in_threads
+from forest_garrote.errors import DataError
+from forest_garrote.model import Model
+from forest_garrote.predictor.kernels import run
+from forest_garrote.predictor.plan import Plan, make_plan
+
+_ROWS_PER_THREAD = 4096
+_BYTES_PER_RECORD = 500
+
+
+class Predictor:
+    """A compiled model, safe to share between threads.
+
+    Its methods take float64 `values`: rows by `model.inputs`, coded as `Feature` describes.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._intercept = np.atleast_1d(np.array(model.intercept, np.float64))
+        classes = model.classes or ()
+        outputs = [0 if p.label is None else classes.index(p.label) for p in model.patterns]
+        self._plan = make_plan(model, outputs)
+        self._width = len(model.inputs)
+        self._columns: Ints = np.arange(self._width)
+
+    @cached_property
+    def _plan_by_pattern(self) -> Plan:
+        return make_plan(self.model, range(len(self.model.patterns)))
+
+    @cached_property
+    def nbytes(self) -> int:
+        """An estimate of the memory held, with the model and with room for explanations."""
+        records = sum(p.n_rules * (p.degree + 1) for p in self.model.patterns)
+        records += len(self.model.features)
+        return 2 * sum(array.nbytes for array in self._plan) + records * _BYTES_PER_RECORD
+
+    def reading(self, columns: Ints, width: int) -> "Predictor":
+        """A twin that finds its inputs at these columns of a wider matrix, which saves a copy."""
+        twin = copy(self)
+        twin._columns, twin._width = np.arange(width)[columns], width
+        return twin
+
+    def scores(self, values: Floats, n_jobs: int | None = None) -> Floats:
+        """Predictions, log-odds of the second class, or a column per class if there are more."""
+        sums = self._run(self._plan, self._intercept, values, count_threads(n_jobs))
+        return sums[:, 0] if len(self._intercept) == 1 else sums
+
+    def probabilities(self, values: Floats, n_jobs: int | None = None) -> Floats:
+        """Rows by classes."""
+        return to_probabilities(self.scores(values, n_jobs))
+
+    def contributions(self, values: Floats) -> Floats:
+        """Rows by patterns. With the intercept, a row adds up to its score."""
+        return self._run(self._plan_by_pattern, np.zeros(len(self.model.patterns)), values, 1)
+
+    def _run(self, plan: Plan, base: Floats, values: Floats, threads: int) -> Floats:
+        if values.ndim != 2 or values.shape[1] != self._width:
+            raise DataError(f"Expected rows of {self._width} values; got shape {values.shape}.")
+        n_rows = len(values)
+        sums = np.empty((n_rows, len(base)))
+        threads = min(threads, n_rows // _ROWS_PER_THREAD)
+        if threads <= 1:
+            run(*plan, base, values, self._columns, sums)
+        else:
+            step = -(-n_rows // threads)
+            parts = [slice(start, start + step) for start in range(0, n_rows, step)]
+            in_threads(
+                lambda r: run(*plan, base, values[r], self._columns, sums[r]), parts, threads
+            )
+        return sums
+
+
+def to_probabilities(scores: Floats) -> Floats:
+    """Rows by classes, from what `Predictor.scores` returns for a classifier."""
+    if scores.ndim == 1:
+        scores = np.column_stack([np.zeros_like(scores), scores])
+    odds = np.exp(scores - scores.max(axis=1, keepdims=True))
+    return np.asarray(odds / odds.sum(axis=1, keepdims=True))

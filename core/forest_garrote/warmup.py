@@ -1,0 +1,26 @@
+"""Compiles every kernel, or loads it from disk, so that no real work has to wait for that."""
+
+import importlib
+
+import numpy as np
+
+
+def warm_prediction() -> None:
+    importlib.import_module("forest_garrote.predictor")  # its kernel compiles on import
+
+
+def warm_training() -> None:
+    from forest_garrote.dataset import Dataset
+    from forest_garrote.features import Feature
+    from forest_garrote.fitting import fit
+    from forest_garrote.options import Options
+
+    values = np.random.default_rng(0).random((30, 2))
+    features = Feature(name="a", type="number"), Feature(name="b", type="number")
+    dataset = Dataset(features, values, "y", values.sum(axis=1), np.ones(len(values)))
+    fit(dataset, Options(ensemble="auto", n_trees=5, n_folds=2))
+
+
+if __name__ == "__main__":
+    warm_prediction()
+    warm_training()
