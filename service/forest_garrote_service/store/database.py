@@ -43,8 +43,9 @@ class Database(ABC):
 
     def check(self) -> None:
         """Raise `StorageError` unless the database takes a write."""
-        if time.monotonic() < self._trusted_until:  # anyone may probe, and a write is not free
-            return
+        with self.read():
+            if time.monotonic() < self._trusted_until:  # anyone may probe, and a write is not free
+                return
         with self.write() as connection:
             connection.execute(schema.probe.update().values(checked_at=datetime.now(UTC)))
         self._trusted_until = time.monotonic() + _TRUST_SECONDS

@@ -84,8 +84,9 @@ class SQLite(Database):
     def check(self) -> None:
         super().check()
         # A small write can fit in the log's old pages when nothing else would.
-        if shutil.disk_usage(self._path.parent).free < _LEAST_FREE_BYTES:
-            raise StorageError(_FULL)
+        with suppress(OSError):
+            if shutil.disk_usage(self._path.parent).free < _LEAST_FREE_BYTES:
+                raise StorageError(_FULL)
 
     def lock(self, connection: Connection, purpose: str) -> None:
         """Every write holds the whole database already."""

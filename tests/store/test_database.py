@@ -1,0 +1,115 @@
+"""Migrations, and a database that is lost or full."""
+
+import subprocess
+import sys
+
+import pytest
+import sqlalchemy as sa
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from forest_garrote_service.errors import SettingsError, StorageError
+from forest_garrote_service.settings import Settings
+from forest_garrote_service.store import Store, schema
+from tests.store.databases import QUICK, count_rows, make_dataset, submit
+
+START_ON_CUE = """
+import sys
+from forest_garrote_service.settings import Settings
+from forest_garrote_service.store import Store, postgres
+print(flush=True)
+input()
+Store(Settings.load(data_dir=sys.argv[1], database_url=sys.argv[2] or None)).check()
+"""
+
+
+def test_the_migrations_make_the_schema(store):
+    def is_ours(name, kind, _):
+        return kind != "table" or not name.startswith("procrastinate")
+
+    with store.database.read() as connection:
+        context = MigrationContext.configure(connection, opts={"include_name": is_ours})
+        assert compare_metadata(context, schema.metadata) == []
+
+
+def test_replicas_may_start_together(settings, database_url):
+    command = [sys.executable, "-c", START_ON_CUE, settings.data_dir, database_url or ""]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
+    replicas = [subprocess.Popen(command, **pipes) for _ in range(3)]
+    for replica in replicas:
+        replica.stdout.readline()
+    for replica in replicas:
+        replica.stdin.write(b"\n")
+    for replica in replicas:
+        replica.communicate()
+    assert [replica.returncode for replica in replicas] == [0, 0, 0]
+    with Store(settings) as store:
+        assert count_rows(store, schema.probe) == 1
+
+
+def test_a_newer_database_is_refused(store, settings):
+    with store.database.write() as connection:
+        connection.execute(sa.text("UPDATE alembic_version SET version_num = '9999'"))
+    with pytest.raises(SettingsError, match="newer release"), Store(settings):
+        pass
+
+
+def test_an_unusable_data_directory_is_named(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(SettingsError, match=r"file.data"):
+        Store(Settings(data_dir=tmp_path / "file" / "data"))
+
+
+def test_a_full_sqlite_stores_nothing_and_heals(tmp_path):
+    with Store(Settings(data_dir=tmp_path)) as store:
+        kept = submit(store)
+        with store.database.read() as connection:  # the pool hands out this connection again
+            connection.exec_driver_sql("PRAGMA max_page_count = 100")
+        with pytest.raises(StorageError, match="full"):
+            store.submit(make_dataset(50_000), QUICK, "big")
+        assert store.page().models == [kept]
+        store.database.engine.dispose()
+        assert store.submit(make_dataset(50_000), QUICK, "big").version == 1
+
+
+def test_a_lost_sqlite_file_takes_no_job_and_heals(tmp_path):
+    with Store(Settings(data_dir=tmp_path / "here")) as store:
+        kept = submit(store)
+        (tmp_path / "here").rename(tmp_path / "away")
+        for call in (store.check, store.page, lambda: submit(store)):
+            with pytest.raises(StorageError, match="missing"):
+                call()
+        (tmp_path / "away").rename(tmp_path / "here")
+        store.check()
+        assert store.page().models == [kept]
+
+
+def test_a_store_may_start_before_postgresql_and_outlive_its_crash(postgres):
+    settings = Settings(database_url=postgres.new_database())
+    postgres.crash()
+    with Store(settings) as store:
+        kept = []
+        for _ in range(2):
+            try:
+                for call in (store.check, store.page, lambda: submit(store)):
+                    with pytest.raises(StorageError, match="cannot be reached"):
+                        call()
+            finally:
+                postgres.start()
+            store.check()
+            kept.insert(0, submit(store))
+            assert store.page().models == kept
+            if len(kept) == 1:
+                postgres.crash()
+
+
+def test_a_wrong_password_is_named_and_not_shown(postgres):
+    url = f"postgresql://garrote:hunter2@127.0.0.1:{postgres.port}/postgres"
+    with Store(Settings(database_url=url)) as store, pytest.raises(StorageError) as caught:
+        store.check()
+    assert str(caught.value) == "The database refuses the connection: authentication failed."
+
+
+def test_a_queued_job_says_when_no_worker_is_running(postgres):
+    with Store(Settings(database_url=postgres.new_database())) as store:
+        assert "forest-garrote worker" in submit(store).stage
