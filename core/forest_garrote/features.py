@@ -1,6 +1,7 @@
 """A column's type, settled once at training."""
 
 from datetime import date, datetime, timedelta
+from functools import cached_property
 from typing import Literal, TypeAlias
 
 from forest_garrote.record import Record, omitted_if_none
@@ -9,6 +10,8 @@ Value: TypeAlias = bool | int | float | str
 """A cell as users see it. Dates are ISO 8601 text."""
 
 Task: TypeAlias = Literal["regression", "classification"]
+DecimalMark: TypeAlias = Literal[".", ","]
+DateOrder: TypeAlias = Literal["dmy", "mdy"]
 
 OTHER = -1.0
 """The code of a level that has no variable of its own: it is rare, or training never saw it."""
@@ -29,10 +32,28 @@ class Feature(Record):
     """The levels that rules may name, in sorted order."""
     missing_as: Value | None = omitted_if_none()
     """What `<=` and `>` compare in place of a missing value: the training median."""
+    rare_levels: tuple[Value, ...] | None = omitted_if_none()
+    """The other levels that training saw. They are pooled, and no rule names them."""
+    decimal: DecimalMark | None = omitted_if_none()
+    """The decimal mark of a training file that did not hold plain numbers."""
+    thousands: Literal[True] | None = omitted_if_none()
+    """Set if the training file marked thousands."""
+    unit: str | None = omitted_if_none()
+    """What stood beside the numbers in the training file, such as $, % or kg."""
+    flag: Literal[True] | None = omitted_if_none()
+    """Set if the numbers were all 0 or 1, so that false and true may stand for them."""
+    date_order: DateOrder | None = omitted_if_none()
+    """Whether the training file put the day or the month first."""
 
     @property
     def is_ordered(self) -> bool:
         return self.levels is None
+
+    @cached_property
+    def codes(self) -> dict[Value, float]:
+        """The code of each level that training saw."""
+        kept = {level: float(place) for place, level in enumerate(self.levels or ())}
+        return dict.fromkeys(self.rare_levels or (), OTHER) | kept
 
     def encode(self, value: Value) -> float:
         """The float that stands for a threshold or level."""

@@ -1,0 +1,171 @@
+"""Raw columns: cells as a file or frame gave them, before any type is settled."""
+
+import math
+import numbers
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date, time, timedelta
+from decimal import Decimal
+from typing import Any, TypeAlias
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from forest_garrote.arrays import Floats, Ints
+from forest_garrote.errors import DataError
+from forest_garrote.tables.spellings import Cell
+
+
+@dataclass(frozen=True)
+class Coded:
+    """Row `i` holds `cells[codes[i]]`. So a text is read once, however often it is repeated."""
+
+    cells: list[Cell]
+    codes: Ints
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def spread(self, per_cell: Sequence[float]) -> Floats:
+        return np.array(per_cell, np.float64)[self.codes]
+
+    def counts(self) -> list[int]:
+        counts: list[int] = np.bincount(self.codes, minlength=len(self.cells)).tolist()
+        return counts
+
+
+Column: TypeAlias = NDArray[Any] | pl.Series | Coded
+"""An array of numbers; a series of numbers, text, booleans or dates; or cells of mixed kinds."""
+
+
+@contextmanager
+def polars_errors(what: str) -> Iterator[None]:
+    """Turn what Polars raises on damaged input, panics included, into a `DataError`."""
+    try:
+        yield
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        reason = str(error).partition("\n")[0][:200]
+        raise DataError(f"{what} cannot be read: {reason}.") from None
+
+
+def from_series(series: pl.Series) -> Column:
+    dtype = series.dtype
+    if dtype.is_decimal():
+        return series.cast(pl.String).cast(pl.Float64)  # rounds as the same number in a CSV does
+    if dtype.is_numeric() or dtype in (pl.String, pl.Boolean, pl.Date, pl.Datetime):
+        return series
+    if dtype == pl.Duration:
+        return series.dt.total_microseconds() / 1e6
+    if dtype in (pl.Categorical, pl.Enum, pl.Time, pl.Null):
+        return series.cast(pl.String)
+    return from_cells(series.to_list())
+
+
+def from_array(array: NDArray[Any]) -> Column:
+    kind = array.dtype.kind
+    if isinstance(array, np.ma.MaskedArray):
+        return from_cells(array.tolist())
+    if kind == "c":
+        raise DataError("Complex data not supported.")
+    if kind in "iuf":
+        native = array.dtype.isnative and array.dtype.char not in "eg"
+        return array if native else array.astype(np.float64)
+    if kind == "b":
+        return pl.Series(array)
+    if kind in "mM":
+        return from_series(pl.Series(array.astype(f"{kind}8[us]")))
+    return from_cells(array.tolist())
+
+
+def from_cells(cells: Sequence[Any]) -> Column:
+    kinds = set(map(type, cells)) - {type(None)}
+    try:
+        if kinds == {int}:
+            return pl.Series(cells, dtype=pl.Int64)
+        if kinds <= {int, float}:
+            return np.array(cells, np.float64)
+        if kinds in ({str}, {bool}):
+            return pl.Series(cells, dtype=pl.String if kinds == {str} else pl.Boolean)
+    except (OverflowError, TypeError, UnicodeError):
+        pass  # a huge integer, or half of a surrogate pair
+    # The type is part of the key because True == 1.
+    places: dict[tuple[type, Cell], int] = {}
+    codes = [places.setdefault((type(cell), cell), len(places)) for cell in map(to_cell, cells)]
+    return Coded([cell for _, cell in places], np.array(codes, np.int64))
+
+
+def to_cell(value: Any) -> Cell:
+    if isinstance(value, str):
+        return value.encode(errors="replace").decode()
+    if value is None or isinstance(value, bool):
+        return value
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        return to_cell(value.astype(f"{value.dtype.kind}8[us]").item())
+    if isinstance(value, np.bool_):
+        return bool(value)
+    if isinstance(value, numbers.Integral) and abs(int(value)) < 2**63:
+        return int(value)
+    if isinstance(value, numbers.Real | Decimal):
+        try:
+            number = float(value)
+        except OverflowError:
+            number = -math.inf if value < 0 else math.inf
+        # As text, infinity survives being stored as JSON.
+        return number if math.isfinite(number) else None if math.isnan(number) else str(number)
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        return value.total_seconds()
+    return value.decode(errors="replace") if isinstance(value, bytes) else to_cell(str(value))
+
+
+def is_text(column: Column) -> bool:
+    return isinstance(column, pl.Series) and column.dtype == pl.String
+
+
+def is_numeric(column: Column) -> bool:
+    if isinstance(column, pl.Series):
+        return column.dtype.is_numeric()
+    return isinstance(column, np.ndarray)
+
+
+def is_temporal(column: Column) -> bool:
+    return isinstance(column, pl.Series) and column.dtype.is_temporal()
+
+
+def to_floats(column: Column) -> Floats:
+    """A numeric column with NaN for null. It may share the column's memory."""
+    assert not isinstance(column, Coded)
+    array = column.cast(pl.Float64).to_numpy() if isinstance(column, pl.Series) else column
+    return array.astype(np.float64, copy=False)
+
+
+def to_coded(column: Column) -> Coded:
+    if isinstance(column, Coded):
+        return column
+    if isinstance(column, np.ndarray):
+        distinct, codes = np.unique(column, return_inverse=True)
+        return Coded([to_cell(cell) for cell in distinct.tolist()], codes)
+    if column.dtype.is_temporal():
+        column = column.cast(pl.String)
+    if column.dtype == pl.String:
+        texts = column.drop_nulls().unique(maintain_order=True)
+        places = column.cast(pl.Enum(texts)).to_physical().cast(pl.Int64)
+        return Coded([*texts.to_list(), None], places.fill_null(len(texts)).to_numpy())
+    cells = column.drop_nulls().unique().sort()
+    places = column.rank("dense").cast(pl.Int64).fill_null(len(cells) + 1) - 1
+    return Coded([*map(to_cell, cells.to_list()), None], places.to_numpy())
+
+
+def take(column: Column, rows: Ints) -> Column:
+    if isinstance(column, Coded):
+        used, codes = np.unique(column.codes[rows], return_inverse=True)
+        return Coded([column.cells[code] for code in used], codes)
+    return column.gather(rows) if isinstance(column, pl.Series) else column[rows]
+
+
+def cell_at(column: Column, row: int) -> Cell:
+    coded = to_coded(take(column, np.array([row])))
+    return coded.cells[int(coded.codes[0])]

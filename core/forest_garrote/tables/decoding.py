@@ -1,0 +1,162 @@
+"""Text in any encoding, as UTF-8."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Sequence
+from itertools import pairwise
+
+from forest_garrote.errors import DataError
+
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LATIN = ("cp1252", "cp1250", "mac_roman", "cp850")
+_OTHERS = ("cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1255", "cp1256", "cp874")
+_SAMPLE = 1 << 16
+_STEP = 1 << 20
+_FOREIGN_CELL = re.compile(rb"[^\x00-\x1f,;\"\x80-\xff]{0,40}[\x80-\xff][^\x00-\x1f,;\"]{0,200}")
+_SYMBOLS = frozenset("\u00a0€£¥¢°µ±\u00d7÷§©®™«»·…\u2013\u2014\u2018\u2019“”„•¿¡²³½¼¾ºª\u00b4‰")
+_ADVICE = "Save it as UTF-8, or set the option 'encoding', such as cp1252, cp1251 or shift_jis."
+
+
+def to_utf8(
+    data: bytes, given: str | None, declared: str | None, expect: Sequence[str]
+) -> tuple[bytes, list[str]]:
+    """The text without its byte-order mark, and a warning if the encoding had to be inferred."""
+    marked = next((name for bom, name in _BOMS if data.startswith(bom)), None)
+    if data.startswith(codecs.BOM_UTF8):
+        data, given, declared = data.removeprefix(codecs.BOM_UTF8), None, None
+    if known := marked or given or _unmarked_utf16(data[:2000]):
+        return _recode(data, known), []
+    if _is_utf8(data):
+        return data, []
+    if declared and codecs.lookup(declared).name not in ("utf-8", "ascii"):
+        # Browsers and servers say Latin-1 for its Windows superset.
+        is_latin = codecs.lookup(declared).name == "iso8859-1"
+        return _recode(data, "cp1252" if is_latin else declared), []
+
+    check_is_text(data)
+    sample = _foreign_cells(data)
+    if _is_mostly_utf8(sample):
+        text = re.sub("[\udc80-\udcff]", _as_cp1252, data.decode(errors="surrogateescape"))
+        return text.encode(), [f"Some bytes are not UTF-8, and were read as cp1252. {_ADVICE}"]
+    page = _by_names(data[:_SAMPLE], expect) or _by_look(sample)
+    if page is None:
+        line = _line_at(data, _first_fault(data, "utf-8"))
+        fault = f"is not UTF-8 (see line {line}), and its encoding cannot be told from its text"
+        raise DataError(f"The file {fault}. {_ADVICE}")
+    warning = f"The file is not UTF-8, and its encoding was taken to be {page}. If names look wrong"
+    return _recode(data, page), [f"{warning}, set the option 'encoding'."]
+
+
+def check_is_text(data: bytes) -> None:
+    start = data[:2000]
+    if len(re.findall(rb"[\x01-\x08\x0e-\x1a]", start)) > 2 + len(start) // 50:
+        raise DataError("The file is not a table. Use CSV, TSV, JSON, JSON Lines, Parquet or xlsx.")
+
+
+def _is_utf8(data: bytes) -> bool:
+    if data.isascii():
+        return True
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for start in range(0, len(data), _STEP):
+            decoder.decode(data[start : start + _STEP], final=start + _STEP >= len(data))
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    """ASCII letters in UTF-16 have a zero in every second byte."""
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _recode(data: bytes, encoding: str) -> bytes:
+    try:
+        return data.decode(encoding).lstrip("\ufeff").encode()
+    except UnicodeError:
+        line = _line_at(data, _first_fault(data, encoding))
+        raise DataError(f"The file is not valid {encoding} at line {line}. {_ADVICE}") from None
+
+
+def _first_fault(data: bytes, encoding: str) -> int:
+    try:
+        data.decode(encoding)
+    except UnicodeError as error:
+        return int(getattr(error, "start", 0))
+    return 0
+
+
+def _line_at(data: bytes, offset: int) -> int:
+    return data.count(b"\n", 0, offset) + 1
+
+
+def _foreign_cells(data: bytes) -> bytes:
+    """Distinct cells that are not ASCII, a line each. Digits would drown what they show."""
+    cells: dict[bytes, None] = {}
+    for start in range(0, len(data), _SAMPLE):
+        begin, end = (data.find(b"\n", at) + 1 if at else 0 for at in (start, start + _SAMPLE))
+        block = data[begin : end or start + 2 * _SAMPLE] if begin or not start else b""
+        if not block.isascii():
+            cells.update(dict.fromkeys(_FOREIGN_CELL.findall(block[: 4 * _SAMPLE])))
+        if len(cells) > 500 or (cells and start > 16 * _STEP):
+            break
+    return b"\n".join(list(cells)[:500])
+
+
+def _is_mostly_utf8(sample: bytes) -> bool:
+    text = sample.decode(errors="replace")
+    n_faults = text.count("\ufffd")
+    n_whole = sum(not letter.isascii() for letter in text) - n_faults
+    return n_whole >= 2 * n_faults and "\ufffd\ufffd" not in text
+
+
+def _as_cp1252(match: re.Match[str]) -> str:
+    return bytes([ord(match[0]) - 0xDC00]).decode("cp1252", errors="replace")
+
+
+def _by_names(start: bytes, expect: Sequence[str]) -> str | None:
+    """The first code page in which the header spells the names that the caller knows."""
+    names = [name for name in expect if not name.isascii()][:50]
+    for page in (*_LATIN, "cp1254", "cp1257", *_OTHERS, "koi8_r", "cp866") if names else ():
+        text = start.decode(page, errors="replace")
+        if all(name in text for name in names):
+            return page
+    return None
+
+
+def _by_look(sample: bytes) -> str | None:
+    for page in _LATIN:
+        if _looks_latin(sample.decode(page, errors="replace")):
+            return page
+    from charset_normalizer import from_bytes
+
+    matches = from_bytes(sample, cp_isolation=list(_OTHERS), preemptive_behaviour=False)
+    best = matches.best()
+    if best is None or (len(matches) > 1 and best.coherence - matches[1].coherence < 0.1):
+        return None
+    return best.encoding
+
+
+def _looks_latin(text: str) -> bool:
+    """Accents among plain letters, and common signs outside words."""
+    for word in re.findall(r"[^\x00-@\[-`{-\x7f]+", text):
+        foreign = [letter for letter in word if not letter.isascii() and letter not in _SYMBOLS]
+        if not all(unicodedata.category(letter) in ("Ll", "Lu") for letter in foreign):
+            return False
+        if len(foreign) > 2 and len(foreign) > 0.75 * len(word):
+            return False
+        inside = set(word[1:-1]) & _SYMBOLS - set("\u00a0\u2019\u00b4\u2013\u2014·…\u00d7°µ")
+        if inside or any(
+            a.islower() and b.isupper() and not (a + b).isascii() for a, b in pairwise(word)
+        ):
+            return False
+    return True

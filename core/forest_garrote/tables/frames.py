@@ -1,0 +1,138 @@
+"""Tables from what is already in memory: JSON rows, columns, arrays and data frames."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from forest_garrote.errors import DataError
+from forest_garrote.tables.columns import (
+    Coded,
+    Column,
+    from_array,
+    from_cells,
+    from_series,
+    to_cell,
+)
+from forest_garrote.tables.options import NO_LIMITS, Limits
+from forest_garrote.tables.spellings import count_of, quote
+from forest_garrote.tables.table import Table, check_names
+
+
+def table_from_rows(rows: Any, columns: Any = None, limits: Limits = NO_LIMITS) -> Table:
+    """From JSON objects, or from arrays beside `columns`. A key that a row lacks is missing."""
+    if not isinstance(rows, list | tuple):
+        raise DataError("'rows' must be a list of objects, or of arrays beside 'columns'.")
+    limits.check_shape(len(rows), 0)
+    if columns is None or (rows and isinstance(rows[0], dict)):
+        for number, row in enumerate(rows, 1):
+            if not isinstance(row, dict):
+                fault = "is not an object. Send objects, or arrays beside a 'columns' list."
+                raise DataError(f"Row {number} {fault}", row=number)
+        keys = list(dict.fromkeys(chain.from_iterable(rows)))
+        limits.check_shape(len(rows), len(keys))
+        return _assemble(keys, [from_cells([row.get(k) for row in rows]) for k in keys], len(rows))
+
+    if not isinstance(columns, list | tuple) or not all(isinstance(n, str | int) for n in columns):
+        raise DataError("'columns' must be a list of names.")
+    limits.check_shape(len(rows), len(columns))
+    for number, row in enumerate(rows, 1):
+        if not isinstance(row, list | tuple):
+            raise DataError(f"Row {number} is not an array, as 'columns' requires.", row=number)
+        if len(row) != len(columns):
+            fault = f"has {count_of(len(row), 'value')}, but 'columns' names {len(columns)}"
+            raise DataError(f"Row {number} {fault}.", row=number)
+    cells = [from_cells([row[place] for row in rows]) for place in range(len(columns))]
+    return _assemble(columns, cells, len(rows))
+
+
+def table_from_columns(columns: Mapping[str, Any], limits: Limits = NO_LIMITS) -> Table:
+    n_rows = 0
+    for place, (name, cells) in enumerate(columns.items()):
+        if not isinstance(cells, list | tuple) and getattr(cells, "shape", ())[1:] != ():
+            raise DataError(f"Column {quote(name)} has more than one dimension.", name)
+        if not isinstance(cells, list | tuple) and not getattr(cells, "shape", ()):
+            raise DataError(f"Column {quote(name)} is not a list of values.", name)
+        if place and len(cells) != n_rows:
+            fault = f"has {count_of(len(cells), 'value')}, but the first column has {n_rows:,}"
+            raise DataError(f"Column {quote(name)} {fault}.", name)
+        n_rows = len(cells)
+    limits.check_shape(n_rows, len(columns))
+    return _assemble(list(columns), [to_column(cells) for cells in columns.values()], n_rows)
+
+
+def table_from_frame(X: Any) -> Table:
+    """From a pandas, Polars or Arrow frame, or a 2-D array, whose columns are named x0, x1, ..."""
+    if isinstance(X, pl.DataFrame):
+        series = X.get_columns()
+        declared = [s.name for s in series if s.dtype in (pl.Categorical, pl.Enum)]
+        return _assemble(X.columns, [from_series(s) for s in series], X.height, declared)
+    if _is_pandas(X, "DataFrame"):
+        named = any(isinstance(name, str) for name in X.columns)
+        names = list(X.columns) if named else _numbered(X.shape[1])
+        series = [column for _, column in X.items()]
+        declared = [n for n, s in zip(names, series, strict=True) if str(s.dtype) == "category"]
+        return _assemble(names, [_from_pandas(s) for s in series], len(X), declared)
+    if isinstance(X, pl.LazyFrame):
+        return table_from_frame(X.collect())
+    if hasattr(X, "__arrow_c_stream__") and len(getattr(X, "shape", "ab")) == 2:
+        return table_from_frame(pl.DataFrame(X))
+    if isinstance(X, Mapping):
+        return table_from_columns(X)
+    if isinstance(X, list | tuple) and X and isinstance(X[0], dict):
+        return table_from_rows(X)
+
+    # As objects, so that one text among the cells does not turn every number into text.
+    array = np.array(X, object) if isinstance(X, list | tuple) else np.asanyarray(X)
+    if array.ndim != 2:
+        raise DataError(
+            f"Expected a data frame or a 2D array; got shape {array.shape}. Reshape your data "
+            "with reshape(-1, 1) if it is one column, or reshape(1, -1) if it is one row."
+        )
+    array = np.asarray(array) if isinstance(array, np.matrix) else array
+    return _assemble(_numbered(array.shape[1]), [from_array(c) for c in array.T], len(array))
+
+
+def to_column(cells: Any) -> Column:
+    if isinstance(cells, np.ndarray):
+        return from_array(cells)
+    if isinstance(cells, pl.Series):
+        return from_series(cells)
+    return _from_pandas(cells) if _is_pandas(cells, "Series") else from_cells(cells)
+
+
+def _is_pandas(value: Any, kind: str) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, getattr(pandas, kind))
+
+
+def _from_pandas(series: Any) -> Column:
+    dtype = series.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind != "O":
+        return from_array(series.to_numpy())
+    if getattr(dtype, "tz", None) is not None:
+        return from_array(series.dt.tz_convert(None).to_numpy())
+    if dtype.kind == "f":
+        return from_array(series.to_numpy(np.float64, na_value=np.nan))
+    try:
+        codes, distinct = series.factorize()
+    except TypeError:  # cells that cannot be hashed
+        return from_cells(series.tolist())
+    cells = [*map(to_cell, distinct.tolist()), None]
+    return Coded(cells, np.where(codes < 0, len(distinct), codes))
+
+
+def _numbered(count: int) -> list[str]:
+    return [f"x{place}" for place in range(count)]
+
+
+def _assemble(
+    keys: Sequence[Any], columns: list[Column], n_rows: int, categorical: Sequence[Any] = ()
+) -> Table:
+    names = [str(to_cell(key)) for key in keys]
+    check_names(names)
+    by_name = dict(zip(names, columns, strict=True))
+    return Table(by_name, n_rows, categorical=tuple(map(str, categorical)))

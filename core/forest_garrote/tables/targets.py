@@ -1,0 +1,144 @@
+"""The target and the row weights."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forest_garrote.arrays import Bools, Floats
+from forest_garrote.errors import DataError
+from forest_garrote.features import Task, Value
+from forest_garrote.tables.columns import (
+    Coded,
+    Column,
+    from_array,
+    is_numeric,
+    is_text,
+    to_coded,
+)
+from forest_garrote.tables.conventions import Conventions
+from forest_garrote.tables.inference import read_ordered
+from forest_garrote.tables.levels import count_texts, plain_number, to_text
+from forest_garrote.tables.numerals import scan_numbers
+from forest_garrote.tables.spellings import are_booleans, is_missing, quote, truth_of
+
+_SETTLE = "Correct or empty the cell, or set the option 'task' to classification."
+
+
+class Target(NamedTuple):
+    y: Floats
+    """NaN where a row has none. For a classifier, a place in `classes`."""
+    classes: tuple[Value, ...] | None
+
+    def take(self, rows: Bools) -> "Target":
+        """These rows, which all have a target, and only the classes among them."""
+        if self.classes is None:
+            return Target(self.y[rows], None)
+        used, codes = np.unique(self.y[rows], return_inverse=True)
+        return Target(codes.astype(np.float64), tuple(self.classes[int(code)] for code in used))
+
+
+def _finite(values: Floats) -> Floats:
+    return np.where(np.isinf(values), np.nan, values)
+
+
+def read_numbers(conventions: Conventions, name: str, why: str) -> Floats:
+    numbers = scan_numbers(conventions.table.columns[name])
+    odd = numbers.unread if len(numbers.unread) else list(numbers.units.values())[1:2]
+    if len(odd):
+        raise conventions.table.refuse(name, np.ravel(odd)[0], f"is not a number, {why}.")
+    return _finite(conventions.settle_numbers(name, numbers)[0])
+
+
+def read_weights(conventions: Conventions, name: str, needed: Bools) -> Floats:
+    weights = read_numbers(conventions, name, "as a row weight must be")
+    wrong = np.flatnonzero(needed & ~(weights >= 0))
+    if len(wrong):
+        fault = "is no row weight. A weight is a finite number, not negative and not missing."
+        raise conventions.table.refuse(name, wrong[0], fault)
+    return weights
+
+
+def read_target(conventions: Conventions, name: str, task: Task | None) -> Target:
+    """Text, booleans and two whole numbers are classes, unless `task` says otherwise."""
+    table = conventions.table
+    column = table.columns[name]
+    if task == "regression":
+        flags = None if is_numeric(column) else _read_flags(to_coded(column))
+        why = "as the target of a regression must be"
+        return Target(read_numbers(conventions, name, why) if flags is None else flags.y, None)
+
+    ordered = None
+    if task is None or is_numeric(column) or not len(scan_numbers(column).unread):
+        ordered = read_ordered(conventions, name, _SETTLE)
+    if ordered is None:
+        return _read_labels(to_coded(column))
+    feature, values = ordered[0], _finite(ordered[1])
+    if feature.type != "number":
+        raise DataError(
+            f"The target {quote(name)} holds dates. Give it as a number, such as a count of days, "
+            "or set the option 'task' to classification.",
+            name,
+        )
+    distinct = np.unique(values[~np.isnan(values)])
+    if task is None and (len(distinct) != 2 or (distinct != np.floor(distinct)).any()):
+        return Target(values, None)
+    if is_numeric(column):
+        return _as_they_are(column)
+    coded = to_coded(column)
+    was_text = table.delimiter is None and all(isinstance(c, str | None) for c in coded.cells)
+    if feature.unit or was_text:
+        return _read_labels(coded)
+    # A delimited file has no types, so 1 is an integer there unless it is written as 1.0.
+    has_mark = is_text(column) and not feature.thousands and "." in "".join(count_texts(coded))
+    labels = [number if has_mark else plain_number(number) for number in distinct.tolist()]
+    codes = np.where(np.isnan(values), np.nan, np.searchsorted(distinct, values))
+    return Target(codes, tuple(labels))
+
+
+def _read_flags(coded: Coded) -> Target | None:
+    """False and true in any mix of spellings, each labelled with its most frequent one."""
+    counts: Counter[Value] = Counter()
+    for cell, count in zip(coded.cells, coded.counts(), strict=True):
+        if count and cell is not None and not is_missing(cell):
+            counts[to_text(cell) if isinstance(cell, str) else cell] += count
+    if not are_booleans(counts):
+        return None
+    ranked = sorted(counts, key=lambda label: (-counts[label], str(label)))
+    labels = [next((x for x in ranked if truth_of(x) is truth), truth) for truth in (False, True)]
+    truths = [truth_of(cell) for cell in coded.cells]
+    return Target(coded.spread([np.nan if t is None else t for t in truths]), tuple(labels))
+
+
+def _read_labels(coded: Coded) -> Target:
+    counts = count_texts(coded)
+    flags = _read_flags(coded)
+    if flags is not None and not any(map(is_missing, counts)):  # None may be a third answer
+        return flags
+    labels = sorted(counts)
+    places = {label: place for place, label in enumerate(labels)}
+    return Target(coded.spread([places.get(to_text(c), np.nan) for c in coded.cells]), (*labels,))
+
+
+def _as_they_are(column: Column) -> Target:
+    coded = to_coded(column)
+    present = {cell for cell in coded.cells if cell is not None}
+    present -= {"inf", "-inf"} if is_numeric(column) else set()
+    if len({isinstance(cell, str) for cell in present}) > 1:
+        raise DataError("The class labels mix text and numbers.")
+    labels = sorted(present)
+    places = {label: place for place, label in enumerate(labels)}
+    codes = [np.nan if cell is None else places.get(cell, np.nan) for cell in coded.cells]
+    return Target(coded.spread(codes), tuple(labels))
+
+
+def target_from_array(y: NDArray[Any], task: Task) -> Target:
+    """An estimator's labels stay exactly as they were given."""
+    column = from_array(y)
+    if task == "classification":
+        return _as_they_are(column)
+    try:
+        return Target(_finite(y.astype(np.float64)), None)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"The target of a regression must hold numbers: {error}.") from None
