@@ -1,0 +1,4 @@
+from forest_garrote_service.cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

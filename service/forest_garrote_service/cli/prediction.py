@@ -1,0 +1,58 @@
+"""The predict command."""
+
+from typing import Annotated, Any
+
+import orjson
+import typer
+
+from forest_garrote import model_file
+from forest_garrote.tables import ReadOptions, read_inputs, read_table, write_csv
+from forest_garrote_service.cli.flags import DataPath, ModelPath, Output, flags_of, given
+from forest_garrote_service.cli.streams import (
+    STANDARD,
+    check_output,
+    read_bytes,
+    warn,
+    write_bytes,
+)
+
+
+@flags_of(ReadOptions)
+def predict(
+    model_path: ModelPath,
+    data: DataPath,
+    output: Output = STANDARD,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Add what each pattern contributes.")
+    ] = False,
+    interval: Annotated[
+        float | None, typer.Option(metavar="LEVEL", help="Add an interval, such as 0.9.")
+    ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Write JSON as the service does, and not CSV.")
+    ] = False,
+    **flags: Any,
+) -> None:
+    """Predict for each row of a table."""
+    check_output(output, model_path, data)
+    model = model_file.loads(read_bytes(model_path))
+    table = read_table(
+        read_bytes(data),
+        filename=data.name,
+        options=ReadOptions.parse(given(ReadOptions, flags)),
+        expect=[feature.name for feature in model.inputs],
+    )
+    values, warnings = read_inputs(table, model.inputs)
+
+    from forest_garrote import predictions  # loads Numba, so bad input is refused before
+    from forest_garrote.predictor import Predictor
+
+    result = predictions.predict(
+        Predictor(model), values, explain=explain, interval=interval, warnings=warnings, n_jobs=-1
+    )
+    warn(warnings)
+    if as_json or output.suffix.lower() == ".json":
+        style = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
+        write_bytes(output, orjson.dumps(result.to_json(), option=style))
+    else:
+        write_bytes(output, write_csv(result.to_columns()))

@@ -1,0 +1,27 @@
+"""The commands that run until they are stopped."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def serve(
+    host: Annotated[str | None, typer.Option(help="Where to listen. Default: 127.0.0.1.")] = None,
+    port: Annotated[int | None, typer.Option(min=0, max=65535, help="Default: 8000.")] = None,
+    data_dir: Annotated[Path | None, typer.Option(help="Where SQLite keeps its file.")] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="HTTP processes. Default: 1.")] = None,
+) -> None:
+    """Start the service. Other settings come from FOREST_GARROTE_* variables."""
+    from forest_garrote_service import server
+    from forest_garrote_service.settings import Settings
+
+    server.serve(Settings.load(host=host, port=port, data_dir=data_dir, workers=workers))
+
+
+def worker() -> None:
+    """Run training jobs from PostgreSQL. FOREST_GARROTE_DATABASE_URL says where it is."""
+    from forest_garrote_service.jobs.worker import work
+    from forest_garrote_service.settings import Settings
+
+    work(Settings.load())
