@@ -1,9 +1,9 @@
 FROM python:3.11-slim-bookworm AS base
-# Numba files its cache by CPU model. A generic one lets every machine use the kernels built here.
 ENV PATH=/opt/venv/bin:$PATH \
     NUMBA_CPU_NAME=generic \
     NUMBA_CACHE_DIR=/var/cache/forest-garrote/numba \
     MPLCONFIGDIR=/var/cache/forest-garrote/matplotlib
+COPY docker-entrypoint.sh /usr/local/bin/
 
 FROM base AS build
 WORKDIR /src
@@ -15,6 +15,7 @@ COPY core core
 COPY service service
 RUN pip install --no-cache-dir --no-deps . \
     && python -m forest_garrote.warmup \
+    && docker-entrypoint.sh python -m forest_garrote.warmup \
     && python -c "import matplotlib.font_manager" \
     && chmod -R g=u /var/cache/forest-garrote
 
@@ -34,5 +35,5 @@ VOLUME /data
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=60s \
     CMD ["python", "-Ic", "import http.client as h, os; c = h.HTTPConnection('127.0.0.1', os.environ['FOREST_GARROTE_PORT']); c.request('GET', '/health/ready'); raise SystemExit(c.getresponse().status != 200)"]
-ENTRYPOINT ["forest-garrote"]
+ENTRYPOINT ["docker-entrypoint.sh", "forest-garrote"]
 CMD ["serve"]

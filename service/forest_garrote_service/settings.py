@@ -58,6 +58,7 @@ class Settings(BaseSettings):
     max_unpacked_bytes: Size = ByteSize(4 * 2**30)
     max_rows: Count = 10_000_000
     max_columns: Count = 50_000
+    max_cells: Count = 200_000_000
     max_levels: Count = 100_000
     max_json_depth: Count = 32
     max_trees: Count = 5_000
@@ -101,6 +102,7 @@ class Settings(BaseSettings):
         return Limits(
             max_rows=self.max_rows,
             max_columns=self.max_columns,
+            max_cells=self.max_cells,
             max_levels=self.max_levels,
             max_json_depth=self.max_json_depth,
             max_bytes=self.max_unpacked_bytes,

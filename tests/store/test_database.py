@@ -2,11 +2,13 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
+from procrastinate.schema import SchemaManager
 
 from forest_garrote_service.errors import SettingsError, StorageError
 from forest_garrote_service.settings import Settings
@@ -30,6 +32,12 @@ def test_the_migrations_make_the_schema(store):
     with store.database.read() as connection:
         context = MigrationContext.configure(connection, opts={"include_name": is_ours})
         assert compare_metadata(context, schema.metadata) == []
+
+
+def test_the_queue_schema_is_the_one_that_the_migrations_know():
+    """A Procrastinate with a later script needs a migration that applies it to old databases."""
+    scripts = Path(SchemaManager.get_migrations_path()).glob("*.sql")
+    assert max(scripts).name.startswith("03.04.00_50")
 
 
 def test_replicas_may_start_together(settings, database_url):
