@@ -1,0 +1,99 @@
+"""The options of a request, wherever it gives them: query, form or JSON."""
+
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
+from typing import Annotated, Any, TypeVar
+
+from pydantic import ConfigDict, Field, ValidationError
+
+from forest_garrote.errors import OptionError
+from forest_garrote.features import Task
+from forest_garrote.options import Options
+from forest_garrote.record import Record
+from forest_garrote.tables import ReadOptions
+from forest_garrote_service.spelling import read_list, read_map
+
+Kind = TypeVar("Kind", bound=Record)
+
+_LISTS = ("ignore", "categorical")
+_MAPS = ("monotone", "class_weight")
+
+
+class ImportOptions(Record):
+    """Here and below, each description completes "It must be ..."."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    name: str | None = None
+    """a name for the model, which becomes that name's next version"""
+
+
+class JobOptions(ImportOptions):
+    """What training takes beside the method's options."""
+
+    target: str | None = None
+    """the name of the column to predict"""
+    task: Task | None = None
+    """regression or classification, or left out to infer it from the target"""
+    weight: str | None = None
+    """the name of a column of row weights"""
+    ignore: tuple[str, ...] | None = None
+    """a list of columns to leave out"""
+    wait: Annotated[float, Field(ge=0, le=86_400)] = 0
+    """the most seconds to wait for the job to end, from 0 to 86400"""
+
+
+class PredictOptions(Record):
+    explain: bool = False
+    """true, to add each pattern's contribution to each row, or false"""
+    interval: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """the level of a regression's intervals, between 0 and 1, such as 0.9"""
+
+
+TRAINING = (JobOptions, Options, ReadOptions)
+PREDICTION = (PredictOptions, ReadOptions)
+
+
+class Given:
+    """Options by name. Only lists and maps may come in parts, so nothing overrides in silence."""
+
+    def __init__(self, pairs: Iterable[tuple[str, Any]]) -> None:
+        self._values: dict[str, list[Any]] = {}
+        for name, value in pairs:
+            if value != "":  # a form's field that was left empty
+                self._values.setdefault(name, []).append(value)
+
+    def __bool__(self) -> bool:
+        return bool(self._values)
+
+    def check_names(self, kinds: Iterable[type[Record]], *others: str) -> None:
+        known = [name for kind in kinds for name in kind.model_fields]
+        for name in self._values:
+            if name not in known and name not in others:
+                near = get_close_matches(name[:100], known, n=1)
+                hint = f"Did you mean {near[0]!r}?" if near else f"Known: {', '.join(known)}."
+                raise OptionError(f"Unknown option {name!r}. {hint}")
+
+    def read(self, kind: type[Kind], columns: Collection[str] = ()) -> Kind:
+        """Those of the options that belong to `kind`. Lists take a name in `columns` whole."""
+        fields = kind.model_fields
+        given = {name: self._merge(name, columns) for name in self._values if name in fields}
+        try:
+            return kind.model_validate(given)
+        except ValidationError as error:
+            name = str(error.errors()[0]["loc"][0])
+        raise OptionError(
+            f"Option {name!r} must be {fields[name].description}; got {given[name]!r}."
+        )
+
+    def _merge(self, name: str, columns: Collection[str]) -> Any:
+        first, *others = values = self._values[name]
+        if all(isinstance(value, str) for value in values):
+            if name in _LISTS:
+                return read_list(values, columns)
+            if name in _MAPS and values not in (["balanced"], ["none"], ["null"]):
+                return read_map(name, values)
+        for other in others:
+            if other != first and str(other) != str(first):
+                raise OptionError(f"Option {name!r} is given twice, as {first!r} and {other!r}.")
+        return first

@@ -1,0 +1,114 @@
+"""Routes that predict: the service's own, and MLflow's.
+
+They read the request themselves, since `Shortcut` calls them without FastAPI.
+"""
+
+from functools import partial
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+
+from forest_garrote import predictions
+from forest_garrote.arrays import Floats
+from forest_garrote.errors import LimitError
+from forest_garrote.features import Value
+from forest_garrote.record import Record
+from forest_garrote_service.api import openapi
+from forest_garrote_service.api.context import CORES, Context, context_of
+from forest_garrote_service.api.mlflow import open_payload
+from forest_garrote_service.api.options import PREDICTION, PredictOptions
+from forest_garrote_service.api.replies import csv_reply, json_reply, prefers_csv
+from forest_garrote_service.api.uploads import Upload, receive_upload
+from forest_garrote_service.cache import Served
+
+router = APIRouter(tags=["Prediction"])
+
+_PLAIN = PredictOptions()
+_BYTES_PER_OUTPUT = 64
+
+
+class Prediction(Record):
+    """Every list of results is in row order."""
+
+    predictions: list[Value]
+    """Numbers, or a classifier's labels as they were written in training."""
+    classes: list[Value] | None = None
+    probabilities: list[list[float]] | None = None
+    """For a classifier: in each row, one for each of `classes`."""
+    intervals: list[tuple[float, float]] | None = None
+    """With `interval`: each row's lower and upper end."""
+    intercept: float | list[float] | None = None
+    """With `explain`. One for each class if there are three or more."""
+    contributions: list[dict[str, float]] | None = None
+    """With `explain`: by pattern id. With `intercept` they sum to the prediction or log-odds."""
+    warnings: list[str]
+
+
+_REPLIES: dict[int | str, dict[str, Any]] = {
+    200: {
+        "model": Prediction,
+        "content": {
+            "application/json": {"example": {"predictions": [251.3], "warnings": []}},
+            "text/csv": {"schema": {"type": "string"}, "example": "prediction\n251.3\n"},
+        },
+    }
+}
+
+
+@router.post("/models/{id}/predict", responses=_REPLIES, openapi_extra=openapi.PREDICT)
+async def predict(request: Request) -> Response:
+    """Predict for each row. Columns are matched by name. `Accept: text/csv` gets CSV back."""
+    context = context_of(request)
+    served = await context.cache.get(request.path_params["id"])
+    return await _answer(request, await receive_upload(request, context), served, context)
+
+
+@router.post("/models/{id}/invocations", responses=_REPLIES, openapi_extra=openapi.INVOKE)
+async def invoke(request: Request) -> Response:
+    """Predict from one of MLflow's scoring payloads."""
+    context = context_of(request)
+    served = await context.cache.get(request.path_params["id"])
+    opener = partial(open_payload, served.predictor.model)
+    return await _answer(request, await receive_upload(request, context, opener), served, context)
+
+
+async def _answer(request: Request, upload: Upload, served: Served, context: Context) -> Response:
+    options = _PLAIN
+    if upload.given:
+        upload.given.check_names(PREDICTION, "target")  # as harmless as the target's column
+        options = upload.given.read(PredictOptions)
+    as_csv = prefers_csv(request.headers.get("accept", ""))
+
+    def work() -> Response:
+        values, warnings = upload.inputs(served.predictor.model.inputs)
+        result = run_model(served, values, warnings, context, options)
+        return (csv_reply if as_csv else json_reply)(result, served.reference)
+
+    return await context.compute(work, upload.is_small and not options.explain and not as_csv)
+
+
+def run_model(
+    served: Served,
+    values: Floats,
+    warnings: list[str],
+    context: Context,
+    options: PredictOptions = _PLAIN,
+) -> predictions.Predictions:
+    model = served.predictor.model
+    width = len(model.classes or ()) + (len(model.patterns) if options.explain else 0)
+    limit = context.settings.max_unpacked_bytes // _BYTES_PER_OUTPUT
+    if len(values) * width > limit:
+        raise LimitError(
+            f"The reply would hold {width:,} numbers for each row, more than the limit of "
+            f"{limit:,} in all (set by max_unpacked_bytes). Send fewer rows at a time."
+        )
+    result = predictions.predict(
+        served.predictor,
+        values,
+        explain=options.explain,
+        interval=options.interval,
+        warnings=warnings,
+        n_jobs=CORES,
+    )
+    context.metrics.predicted_rows.inc(len(values))
+    return result

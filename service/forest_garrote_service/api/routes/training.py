@@ -1,0 +1,147 @@
+"""Routes that make a model: training and import."""
+
+import asyncio
+import hashlib
+import logging
+from contextlib import suppress
+from functools import partial
+from time import monotonic
+from typing import Annotated, Any, TypeAlias
+
+from anyio import to_thread
+from fastapi import APIRouter, Header, Request, Response
+
+from forest_garrote import model_file
+from forest_garrote.checks import check_options
+from forest_garrote.errors import OptionError
+from forest_garrote.options import Options
+from forest_garrote.predictor import Predictor
+from forest_garrote.tables import ReadOptions, prepare
+from forest_garrote_service.api import openapi
+from forest_garrote_service.api.bodies import read_body
+from forest_garrote_service.api.context import Context, Shared
+from forest_garrote_service.api.options import TRAINING, Given, ImportOptions, JobOptions
+from forest_garrote_service.api.replies import record_reply
+from forest_garrote_service.api.uploads import Upload, open_form, query_pairs, receive_upload
+from forest_garrote_service.errors import StorageError
+from forest_garrote_service.store import Idempotency, ModelRecord, check_name
+
+logger = logging.getLogger(__name__)
+router = APIRouter(tags=["Models"])
+
+RetryKey: TypeAlias = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        description="Makes a retry safe: the same key and request give the first one's model.",
+    ),
+]
+
+_OUTCOMES: dict[int | str, dict[str, Any]] = {
+    200: {"model": ModelRecord, "description": "The job failed or was cancelled within `wait`."},
+    201: {"model": ModelRecord, "description": "The model became ready within `wait`."},
+    202: {"model": ModelRecord, "description": "The job is accepted. Poll its `Location`."},
+}
+
+
+@router.post("/models", status_code=202, responses=_OUTCOMES, openapi_extra=openapi.TRAIN)
+async def train(request: Request, context: Shared, key: RetryKey = None) -> Response:
+    """Start a training job. What is wrong with the table or the options is refused at once."""
+    if not key:  # a retry is answered even when the queue is full
+        await to_thread.run_sync(context.store.check_room)
+    upload = await receive_upload(request, context)
+    model = await context.compute(partial(_submit, upload, key, context))
+    wait = upload.given.read(JobOptions).wait
+    del upload  # waiting may take hours
+    logger.info("Job accepted", extra={"model_id": model.id})
+    if not wait:
+        return _created(model, 202, context)
+    model = await _wait_for_end(model, wait, request, context)
+    status = 201 if model.status == "ready" else 200 if model.has_ended else 202
+    return _created(model, status, context)
+
+
+def _submit(upload: Upload, key: str | None, context: Context) -> ModelRecord:
+    given = upload.given
+    given.check_names(TRAINING)
+    job, options = given.read(JobOptions), given.read(Options)
+    if job.target is None:
+        raise OptionError(
+            "Option 'target' must name the column to predict. Give it in the query, as a form "
+            'field, or beside "rows" in JSON.'
+        )
+    check_name(job.name)
+    if (options.n_trees or 0) > (max_trees := context.settings.max_trees):
+        raise OptionError(f"Option 'n_trees' is above the limit of {max_trees:,} (max_trees).")
+
+    table = upload.table([job.target])
+    job, options = given.read(JobOptions, table.columns), given.read(Options, table.columns)
+    dataset = prepare(
+        table,
+        str(job.target),
+        task=job.task,
+        weight=job.weight,
+        ignore=job.ignore,
+        categorical=options.categorical,
+        limits=context.limits,
+    )
+    check_options(dataset, options)
+    settings = job.model_dump(exclude={"wait"}), options, given.read(ReadOptions)
+    retry = _idempotency(key, upload.file.data, settings)
+    return context.store.submit(dataset, options, job.name, retry)
+
+
+def _idempotency(key: str | None, data: bytes, settings: object) -> Idempotency | None:
+    """The digest is of the file and not the body, as a form's boundary changes with each retry."""
+    if not key:
+        return None
+    digest = hashlib.sha256(data)
+    digest.update(ascii(settings).encode())
+    return Idempotency(key, digest.hexdigest())
+
+
+async def _wait_for_end(
+    model: ModelRecord, seconds: float, request: Request, context: Context
+) -> ModelRecord:
+    """The job is stored, so neither a shutdown nor a lost database is an error any more."""
+    started = monotonic()
+    while (waited := monotonic() - started) < seconds and not context.is_draining:
+        with suppress(StorageError):
+            if (await to_thread.run_sync(context.store.resolve, model.id)).has_ended:
+                break
+        if await request.is_disconnected():
+            break
+        await asyncio.sleep(min(max(waited / 50, 0.02), 0.25, seconds - waited))
+    with suppress(StorageError):
+        return await to_thread.run_sync(context.store.get, model.id)
+    return model
+
+
+@router.post(
+    "/models/import", status_code=201, response_model=ModelRecord, openapi_extra=openapi.IMPORT
+)
+async def import_model(request: Request, context: Shared, key: RetryKey = None) -> Response:
+    """Store a model file, as `export?format=json` writes it. It is checked, and nothing is run."""
+    body = await read_body(request, context.settings.max_body_bytes)
+
+    def store() -> ModelRecord:
+        form = open_form(body, request.headers.get("content-type", ""), context.limits)
+        data, fields = (form[0].data, form[1]) if form else (body, [])
+        given = Given(query_pairs(request) + fields)
+        given.check_names([ImportOptions])
+        name = given.read(ImportOptions).name
+        check_name(name)
+        model = model_file.loads(data)
+        Predictor(model)  # a name must never come to mean a model that cannot be served
+        return context.store.add_model(model, name, _idempotency(key, data, name))
+
+    model = await context.compute(store)
+    logger.info("Model imported", extra={"model_id": model.id})
+    return _created(model, 201, context)
+
+
+def _created(model: ModelRecord, status: int, context: Context) -> Response:
+    context.cache.notice(model)
+    reply = record_reply(model, status)
+    reply.headers["Location"] = f"/models/{model.id}"
+    return reply

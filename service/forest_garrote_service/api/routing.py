@@ -1,0 +1,49 @@
+"""What stands in for FastAPI's routing where that is too slow, or says too little."""
+
+from collections.abc import Iterable, Sequence
+
+from fastapi import APIRouter
+from fastapi.routing import APIRoute
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+
+def routes_of(*routers: APIRouter) -> list[APIRoute]:
+    return [route for router in routers for route in router.routes if isinstance(route, APIRoute)]
+
+
+class Shortcut:
+    """Calls the routers' POST endpoints, which take only the request, directly.
+
+    FastAPI's routing and dependencies cost more than predicting for a row does.
+    """
+
+    def __init__(self, app: ASGIApp, routers: Sequence[APIRouter]) -> None:
+        self.app = app
+        self.routes = [route for route in routes_of(*routers) if route.methods == {"POST"}]
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http" and scope["method"] == "POST":
+            for route in self.routes:
+                if match := route.path_regex.match(scope["path"]):
+                    scope["route"], scope["path_params"] = route, match.groupdict()
+                    reply = await route.endpoint(Request(scope, receive))
+                    await reply(scope, receive, send)
+                    return
+        await self.app(scope, receive, send)
+
+
+def explain_miss(error: HTTPException, scope: Scope, routes: Iterable[APIRoute]) -> HTTPException:
+    """Starlette's 404 and 405 name no cause, and its Allow has only one route's methods."""
+    method, path = scope["method"], scope["path"]
+    if error.status_code == 404 and error.detail == "Not Found":
+        return HTTPException(404, f"There is no route {path!r}. /docs lists those that exist.")
+    matching = [route for route in routes if route.path_regex.match(path)]
+    if error.status_code != 405 or not matching:
+        return error
+    fixed = [route for route in matching if route.path == path]  # /models/import is no model
+    allowed = ", ".join(
+        sorted({name for route in fixed or matching for name in route.methods or ()})
+    )
+    return HTTPException(405, f"{path!r} takes {allowed}, not {method}.", {"Allow": allowed})

@@ -1,0 +1,125 @@
+"""Puts the application together: its layers, its routes, and what it holds while it runs."""
+
+import gc
+import logging
+import signal
+import threading
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from types import FrameType
+from typing import Any
+
+from anyio import to_thread
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
+from starlette.middleware.cors import CORSMiddleware
+
+from forest_garrote.warmup import warm_prediction
+from forest_garrote_service.api import openapi
+from forest_garrote_service.api.context import Context
+from forest_garrote_service.api.guard import Guard
+from forest_garrote_service.api.observer import Observer
+from forest_garrote_service.api.problems import Problems, to_reply
+from forest_garrote_service.api.routes import (
+    inference,
+    models,
+    operations,
+    prediction,
+    preview,
+    training,
+    views,
+)
+from forest_garrote_service.api.routing import Shortcut, explain_miss, routes_of
+from forest_garrote_service.cache import ModelCache
+from forest_garrote_service.jobs import local
+from forest_garrote_service.metrics import Metrics
+from forest_garrote_service.settings import Settings
+from forest_garrote_service.store import Store
+
+logger = logging.getLogger(__name__)
+
+_ROUTERS = [
+    module.router
+    for module in (training, models, preview, prediction, views, inference, operations)
+]
+
+
+class _Application(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        document = super().openapi()
+        if "securitySchemes" not in document["components"]:
+            openapi.complete(document)
+        return document
+
+
+def create_app(settings: Settings) -> FastAPI:
+    metrics = Metrics()
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Context]]:
+        with Store(settings) as store, local.training(store, settings) as runner:
+            cache = ModelCache(store, metrics, settings.cache_bytes, settings.cache_seconds)
+            context = Context(settings, store, cache, metrics)
+            _notice_shutdown(context)
+            warm_prediction()
+            await to_thread.run_sync(runner.wait_until_warm)
+            gc.freeze()  # or each full collection would walk every imported module
+            logger.info("Ready")
+            yield {"context": context}
+
+    app = _Application(
+        title="Forest Garrote",
+        summary="Models as accurate as a Random Forest and small enough to read.",
+        version=version("forest-garrote"),
+        lifespan=lifespan,
+        middleware=_layers(settings, metrics),
+        exception_handlers={HTTPException: _refuse, RequestValidationError: _refuse},
+        redoc_url=None,
+        swagger_ui_oauth2_redirect_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    for router in _ROUTERS:
+        app.include_router(router)
+    return app
+
+
+def _layers(settings: Settings, metrics: Metrics) -> list[Middleware]:
+    """From the outside in."""
+    layers = [Middleware(Observer, metrics, settings.access_log)]
+    if origins := settings.allowed_origins:
+        exposed = ["Location", "X-Request-ID", "Model-Id", "Model-Version", "Prediction-Warnings"]
+        layers.append(Middleware(CORSMiddleware, origins, ["*"], ["*"], expose_headers=exposed))
+    guard = Middleware(
+        Guard,
+        keys=[key.get_secret_value() for key in settings.api_keys],
+        predict_keys=[key.get_secret_value() for key in settings.predict_keys],
+        hosts=settings.allowed_hosts,
+        origins=origins,
+    )
+    shortcut = Middleware(Shortcut, [prediction.router, inference.router])
+    return [*layers, Middleware(Problems), guard, shortcut]
+
+
+async def _refuse(request: Request, error: Exception) -> Response:
+    """FastAPI answers these two kinds itself unless it is given a handler."""
+    if isinstance(error, HTTPException):
+        error = explain_miss(error, request.scope, routes_of(*_ROUTERS))
+    return to_reply(error, request.scope)
+
+
+def _notice_shutdown(context: Context) -> None:
+    """uvicorn tells the application only after draining, which `?wait=` would hold up."""
+    if threading.current_thread() is not threading.main_thread():
+        return
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+
+    def drain(number: int, frame: FrameType | None) -> None:
+        context.is_draining = True
+        if callable(handler := handlers[signal.Signals(number)]):
+            handler(number, frame)
+
+    for number in handlers:
+        signal.signal(number, drain)

@@ -1,0 +1,52 @@
+"""Lists and maps as query strings, forms and flags spell them."""
+
+import re
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from typing import Any
+
+import orjson
+
+from forest_garrote.errors import OptionError
+
+
+def read_list(texts: Iterable[str], names: Collection[str] = ()) -> list[Any]:
+    """Read `a,b` or a JSON array from each text. One of `names` is taken whole, commas and all."""
+    items: list[Any] = []
+    for text in texts:
+        if text in names:
+            items.append(text)
+        elif isinstance(array := _as_json(text), list):
+            items += array
+        else:
+            items += [item.strip() for item in text.split(",") if item.strip()]
+    return items
+
+
+def read_map(option: str, texts: Iterable[str]) -> dict[str, Any]:
+    """Read `a:x,b:y`, `a=x,b=y` or a JSON object from each text.
+
+    Values are words or numbers, so a key may hold commas, and colons unless a comma follows.
+    """
+    pairs: list[tuple[str, Any]] = []
+    for text in texts:
+        if isinstance(mapping := _as_json(text), dict):
+            pairs += mapping.items()
+            continue
+        *parts, rest = re.split(r"[:=] ?([\w.+-]+) ?(?:,|$)", text)
+        if rest.strip():
+            raise OptionError(
+                f"Option {option!r} must be pairs such as 'a:x,b:y', or JSON; got {text!r}."
+            )
+        pairs += zip(map(str.strip, parts[::2]), parts[1::2], strict=True)
+    result = dict(pairs)
+    for key, value in pairs:
+        if result[key] != value:
+            raise OptionError(f"Option {option!r} gives {key!r} two values.")
+    return result
+
+
+def _as_json(text: str) -> Any:
+    with suppress(orjson.JSONDecodeError):
+        return orjson.loads(text)
+    return None
