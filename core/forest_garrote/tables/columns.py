@@ -167,5 +167,7 @@ def take(column: Column, rows: Ints) -> Column:
 
 
 def cell_at(column: Column, row: int) -> Cell:
+    if isinstance(column, pl.Series) and not is_temporal(column):
+        return to_cell(column[int(row)])
     coded = to_coded(take(column, np.array([row])))
     return coded.cells[int(coded.codes[0])]

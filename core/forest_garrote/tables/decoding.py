@@ -2,11 +2,10 @@
 
 import codecs
 import re
-import unicodedata
 from collections.abc import Sequence
-from itertools import pairwise
 
 from forest_garrote.errors import DataError
+from forest_garrote.tables.code_pages import page_by_known, page_by_look
 
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -14,24 +13,21 @@ _BOMS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LATIN = ("cp1252", "cp1250", "mac_roman", "cp850")
-_OTHERS = ("cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1255", "cp1256", "cp874")
 _SAMPLE = 1 << 16
 _STEP = 1 << 20
 _FOREIGN_CELL = re.compile(rb"[^\x00-\x1f,;\"\x80-\xff]{0,40}[\x80-\xff][^\x00-\x1f,;\"]{0,200}")
-_SYMBOLS = frozenset("\u00a0€£¥¢°µ±\u00d7÷§©®™«»·…\u2013\u2014\u2018\u2019“”„•¿¡²³½¼¾ºª\u00b4‰")
 _ADVICE = "Save it as UTF-8, or set the option 'encoding', such as cp1252, cp1251 or shift_jis."
 
 
 def to_utf8(
-    data: bytes, given: str | None, declared: str | None, expect: Sequence[str]
+    data: bytes, given: str | None, declared: str | None, known: Sequence[str]
 ) -> tuple[bytes, list[str]]:
     """The text without its byte-order mark, and a warning if the encoding had to be inferred."""
     marked = next((name for bom, name in _BOMS if data.startswith(bom)), None)
     if data.startswith(codecs.BOM_UTF8):
         data, given, declared = data.removeprefix(codecs.BOM_UTF8), None, None
-    if known := marked or given or _unmarked_utf16(data[:2000]):
-        return _recode(data, known), []
+    if encoding := marked or given or _unmarked_utf16(data[:2000]):
+        return _recode(data, encoding), []
     if _is_utf8(data):
         return data, []
     if declared and codecs.lookup(declared).name not in ("utf-8", "ascii"):
@@ -44,7 +40,7 @@ def to_utf8(
     if _is_mostly_utf8(sample):
         text = re.sub("[\udc80-\udcff]", _as_cp1252, data.decode(errors="surrogateescape"))
         return text.encode(), [f"Some bytes are not UTF-8, and were read as cp1252. {_ADVICE}"]
-    page = _by_names(data[:_SAMPLE], expect) or _by_look(sample)
+    page = page_by_known(sample, known) or page_by_look(sample)
     if page is None:
         line = _line_at(data, _first_fault(data, "utf-8"))
         fault = f"is not UTF-8 (see line {line}), and its encoding cannot be told from its text"
@@ -116,47 +112,9 @@ def _is_mostly_utf8(sample: bytes) -> bool:
     text = sample.decode(errors="replace")
     n_faults = text.count("\ufffd")
     n_whole = sum(not letter.isascii() for letter in text) - n_faults
-    return n_whole >= 2 * n_faults and "\ufffd\ufffd" not in text
+    # Text of two bytes a letter is valid UTF-8 here and there by chance, but its faults cluster.
+    return n_whole >= n_faults and not re.search("[^\0-\x7f]\ufffd|\ufffd[^\0-\x7f]", text)
 
 
 def _as_cp1252(match: re.Match[str]) -> str:
     return bytes([ord(match[0]) - 0xDC00]).decode("cp1252", errors="replace")
-
-
-def _by_names(start: bytes, expect: Sequence[str]) -> str | None:
-    """The first code page in which the header spells the names that the caller knows."""
-    names = [name for name in expect if not name.isascii()][:50]
-    for page in (*_LATIN, "cp1254", "cp1257", *_OTHERS, "koi8_r", "cp866") if names else ():
-        text = start.decode(page, errors="replace")
-        if all(name in text for name in names):
-            return page
-    return None
-
-
-def _by_look(sample: bytes) -> str | None:
-    for page in _LATIN:
-        if _looks_latin(sample.decode(page, errors="replace")):
-            return page
-    from charset_normalizer import from_bytes
-
-    matches = from_bytes(sample, cp_isolation=list(_OTHERS), preemptive_behaviour=False)
-    best = matches.best()
-    if best is None or (len(matches) > 1 and best.coherence - matches[1].coherence < 0.1):
-        return None
-    return best.encoding
-
-
-def _looks_latin(text: str) -> bool:
-    """Accents among plain letters, and common signs outside words."""
-    for word in re.findall(r"[^\x00-@\[-`{-\x7f]+", text):
-        foreign = [letter for letter in word if not letter.isascii() and letter not in _SYMBOLS]
-        if not all(unicodedata.category(letter) in ("Ll", "Lu") for letter in foreign):
-            return False
-        if len(foreign) > 2 and len(foreign) > 0.75 * len(word):
-            return False
-        inside = set(word[1:-1]) & _SYMBOLS - set("\u00a0\u2019\u00b4\u2013\u2014·…\u00d7°µ")
-        if inside or any(
-            a.islower() and b.isupper() and not (a + b).isascii() for a, b in pairwise(word)
-        ):
-            return False
-    return True

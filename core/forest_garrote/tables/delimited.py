@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ import polars as pl
 from forest_garrote.errors import DataError
 from forest_garrote.tables.dialects import Dialect, sniff
 from forest_garrote.tables.layout import is_note, name_columns, note_skipped, trim
-from forest_garrote.tables.numerals import parse_numeral
+from forest_garrote.tables.numerals import SHOWS_POINT, parse_numeral
 from forest_garrote.tables.options import NO_LIMITS, Limits, ReadOptions
 from forest_garrote.tables.spellings import count_of
 from forest_garrote.tables.table import Table
@@ -24,8 +24,13 @@ _ZLIB_STARTS = (b"x\x01", b"x^", b"x\xda")
 
 
 def read_delimited(
-    data: bytes, options: ReadOptions, limits: Limits, expect: Sequence[str]
+    data: bytes,
+    options: ReadOptions,
+    limits: Limits,
+    expect: Sequence[str],
+    numbers: Collection[str] = (),
 ) -> Table:
+    """Every cell stays text, except that the columns in `numbers` may be parsed on the way."""
     if b"\n" not in data:
         data = data.replace(b"\r", b"\n")
     dialect = sniff(data, options, limits, expect)
@@ -33,7 +38,7 @@ def read_delimited(
     limits.check_shape(0, width)
     if limits != NO_LIMITS:
         _check_size(data, dialect, limits)
-    frame, warnings = split_quickly(data, dialect), list[str]()
+    frame, warnings = split_quickly(data, dialect, numbers), list[str]()
     if frame is None:
         frame, warnings = split_carefully(data, dialect, options, limits)
     limits.check_shape(frame.height, width)
@@ -83,21 +88,24 @@ def _is_regular(data: bytes, dialect: Dialect) -> bool:
     return True
 
 
-def split_quickly(data: bytes, dialect: Dialect) -> pl.DataFrame | None:
-    """The cells as text, or None if the file needs care."""
+def split_quickly(
+    data: bytes, dialect: Dialect, numbers: Collection[str] = ()
+) -> pl.DataFrame | None:
+    """The cells, or None if the file needs care."""
     if not _is_regular(data, dialect):
         return None
     width = len(dialect.header)
+    types = _number_types(dialect, numbers) if dialect.delimiter == "," else {}
     try:
         frame = pl.read_csv(
             data,
             has_header=False,
             separator=dialect.delimiter,
             skip_lines=dialect.n_lines,
-            schema=_schema(width),
+            schema=_schema(width) | types,
         )
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException):
-        return None
+        return split_quickly(data, dialect) if types else None
     if width > 1 and frame.to_series(width - 1).has_nulls():
         # Polars pads short rows and blank lines in silence.
         tail = data[-100:]
@@ -108,7 +116,20 @@ def split_quickly(data: bytes, dialect: Dialect) -> pl.DataFrame | None:
     return frame
 
 
-def _schema(width: int) -> dict[str, type[pl.String]]:
+def _number_types(dialect: Dialect, numbers: Collection[str]) -> dict[str, type[pl.DataType]]:
+    """For columns where 1.234 cannot be misread: a cell shows a point, or it fails to parse."""
+    types: dict[str, type[pl.DataType]] = {}
+    for place, name in enumerate(dialect.header):
+        if name in numbers:
+            cells = [row[place] for row in dialect.first_rows if row[place:] and row[place]]
+            if all(cell.removeprefix("-").isdigit() for cell in cells):
+                types[str(place)] = pl.Int64
+            elif any(map(SHOWS_POINT.fullmatch, cells)) and not any(map(str.isalpha, cells)):
+                types[str(place)] = pl.Float64
+    return types
+
+
+def _schema(width: int) -> dict[str, type[pl.DataType]]:
     return {str(place): pl.String for place in range(width)}
 
 

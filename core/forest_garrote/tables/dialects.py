@@ -25,6 +25,7 @@ class Dialect:
     """The lines up to the header's end."""
     start: int
     """The byte at which the data rows start."""
+    first_rows: list[list[str]]
 
 
 def sniff(data: bytes, options: ReadOptions, limits: Limits, expect: Sequence[str]) -> Dialect:
@@ -47,9 +48,10 @@ def sniff(data: bytes, options: ReadOptions, limits: Limits, expect: Sequence[st
             names = _with_row_names(rows, header.row, lines[ends[header.row] - 1])
             n_lines = ends[header.row]
             start = sum(len(line.encode()) for line in lines[:n_lines])
-            ranked.append(
-                (_rank(rows, header, delimiter), Dialect(delimiter, names, n_lines, start))
-            )
+            dialect = Dialect(delimiter, names, n_lines, start, rows[header.row + 1 :][:32])
+            ranked.append((_rank(rows, header, delimiter), dialect))
+            if expect and header == (0, len(expect)) and len(names) == len(rows[-1]) > 1:
+                break  # no other delimiter can do better
     if not ranked:
         if options.header_row and text.strip():
             raise DataError(f"Option 'header_row' is {options.header_row}, but that row is empty.")

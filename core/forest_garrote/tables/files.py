@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from forest_garrote.errors import DataError
+from forest_garrote.features import Feature
 from forest_garrote.tables import parquet
 from forest_garrote.tables.decoding import check_is_text, to_utf8
 from forest_garrote.tables.delimited import read_delimited
@@ -40,22 +41,27 @@ def read_table(
     filename: str | None = None,
     options: ReadOptions = NO_OPTIONS,
     limits: Limits = NO_LIMITS,
-    expect: Sequence[str] = (),
+    expect: Sequence[str | Feature] = (),
 ) -> Table:
     """Read CSV, TSV, JSON, JSON Lines, Parquet or xlsx, gzipped or not.
 
     `expect` holds column names that the caller knows of. They help to find the header, the
-    delimiter, the sheet and the code page.
+    delimiter, the sheet and the code page. To predict, pass the model's inputs themselves: their
+    levels tell the code page too, and their numbers are read in one pass.
     """
     if data.startswith(b"\x1f\x8b"):
         data = _gunzip(data, limits)
     if data.startswith(parquet.MAGIC) and (data.endswith(parquet.MAGIC) or b"\0" in data[:200]):
         table = parquet.read_parquet(data, limits)
     elif data.startswith(b"PK\x03\x04"):
-        table = read_workbook(data, options, limits, expect)
+        table = read_workbook(data, options, limits, _names(expect))
     else:
         table = _read_text(data, media_type or "", filename or "", options, limits, expect)
     return replace(table, options=options)
+
+
+def _names(expect: Sequence[str | Feature]) -> list[str]:
+    return [column if isinstance(column, str) else column.name for column in expect]
 
 
 def _gunzip(data: bytes, limits: Limits) -> bytes:
@@ -75,14 +81,16 @@ def _read_text(
     filename: str,
     options: ReadOptions,
     limits: Limits,
-    expect: Sequence[str],
+    expect: Sequence[str | Feature],
 ) -> Table:
     for magic, kind in _UNSUPPORTED.items():
         if data.startswith(magic):
             raise DataError(f"The file is {kind}. Save the table as CSV, JSON, Parquet or xlsx.")
     charset = re.search(r'charset="?([\w.:-]+)', media_type, re.I)
     declared = charset[1] if charset and is_encoding(charset[1]) else None
-    data, warnings = to_utf8(data, options.encoding, declared, expect)
+    features = [column for column in expect if isinstance(column, Feature)]
+    levels = [level for f in features for level in f.levels or () if isinstance(level, str)]
+    data, warnings = to_utf8(data, options.encoding, declared, _names(expect) + levels)
     check_is_text(data)
 
     preamble = _PREAMBLE.match(data)
@@ -92,5 +100,8 @@ def _read_text(
         fenced = b"```" in data[:start]
         table = read_json(data[start:].rstrip(b"`\r\n") if fenced else data[start:], limits)
     else:
-        table = read_delimited(data, options, limits, expect)
+        # After a decimal comma in training, cells are needed as text to tell this file's mark.
+        is_plain = all(feature.decimal != "," for feature in features)
+        numbers = {f.name for f in features if f.type == "number" and is_plain}
+        table = read_delimited(data, options, limits, _names(expect), numbers)
     return replace(table, warnings=(*warnings, *table.warnings))

@@ -11,7 +11,16 @@ import numpy as np
 import polars as pl
 
 from forest_garrote.arrays import Bools
-from forest_garrote.tables.columns import Column, cell_at, is_text, take, to_coded
+from forest_garrote.tables.columns import (
+    Column,
+    cell_at,
+    is_numeric,
+    is_text,
+    take,
+    to_coded,
+    to_floats,
+)
+from forest_garrote.tables.levels import to_text
 from forest_garrote.tables.names import name_key
 from forest_garrote.tables.numerals import parse_numeral, scan_numbers
 from forest_garrote.tables.spellings import clean, count_of, quote
@@ -60,7 +69,7 @@ def find_header(rows: Sequence[Sequence[str]], expect: Sequence[str]) -> Header 
 
 def _is_full(n_filled: int, usual: int) -> bool:
     """A header may leave an index column unnamed."""
-    return n_filled >= usual or n_filled >= max(2, usual - 1, 1)
+    return n_filled >= min(usual, max(2, usual - 1))
 
 
 def name_columns(header: Sequence[str], columns: Sequence[Column]) -> dict[str, Column]:
@@ -99,16 +108,16 @@ def _keep(table: Table, rows: Bools, *warnings: str) -> Table:
 
 
 def _blanks(column: Column) -> Bools:
+    if is_numeric(column):
+        return np.isnan(to_floats(column))
     if isinstance(column, pl.Series) and is_text(column):
         return (column.str.strip_chars() == "").fill_null(True).to_numpy()
-    if isinstance(column, np.ndarray):
-        return np.isnan(column)
     coded = to_coded(column)
     return coded.spread([cell is None or not str(cell).strip() for cell in coded.cells]) > 0
 
 
 def _drop_blank_rows(table: Table, expect: Sequence[str]) -> Table:
-    columns = iter(table.columns.values())
+    columns = iter(sorted(table.columns.values(), key=is_text))  # numbers are quicker to ask
     rows = np.flatnonzero(_blanks(next(columns)))
     for column in columns:
         if not len(rows):
@@ -132,11 +141,11 @@ def _starts_with_units(table: Table) -> bool:
     """Units, or dashes for none, above every column of numbers, and nothing above the others."""
     n_units = 0
     for column in table.columns.values():
-        first = clean(str(cell_at(column, 0) or "")) if cell_at(column, 0) != 0 else "0"
+        first = to_text(cell_at(column, 0))
         if first and not _UNIT.fullmatch(first):
             return False
         below = scan_numbers(take(column, np.arange(1, min(table.n_rows, 20))))
-        if first and (len(below.unread) or np.isnan(below.point).any()):
+        if first and (len(below.unread) or np.isnan(below.point).all()):
             return False
         n_units += bool(first)
     return n_units >= 2

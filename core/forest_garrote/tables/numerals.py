@@ -36,7 +36,7 @@ def _form(mark: str, group: str) -> re.Pattern[str]:
 
 
 _FORMS = (_form(".", ","), _form(",", "."))
-_SHOWS_POINT = re.compile(r"[-+]?(?:\d+\.(?:\d{1,2}|\d{4,})|0\.\d+)")
+SHOWS_POINT = re.compile(r"[-+]?(?:\d+\.(?:\d{1,2}|\d{4,})|0\.\d+)", re.ASCII)
 _NO_ROWS: Ints = np.empty(0, np.int64)
 
 
@@ -116,7 +116,7 @@ def _scan_text(texts: pl.Series) -> Numbers:
     cast = texts.cast(pl.Float64, strict=False)
     if cast.null_count() == texts.null_count():
         first = texts.head(32).to_list()
-        shows_point = any(text and _SHOWS_POINT.fullmatch(text) for text in first)
+        shows_point = any(text and SHOWS_POINT.fullmatch(text) for text in first)
         if shows_point or not texts.str.contains(".", literal=True).any():
             values = to_floats(cast)
             return Numbers(values, values, {"."} if shows_point else set())

@@ -103,7 +103,7 @@ class Limits:
             self.check_bytes(8 * n_rows * n_columns)
 
     def check_bytes(self, size: int) -> None:
-        _check(size, self.max_bytes, "bytes once unpacked", "max_bytes")
+        _check(size, self.max_bytes, "bytes once unpacked", "max_unpacked_bytes")
 
     def check_levels(self, name: str, count: int) -> None:
         if self.max_levels is not None and count > self.max_levels:

@@ -40,7 +40,7 @@ def predict(
         read_bytes(data),
         filename=data.name,
         options=ReadOptions.parse(given(ReadOptions, flags)),
-        expect=[feature.name for feature in model.inputs],
+        expect=model.inputs,
     )
     values, warnings = read_inputs(table, model.inputs)
 
