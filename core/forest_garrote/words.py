@@ -1,25 +1,89 @@
-"""Patterns in plain words."""
+"""Patterns, rules and numbers in plain words."""
 
-from collections.abc import Sequence
+import math
+import unicodedata
+from collections.abc import Callable, Sequence
 
 from forest_garrote.features import Value
-from forest_garrote.patterns import PatternVariable
+from forest_garrote.patterns import Condition, PatternVariable, Rule
+
+_OPS = {"==": "is", "!=": "is not", "is_missing": "is missing", "is_present": "is present"}
 
 
-def describe(variables: Sequence[PatternVariable], label: Value | None = None) -> str:
+def describe(
+    variables: Sequence[PatternVariable],
+    label: Value | None = None,
+    shorten: Callable[[str], str] = str,
+) -> str:
     """Such as "rises with bmi and with ltg" or "rises when sex is female; falls with age"."""
-    clauses = []
-    for verb, direction in (("rises", "increasing"), ("falls", "decreasing")):
-        if causes := [_cause(v) for v in variables if v.direction == direction]:
-            *others, last = causes
-            clauses.append(f"{verb} {', '.join(others)} and {last}" if others else f"{verb} {last}")
-    return ("" if label is None else f"{label}: ") + "; ".join(clauses)
+
+    def cause(variable: PatternVariable) -> str:
+        name = shorten(variable.name)
+        if variable.missing:
+            return f"when {name} is missing"
+        if variable.level is None:
+            return f"with {name}"
+        return f"when {name} is {shorten(spell(variable.level))}"
+
+    clauses = [
+        f"{verb} {join(causes)}"
+        for verb, direction in (("rises", "increasing"), ("falls", "decreasing"))
+        if (causes := [cause(v) for v in variables if v.direction == direction])
+    ]
+    return ("" if label is None else f"{shorten(spell(label))}: ") + "; ".join(clauses)
 
 
-def _cause(variable: PatternVariable) -> str:
-    if variable.missing:
-        return f"when {variable.name} is missing"
-    if variable.level is None:
-        return f"with {variable.name}"
-    level = str(variable.level).lower() if isinstance(variable.level, bool) else variable.level
-    return f"when {variable.name} is {level}"
+def describe_rule(rule: Rule, shorten: Callable[[str], str] = str) -> str:
+    """Such as "bmi > 27.3 and sex is not male"."""
+
+    def test(condition: Condition) -> str:
+        text = f"{shorten(condition.variable)} {_OPS.get(condition.op, condition.op)}"
+        return text if condition.value is None else f"{text} {shorten(spell(condition.value))}"
+
+    return " and ".join(map(test, rule.conditions))
+
+
+def join(parts: Sequence[str]) -> str:
+    *others, last = parts
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def spell(value: Value) -> str:
+    """A level or threshold in full."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def amount(number: float, digits: int = 3) -> str:
+    """About so many significant digits, with an exponent only where zeros would pile up."""
+    if not 1e-4 <= abs(number) < 1e12:
+        return f"{number + 0.0:.{digits}g}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(number))), 0)
+    text = f"{number:{',' if abs(number) >= 1e4 else ''}.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def signed(number: float) -> str:
+    return f"{'+' if number > 0 else ''}{amount(number)}"
+
+
+def percent(share: float) -> str:
+    """Never rounds some rows to none, or most to all."""
+    if 0 < share < 0.01:
+        return "<1%"
+    return ">99%" if 0.99 < share < 1 - 1e-9 else f"{share:.0%}"
+
+
+def one_line(text: str) -> str:
+    """Without what would break a line, steer a terminal or be illegal in XML."""
+    if text.isprintable():
+        return text
+    unsafe = ("Cc", "Cs", "Zl", "Zp")
+    return "".join(
+        " " if unicodedata.category(c) in unsafe or c in "\ufffe\uffff" else c for c in text
+    )

@@ -1,0 +1,143 @@
+"""How each SQL engine spells literals, and reads a column as the type that training gave it."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Literal, TypeAlias
+
+from forest_garrote.errors import OptionError
+from forest_garrote.features import Value
+
+Dialect: TypeAlias = Literal["sqlite", "postgresql", "duckdb"]
+
+
+def _enclose(text: str, mark: str) -> str:
+    if "\0" in text:
+        raise OptionError(f"SQL cannot hold the NUL character in {text!r}.")
+    return mark + text.replace(mark, 2 * mark) + mark
+
+
+def quote(name: str) -> str:
+    return _enclose(name, '"')
+
+
+class Engine(ABC):
+    """Each reader takes an expression for a cell, and gives NULL where that is missing."""
+
+    differs = "IS DISTINCT FROM"
+    greatest, least = "GREATEST", "LEAST"
+    fence = ""
+    """Ends a subquery that the planner would otherwise copy into each use of its columns."""
+
+    @abstractmethod
+    def real(self, number: float) -> str: ...
+
+    @abstractmethod
+    def read_number(self, cell: str) -> str: ...
+
+    def string(self, text: str) -> str:
+        return _enclose(text, "'")
+
+    def literal(self, value: Value) -> str:
+        if isinstance(value, str):
+            return self.string(value)
+        return self.real(value) if isinstance(value, float) else str(value).upper()
+
+    def date(self, iso: str) -> str:
+        return f"DATE '{iso}'"
+
+    def read_date(self, cell: str) -> str:
+        return f"CAST({cell} AS DATE)"
+
+    def read_seconds(self, cell: str) -> str:
+        return f"CAST(EXTRACT(EPOCH FROM {cell}) AS DOUBLE PRECISION)"
+
+    def read_text(self, cell: str) -> str:
+        return f"TRIM(CAST({cell} AS TEXT))"
+
+    def identity(self, name: str) -> bytes:
+        """Equal for two names that the engine cannot tell apart."""
+        return name.encode().lower()
+
+    def add_columns(
+        self, columns: Sequence[tuple[str, str, dict[str, str]]], source: str, kept: str
+    ) -> str:
+        """Select (name, expression, its inputs by alias) columns, and then the `kept` ones."""
+        items = [
+            f"(SELECT {expression}\n  FROM (SELECT\n    {_aliased(inputs)}{self.fence}) AS inputs"
+            f") AS {quote(name)}"
+            if inputs
+            else f"{expression} AS {quote(name)}"
+            for name, expression, inputs in columns
+        ]
+        return "SELECT\n  " + ",\n  ".join(filter(None, [*items, kept])) + f"\nFROM {source}"
+
+
+def _aliased(inputs: dict[str, str]) -> str:
+    return ",\n    ".join(f"{expression} AS {alias}" for alias, expression in inputs.items())
+
+
+class SQLite(Engine):
+    differs = "IS NOT"
+    greatest, least = "MAX", "MIN"
+    fence = " LIMIT -1 OFFSET 0"
+
+    def real(self, number: float) -> str:
+        """SQLite can misround a decimal that lies nearly halfway between two floats."""
+        error = abs(Fraction(repr(number)) - Fraction(number))
+        return repr(number) if error < 0.45 * math.ulp(number) else f"{number:.17e}"
+
+    def read_number(self, cell: str) -> str:
+        # A cast would make 0 of the empty text that `.import` leaves in a gap.
+        is_number = f"typeof({cell}) <> 'text' OR {cell} GLOB '*[0-9]*'"
+        return f"CASE WHEN {is_number} THEN CAST({cell} AS REAL) END"
+
+    def date(self, iso: str) -> str:
+        return f"'{iso}'"
+
+    def read_date(self, cell: str) -> str:
+        return f"date({cell})"
+
+    def read_seconds(self, cell: str) -> str:
+        return f"round((julianday({cell}) - 2440587.5) * 86400000) / 1000"
+
+
+class PostgreSQL(Engine):
+    fence = " OFFSET 0"
+
+    def real(self, number: float) -> str:
+        return f"{number!r}::float8"
+
+    def read_number(self, cell: str) -> str:
+        return f"NULLIF(CAST({cell} AS float8), 'NaN')"
+
+    def string(self, text: str) -> str:
+        """The E form means the same whatever `standard_conforming_strings` is."""
+        plain = super().string(text)
+        return "E" + plain.replace("\\", "\\\\") if "\\" in text else plain
+
+    def identity(self, name: str) -> bytes:
+        return name.encode()[:63].decode(errors="ignore").encode()
+
+
+class DuckDB(Engine):
+    def real(self, number: float) -> str:
+        """Without an exponent it would be a DECIMAL."""
+        return repr(number) if "e" in repr(number) else f"{number!r}e0"
+
+    def read_number(self, cell: str) -> str:
+        return f"NULLIF(CAST({cell} AS DOUBLE), 'NaN'::DOUBLE)"
+
+    def add_columns(
+        self, columns: Sequence[tuple[str, str, dict[str, str]]], source: str, kept: str
+    ) -> str:
+        """A correlated subquery would become a join here, which is slow and reorders the rows."""
+        inputs = {alias: read for _, _, own in columns for alias, read in own.items()}
+        if inputs:
+            source = f"(SELECT\n    {_aliased(inputs)},\n    *\n  FROM {source}) AS source"
+            kept += f" EXCLUDE ({', '.join(inputs)})" if kept == "source.*" else ""
+        return super().add_columns([(name, sum, {}) for name, sum, _ in columns], source, kept)
+
+
+ENGINES: dict[str, Engine] = {"sqlite": SQLite(), "postgresql": PostgreSQL(), "duckdb": DuckDB()}

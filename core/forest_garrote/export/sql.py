@@ -1,0 +1,202 @@
+"""A model as one SELECT, with a CASE for each rule."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from forest_garrote.display import unknown
+from forest_garrote.errors import OptionError
+from forest_garrote.export.dialects import ENGINES, Engine, quote
+from forest_garrote.features import Feature, Value
+from forest_garrote.model import Model
+from forest_garrote.patterns import Condition, Rule
+from forest_garrote.words import spell
+
+# Engines refuse expressions 1,000 deep, and SQLite functions of over 127 arguments.
+_FAN = 24
+_PART = r'"(?:[^"]|"")+"|[^".]+'
+_MISSING = ("", "NA", "N/A", "NaN", "nan", "NULL", "null", "?")
+_TRUE, _FALSE = ("1", "1.0", "true", "t", "yes", "y"), ("0", "0.0", "false", "f", "no", "n")
+
+
+def to_sql(
+    model: Model, dialect: str = "sqlite", table: str = "data", keep: Sequence[str] | None = None
+) -> str:
+    """Its columns are `prediction`, a classifier's probabilities and scores, and those of `keep`.
+
+    `table` may be `schema.table`. By default all its columns are kept.
+    """
+    if dialect not in ENGINES:
+        raise unknown("dialect", dialect, list(ENGINES))
+    engine = ENGINES[dialect]
+    _check_distinct(engine, [feature.name for feature in model.inputs])
+    classes = model.classes or ()
+    labels = classes if len(classes) > 2 else (None,)
+    chances = _name_per_class(engine, "probability", classes)
+    scores = _name_per_class(engine, "score", classes) if len(classes) > 2 else ["log_odds"]
+    scores = scores if classes else ["prediction"]
+
+    intercepts = np.atleast_1d(model.intercept).tolist()
+    sums = [
+        (name, *_Sum(model, engine).of(label, intercept))
+        for name, label, intercept in zip(scores, labels, intercepts, strict=True)
+    ]
+    kept = _kept(model, engine, keep, ["prediction", *chances, *scores])
+    select = engine.add_columns(sums, f"{_table(table)} AS source", kept)
+    if not classes:
+        return select + "\n"
+    label, shares = _classify(engine, classes, [f"scored.{quote(name)}" for name in scores])
+    items = zip([label, *shares], ["prediction", *chances], strict=True)
+    columns = "".join(f"  {expression} AS {quote(name)},\n" for expression, name in items)
+    return f"SELECT\n{columns}  scored.*\nFROM ({select}{engine.fence}) AS scored\n"
+
+
+class _Sum:
+    """Writes one score. Each column is read and converted once, under an alias."""
+
+    def __init__(self, model: Model, engine: Engine) -> None:
+        self.model, self.engine = model, engine
+        self.features = {f.name: (f, f"garrote_{at + 1}") for at, f in enumerate(model.inputs)}
+        self.inputs: dict[str, str] = {}
+
+    def of(self, label: Value | None, intercept: float) -> tuple[str, dict[str, str]]:
+        patterns = [pattern for pattern in self.model.patterns if pattern.label == label]
+        cases = [self._case(rule) for pattern in patterns for rule in pattern.rules]
+        terms = [self.engine.real(intercept), *cases]
+        return _nest(terms, lambda some: "(" + "\n    + ".join(some) + ")"), self.inputs
+
+    def _case(self, rule: Rule) -> str:
+        tests = " AND ".join(map(self._test, rule.conditions))
+        return f"CASE WHEN {tests} THEN {self.engine.real(rule.weight)} ELSE 0 END"
+
+    def _test(self, condition: Condition) -> str:
+        feature, alias = self.features[condition.variable]
+        if condition.value is None:
+            is_missing = condition.op == "is_missing"
+            return f"{_read(self.engine, feature)} IS {'' if is_missing else 'NOT '}NULL"
+        if alias not in self.inputs:
+            read, fill = _read(self.engine, feature), feature.missing_as
+            filled = read if fill is None else f"COALESCE({read}, {self._value(feature, fill)})"
+            self.inputs[alias] = filled
+        op = {"==": "=", "!=": self.engine.differs}.get(condition.op, condition.op)
+        return f"{alias} {op} {self._value(feature, condition.value)}"
+
+    def _value(self, feature: Feature, value: Value) -> str:
+        if feature.type == "date":
+            return self.engine.date(str(feature.decode(feature.encode(value))))
+        if feature.is_ordered:
+            return self.engine.real(feature.encode(value))
+        if feature.type == "boolean" or _has_numeric_levels(feature):
+            return self.engine.literal(value)
+        return self.engine.string(spell(value))
+
+
+def _has_numeric_levels(feature: Feature) -> bool:
+    return not any(isinstance(level, str | bool) for level in feature.levels or ())
+
+
+def _read(engine: Engine, feature: Feature) -> str:
+    # Unqualified, SQLite would take the name of an absent column for a string.
+    cell = f"source.{quote(feature.name)}"
+    if feature.type == "date":
+        return engine.read_date(cell)
+    if feature.type == "datetime":
+        return engine.read_seconds(cell)
+    text = engine.read_text(cell)
+    if feature.type == "boolean" or feature.flag:
+        is_boolean = feature.type == "boolean"
+        true, false = ("TRUE", "FALSE") if is_boolean else ("1", "0")
+        rest = "" if is_boolean else f" ELSE {engine.read_number(text)}"
+        return (
+            f"CASE WHEN LOWER({text}) IN {_among(engine, _TRUE)} THEN {true} "
+            f"WHEN LOWER({text}) IN {_among(engine, _FALSE)} THEN {false}{rest} END"
+        )
+    if feature.type == "number":
+        return engine.read_number(cell)
+    if _has_numeric_levels(feature):
+        # Whole codes stay as they are, since a float would merge long ones.
+        is_long = any(abs(float(level)) >= 2**53 for level in feature.levels or ())
+        return cell if is_long else engine.read_number(cell)
+    missing = [word for word in _MISSING if word not in feature.codes]
+    return f"CASE WHEN {text} NOT IN {_among(engine, missing)} THEN {text} END"
+
+
+def _among(engine: Engine, words: Sequence[str]) -> str:
+    return f"({', '.join(map(engine.string, words))})"
+
+
+def _nest(parts: list[str], combine: Callable[[Sequence[str]], str]) -> str:
+    """Combine in a tree, whose depth grows with the logarithm of the number of parts."""
+    while len(parts) > 1:
+        groups = (parts[start : start + _FAN] for start in range(0, len(parts), _FAN))
+        parts = [combine(group) if len(group) > 1 else group[0] for group in groups]
+    return parts[0]
+
+
+def _classify(engine: Engine, classes: Sequence[Value], scores: list[str]) -> tuple[str, list[str]]:
+    """The likeliest class, the first of them in a tie, and each class's probability."""
+    scores = scores if len(scores) > 1 else ["0", *scores]
+
+    def odds(other: str, own: str) -> str:
+        """PostgreSQL raises an error where exp overflows or underflows."""
+        if other == own:
+            return "1"
+        return f"exp({engine.greatest}({engine.least}({other} - {own}, 700), -700))"
+
+    def total(own: str) -> str:
+        return _nest([odds(other, own) for other in scores], lambda s: f"({' + '.join(s)})")
+
+    is_mixed = len({isinstance(label, str) for label in classes}) > 1
+    labels = [engine.literal(spell(label) if is_mixed else label) for label in classes]
+    best = _nest(scores, lambda some: f"{engine.greatest}({', '.join(some)})")
+    choices = " ".join(map("WHEN {} THEN {}".format, scores, labels))
+    return f"CASE {best} {choices} END", [f"1 / {total(own)}" for own in scores]
+
+
+def _name_per_class(engine: Engine, prefix: str, classes: Sequence[Value]) -> list[str]:
+    """By label, or by place where the engine would confuse two labels."""
+    names = [f"{prefix}_{spell(label)}" for label in classes]
+    if len(set(map(engine.identity, names))) == len(names):
+        return names
+    return [f"{prefix}_{place}" for place in range(len(classes))]
+
+
+def _check_distinct(engine: Engine, names: Sequence[str]) -> None:
+    seen: dict[bytes, str] = {}
+    for name in names:
+        if (other := seen.setdefault(engine.identity(name), name)) != name:
+            raise OptionError(
+                f"This engine cannot tell the columns {other!r} and {name!r} apart. Rename one, "
+                "and train again."
+            )
+
+
+def _kept(model: Model, engine: Engine, keep: Sequence[str] | None, outputs: list[str]) -> str:
+    """The source's columns. One that has the name of an output is renamed, if it is known of."""
+    taken = set(map(engine.identity, outputs))
+    if keep is None:
+        known = [feature.name for feature in model.features] + [model.target]
+        if taken.isdisjoint(map(engine.identity, known)):
+            return "source.*"
+        keep = [feature.name for feature in model.inputs]
+    items = []
+    names = list(dict.fromkeys([keep] if isinstance(keep, str) else keep))
+    in_use = taken | set(map(engine.identity, names))
+    for name in names:
+        alias = name
+        while engine.identity(name) in taken and engine.identity(alias) in in_use:
+            alias = f"source_{alias}"
+        items.append(f"source.{quote(name)} AS {quote(alias)}")
+    return ", ".join(items)
+
+
+def _table(table: str) -> str:
+    if not re.fullmatch(rf"(?:{_PART})(?:\.(?:{_PART}))*", table):
+        if not table.strip('."'):
+            raise OptionError(
+                f"The table needs a name, such as sales or shop.sales; got {table!r}."
+            )
+        return quote(table)
+    parts = re.findall(_PART, table)
+    return ".".join(quote(p[1:-1].replace('""', '"') if p[0] == '"' else p) for p in parts)

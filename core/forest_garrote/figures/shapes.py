@@ -1,0 +1,215 @@
+"""The shapes of effects: curves for one column, heat maps for two, and slices for more."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from forest_garrote.arrays import Floats
+from forest_garrote.display import units
+from forest_garrote.effects import Term, spaced, term_of, term_on, terms
+from forest_garrote.features import Feature, Value
+from forest_garrote.figures import bars
+from forest_garrote.figures.arguments import Arguments, FigureName
+from forest_garrote.figures.catalogue import title
+from forest_garrote.figures.lettering import clip, short
+from forest_garrote.figures.panels import curve, heat, key, label, label_room, margins
+from forest_garrote.figures.scales import Scale, name_value
+from forest_garrote.figures.sheet import MARGIN, NARROW, SIZE, WIDE, Sheet
+from forest_garrote.model import Model
+from forest_garrote.words import count, describe, join, spell
+
+_MOST_PANELS = 36
+_MOST_MAPPED = 4
+_GREY = " Grey bars show where the training rows lie."
+
+
+def effects(model: Model, given: Arguments) -> Sheet:
+    heading, shown, note = _gallery(model, given, "effects", 1, 12)
+    if not shown:
+        return Sheet(heading, "No variable acts alone in this model.")
+    n_across = 2 if len(shown) in (2, 4) else min(len(shown), 3)
+    width = WIDE if n_across == 3 else NARROW
+    across, down = (width - 2 * MARGIN) / n_across, 2.45
+    sheet = Sheet(heading, note, width, math.ceil(len(shown) / n_across) * down - 0.2)
+    curves = [_evaluate(model, term, 9) for term in shown]
+    limits = [0.0, *np.concatenate([values for _, values in curves]).tolist()]
+    for place, (term, ([scale], values)) in enumerate(zip(shown, curves, strict=True)):
+        left, top = MARGIN + place % n_across * across, place // n_across * down
+        _caption(sheet, left, top, across - 0.2, scale.caption, term.label)
+        curve(sheet, np.array([left, top + 0.25, across - 0.1, down - 0.45]), scale, values, limits)
+    return sheet
+
+
+def pairs(model: Model, given: Arguments) -> Sheet:
+    heading, shown, note = _gallery(model, given, "pairs", 2, 9)
+    if not shown:
+        return Sheet(heading, "No pair of variables acts together in this model.")
+    maps = [_evaluate(model, term, 10) for term in shown]
+    captions = ["" if term.label is None else spell(term.label) for term in shown]
+    n_across = 2 if len(shown) in (2, 4) else min(len(shown), 3)
+    return _maps(heading, note, _key_text(model, None), maps, captions, n_across)
+
+
+def effect(model: Model, given: Arguments) -> Sheet:
+    return _single(model, given, "effect", 1)
+
+
+def pair(model: Model, given: Arguments) -> Sheet:
+    return _single(model, given, "pair", 2)
+
+
+def pattern(model: Model, given: Arguments) -> Sheet:
+    found = given.pattern_in(model)
+    if found is None:
+        return Sheet(title("pattern", model), bars.NO_PATTERNS)
+    words = describe(found.variables, found.label, short)
+    heading = title("pattern", model, f"{found.id}: {words}")
+    term = term_of(model, found)
+    if len(term.features) > _MOST_MAPPED:
+        return bars.rules(model, found, heading)
+    return _shape(model, term, heading)
+
+
+def _single(model: Model, given: Arguments, name: FigureName, n_columns: int) -> Sheet:
+    match = given.first_match(model, [(t.names, t.label) for t in terms(model, n_columns)])
+    if match is None:
+        asked = [short(column) for column in given.columns_in(model)]
+        subject = join(asked) if len(asked) == n_columns else ""
+        heading = title(name, model, subject, given.class_in(model))
+        return Sheet(heading, "Nothing: the Garrote retained no such pattern.")
+    names, own = match
+    heading = title(name, model, join([short(column) for column in names]), own)
+    return _shape(model, term_on(model, names, own), heading)
+
+
+def _gallery(
+    model: Model, given: Arguments, name: FigureName, n_columns: int, usual: int
+) -> tuple[str, list[Term], str]:
+    own = given.class_in(model)
+    found = [term for term in terms(model, n_columns) if own in (None, term.label)]
+    shown = found[: min(given.top or usual, _MOST_PANELS)]
+    note = f"{_key_text(model, own)}. All panels share one scale.{_GREY}"
+    if len(shown) < len(found):
+        note += f" Not shown: {count(len(found) - len(shown), 'smaller effect')}."
+    return title(name, model, label=own), shown, note
+
+
+def _key_text(model: Model, own: Value | None) -> str:
+    subject = ("the " if model.classes else "") + clip(units(model, own), 3.2, SIZE)
+    return f"Change in {subject}, against the average row"
+
+
+def _caption(
+    sheet: Sheet, left: float, top: float, width: float, text: str, own: Value | None
+) -> None:
+    text = text if own is None else f"{short(spell(own))}: {text}"
+    sheet.write(left, top + 0.08, clip(text, width / 1.16, SIZE), weight="bold")
+
+
+def _scale(model: Model, term: Term, feature: Feature, most_levels: int) -> Scale:
+    return Scale.exact(term, feature, model.summaries.spread(feature.name), most_levels)
+
+
+def _evaluate(model: Model, term: Term, most_levels: int) -> tuple[list[Scale], Floats]:
+    scales = [_scale(model, term, feature, most_levels) for feature in term.features]
+    return scales, term.on([scale.points for scale in scales]) - term.mean
+
+
+def _shape(model: Model, term: Term, heading: str) -> Sheet:
+    change = _key_text(model, term.label)
+    ids = [pattern.id for pattern in term.patterns]
+    parts = "" if len(ids) == 1 else f" It is the sum of {join(ids) if len(ids) < 9 else len(ids)}."
+    if len(term.features) == 1:
+        [scale], values = _evaluate(model, term, 30)
+        height = 3.4 if scale.limits else 0.3 * len(values) + 0.5
+        note = f"{change}.{parts}{_GREY if scale.limits else ''}"
+        sheet = Sheet(heading, note, NARROW, height + 0.1)
+        box = np.array([MARGIN, 0, NARROW - 2 * MARGIN, height])
+        curve(sheet, box, scale, values, [0.0, *values.tolist()])
+        if scale.limits or scale.n_hidden:
+            text = clip(scale.caption, NARROW - 1.5, SIZE)
+            sheet.write(NARROW / 2 + 0.2, height + 0.06, text, ha="center")
+        return sheet
+    note = f"Orange raises the prediction and blue lowers it.{parts}{_GREY}"
+    if len(term.features) == 2:
+        return _maps(heading, note, change, [_evaluate(model, term, 20)], [""], 1)
+
+    # The columns with the most steps get the axes, and the others are held at a few values.
+    ranked = sorted(term.features, key=lambda feature: -len(term.tested(feature)))
+    term = replace(term, features=tuple(ranked))
+    scales = [_scale(model, term, feature, 10) for feature in ranked[:2]]
+    cuts = [_slices(model, term, feature) for feature in ranked[2:]]
+    maps, captions = [], []
+    for held in product(*cuts):
+        points = [*(scale.points for scale in scales), *(np.array([code]) for code, _ in held)]
+        values = term.on(points).reshape(len(points[0]), len(points[1])) - term.mean
+        maps.append((scales, values))
+        captions.append("\n".join(text for _, text in held))
+    note = (
+        f"One map for each of a few values of {join([short(f.name) for f in ranked[2:]])}. {note}"
+    )
+    return _maps(heading, note, change, maps, captions, len(cuts[-1]))
+
+
+def _slices(model: Model, term: Term, feature: Feature) -> list[tuple[float, str]]:
+    """Up to three values at which the term differs, and their captions."""
+    scale = _scale(model, term, feature, 2 if term.tests_missing(feature) else 3)
+    codes = scale.points[~np.isnan(scale.points)]
+    if feature.is_ordered:
+        tested = term.tested(feature)
+        if scale.limits:
+            shares = scale.weights()[: len(codes)].cumsum()
+            usual = codes[np.searchsorted(shares, np.array([0.1, 0.5, 0.9]) * shares[-1])]
+            codes = usual if usual[0] < usual[-1] else codes
+        codes = codes[np.unique(np.searchsorted(tested, codes), return_index=True)[1]]
+    codes = spaced(codes, 2 if term.tests_missing(feature) else 3)
+    found = []
+    for code in codes.tolist():
+        text = f"is {name_value(feature, code)}"
+        if scale.limits and not len(tested):
+            text = "is present"
+        elif scale.limits and code > tested[-1]:
+            text = f"> {name_value(feature, tested[-1])}"
+        elif scale.limits and code <= tested[0]:
+            text = f"≤ {name_value(feature, tested[0])}"
+        found.append((code, text))
+    found += [(math.nan, "is missing")] if term.tests_missing(feature) else []
+    return [(code, f"{clip(feature.name, 1.1, SIZE)} {text}") for code, text in found]
+
+
+def _maps(
+    heading: str,
+    note: str,
+    change: str,
+    maps: Sequence[tuple[list[Scale], Floats]],
+    captions: Sequence[str],
+    n_across: int,
+) -> Sheet:
+    width = WIDE if n_across == 3 else NARROW
+    across = (width - 2 * MARGIN) / n_across
+    height, room = (3.5, 1.6) if len(maps) == 1 else (1.8, 0.8)
+    above = 0.27 + 0.17 * max(len(text.splitlines()) for text in captions)
+    indents = [label_room("y", y, height, room) for (_, y), _ in maps]
+    indents = [max(indents[column::n_across]) for column in range(n_across)]
+    widths = [across - indent - (0.42 if n_across > 1 else 0.25) for indent in indents]
+    below = [label_room("x", s[0], widths[at % n_across], room) for at, (s, _) in enumerate(maps)]
+    downs = [above + height + max(below[at : at + n_across]) + 0.15 for at in range(len(maps))]
+    tops = np.cumsum([0.0, *downs[::n_across]]).tolist()
+
+    sheet = Sheet(heading, note, width, tops[-1] + 0.45)
+    reach = max(float(np.abs(values).max()) for _, values in maps)
+    for place, (((x, y), values), caption) in enumerate(zip(maps, captions, strict=True)):
+        row, column = divmod(place, n_across)
+        left = MARGIN + column * across + indents[column]
+        for line, text in enumerate(caption.splitlines()):
+            _caption(sheet, left, tops[row] + 0.17 * line - 0.02, widths[column] + 0.35, text, None)
+        panel = sheet.panel(left, tops[row] + above, widths[column], height)
+        heat(panel, x, y, values, reach)
+        label(panel, "x", x, room=room)
+        label(panel, "y", y, room=room)
+        margins(panel, x, y)
+    key(sheet, MARGIN + indents[0], tops[-1], reach, change, width - indents[0] - 2 * MARGIN)
+    return sheet
