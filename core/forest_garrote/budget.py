@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,12 @@ from forest_garrote.arrays import Floats
 from forest_garrote.compiled import Result, in_threads
 from forest_garrote.folds import Fold
 from forest_garrote.garrote import ROUGH, Solution
-from forest_garrote.options import Options
 from forest_garrote.pruning import prune
 
-RIDGE = 3.0
-"""Under `auto`, each pattern is drawn to zero as if by this many rows."""
-_PRICE = 0.001  # under `auto`, the share of the held-out loss that a pattern must save
 _STEP = 0.65
-_LARGEST = {"cv": 2.0, "match": 2.0, "auto": 2.0 / _STEP**3}
+_PAPERS_LARGEST = 2.0
 _PATIENCE = 3
-_MOST_PATTERNS = 200  # the path ends past this many, unless it is on its way to a given budget
+_PATTERN_PRICE = 6e-4  # under `auto`, the share of the noise that a pattern must be worth
 
 
 @dataclass(frozen=True)
@@ -31,8 +28,10 @@ class Candidate:
     in_folds: Sequence[Solution]
     held_out_scores: Floats
     held_out_loss: float
-    is_limited: bool
-    """Whether a limit on the number of patterns applies, so that no others may join."""
+
+    @property
+    def size(self) -> int:
+        return len(self.whole.columns)
 
 
 @dataclass(frozen=True)
@@ -45,96 +44,90 @@ class Selection:
 
 
 class Selector:
-    def __init__(self, whole: Fold, folds: Sequence[Fold], options: Options, threads: int) -> None:
-        self.whole, self.folds, self.options, self.threads = whole, folds, options, threads
-        self.all = [whole, *folds]
-        self.held = np.concatenate([fold.split.held for fold in self.all])
-        self.held_loss = whole.sample.loss.on(self.held)
+    def __init__(self, whole: Fold, folds: Sequence[Fold], threads: int) -> None:
+        self.whole, self.all, self.threads = whole, [whole, *folds], threads
+        self.method, self.options = whole.method, whole.method.options
+        self.held_loss = whole.sample.loss.on(np.concatenate([f.split.held for f in self.all]))
 
-    def select(self, report: Callable[[float], None]) -> Selection:
-        rule = self.options.budget
-        path = list(self._walk(report)) if self.folds else []
-        if rule in ("cv", "auto") and path:
-            chosen = min(path, key=self._priced if rule == "auto" else _held_out_loss)
+    def select(self, advance: Callable[[float], None]) -> Selection:
+        if len(self.all) == 1:
+            return Selection(self._settled(), [], [])
+        path = list(self._walk(advance))
+        if self.options.budget in ("cv", "auto"):
+            chosen = min(path, key=lambda point: point.held_out_loss)
         else:
-            chosen = self._capped(self._each(self._settle, self.all))
-            others = [point for point in path if point.whole.budget != chosen.whole.budget]
-            path = sorted([*others, chosen], key=lambda point: point.whole.budget) if path else []
-        sizes = [chosen, *self._shrink(chosen)][::-1] if self.folds else []
-        if rule == "auto" and sizes:
-            chosen = min(sizes, key=self._priced)
+            chosen = self._settled()
+            by_budget = {point.whole.budget: point for point in [*path, chosen]}
+            path = [by_budget[budget] for budget in sorted(by_budget)]
+        sizes = [chosen, *self._shrink(chosen)][::-1]
+        if self.options.budget == "auto":
+            # Held-out loss is too noisy to rank neighbouring sizes, so it only sets the scale.
+            price = _PATTERN_PRICE * self.whole.noise(chosen.held_out_loss)
+            chosen = min(sizes, key=lambda point: point.whole.objective + price * point.size)
         return Selection(chosen, path, sizes)
 
-    def _priced(self, candidate: Candidate) -> float:
-        return math.log(candidate.held_out_loss + 1e-9) + _PRICE * min(
-            len(candidate.whole.columns), 60
-        )
-
-    def _walk(self, report: Callable[[float], None]) -> Iterator[Candidate]:
+    def _walk(self, advance: Callable[[float], None]) -> Iterator[Candidate]:
         """Raise the budget until held-out loss has stopped falling."""
-        rule = self.options.budget
-        budgets = _budgets(self.whole, _LARGEST[rule] if isinstance(rule, str) else 2.0)
+        budgets = _budgets(self.whole, 4 if self.options.budget == "auto" else 0)
         solutions = [fold.garrote.empty for fold in self.all]
+        begun = 0.95 * solutions[0].objective
         lowest, stalled = math.inf, 0
         for budget in budgets:
-            solutions = self._each(
-                lambda fold, start, budget=budget: fold.garrote.solve(budget, start, ROUGH),
-                self.all,
-                solutions,
-            )
-            yield (candidate := self._capped(solutions))
-            report(1 / len(budgets))
-            is_started = budget * self.whole.rules.n_patterns >= 50
-            stalled = stalled + 1 if is_started and candidate.held_out_loss >= lowest else 0
+            solutions = self._each(partial(_solve, budget), self.all, solutions)
+            yield (candidate := self._pruned(solutions, self.options.max_patterns))
+            advance(1 / len(budgets))
+            is_stalled = solutions[0].objective < begun and candidate.held_out_loss >= lowest
+            stalled = stalled + 1 if is_stalled else 0
             lowest = min(lowest, candidate.held_out_loss)
-            if stalled == _PATIENCE or len(solutions[0].columns) > _MOST_PATTERNS:
+            if stalled == _PATIENCE or len(solutions[0].columns) > self.method.longest_path:
                 return
 
-    def _settle(self, fold: Fold) -> Solution:
-        """The solution under a rule that needs no held-out rows."""
-        if isinstance(self.options.budget, str):
-            return _match(fold)
-        return fold.garrote.solve(self.options.budget, fold.garrote.empty, ROUGH)
+    def _settled(self) -> Candidate:
+        """Under a rule that needs no held-out rows."""
+        budget = self.options.budget
+        solve = _match if isinstance(budget, str) else partial(_solve, budget)
+        starts = [fold.garrote.empty for fold in self.all]
+        return self._pruned(self._each(solve, self.all, starts), self.options.max_patterns)
 
     def _shrink(self, candidate: Candidate) -> Iterator[Candidate]:
-        while (size := len(candidate.whole.columns)) > 1:
-            candidate = self._pruned([candidate.whole, *candidate.in_folds], int(0.85 * size))
-            yield candidate
-
-    def _capped(self, solutions: Sequence[Solution]) -> Candidate:
-        return self._pruned(solutions, self.options.max_patterns)
+        while candidate.size > 1:
+            solutions = [candidate.whole, *candidate.in_folds]
+            yield (candidate := self._pruned(solutions, int(0.85 * candidate.size)))
 
     def _pruned(self, solutions: Sequence[Solution], size: int | None) -> Candidate:
-        whole, *in_folds = self._each(
-            lambda fold, s: prune(fold.garrote, s, size), self.all, solutions
+        def judge(fold: Fold, solution: Solution) -> tuple[Solution, Floats]:
+            solution = prune(fold.garrote, solution, size)
+            return solution, fold.held_out_scores(solution)
+
+        (whole, *in_folds), scores = zip(*self._each(judge, self.all, solutions), strict=True)
+        return Candidate(
+            whole, in_folds, np.hstack(scores), self.held_loss.value(np.hstack(scores))
         )
-        scores = np.hstack(self._each(Fold.held_out_scores, self.all, [whole, *in_folds]))
-        return Candidate(whole, in_folds, scores, self.held_loss.value(scores), size is not None)
 
     def _each(self, function: Callable[..., Result], *arguments: Sequence[Any]) -> list[Result]:
         return in_threads(lambda each: function(*each), zip(*arguments, strict=True), self.threads)
 
 
-def _held_out_loss(candidate: Candidate) -> float:
-    return candidate.held_out_loss
+def _budgets(fold: Fold, steps_beyond: int = 0) -> list[float]:
+    """Zero, then a geometric grid from where the gammas may sum to about one, up to 2 or beyond."""
+    n_steps = math.ceil(math.log(_PAPERS_LARGEST * max(fold.rules.n_patterns, 1), 1 / _STEP))
+    grid = _PAPERS_LARGEST * _STEP ** np.arange(n_steps, -1 - steps_beyond, -1)
+    return [0.0, *(float(f"{budget:.3g}") for budget in grid)]
 
 
-def _budgets(fold: Fold, largest: float) -> list[float]:
-    """Zero, then a geometric grid that starts where the gammas may sum to about one."""
-    n_steps = math.ceil(math.log(largest * max(fold.rules.n_patterns, 1), 1 / _STEP))
-    return [0.0, *(float(f"{largest * _STEP**step:.3g}") for step in range(n_steps, -1, -1))]
+def _solve(budget: float, fold: Fold, start: Solution) -> Solution:
+    return fold.garrote.solve(budget, start, ROUGH)
 
 
-def _match(fold: Fold) -> Solution:
+def _match(fold: Fold, start: Solution) -> Solution:
     """The smallest budget whose training loss is no higher than the ensemble's own."""
-    garrote = fold.garrote
-    goal = garrote.loss.value(fold.ensemble_scores(fold.rows))
-    low = high = garrote.empty
-    for budget in _budgets(fold, _LARGEST["match"]):
-        low, high = high, garrote.solve(budget, high, ROUGH)
+    goal = fold.garrote.loss.value(fold.ensemble_scores(fold.rows))
+    low = high = start
+    for budget in _budgets(fold):
+        low, high = high, _solve(budget, fold, high)
         if high.objective <= goal:
             break
-    while high.objective <= goal and high.budget - low.budget > 1e-3 * high.budget:
-        middle = garrote.solve((low.budget + high.budget) / 2, low, ROUGH)
+    while high.objective <= goal and high.budget - low.budget > 1e-3 * high.budget + 1e-12:
+        middle = _solve((low.budget + high.budget) / 2, fold, low)
         low, high = (low, middle) if middle.objective <= goal else (middle, high)
     return high

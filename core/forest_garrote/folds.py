@@ -1,23 +1,24 @@
 """The pipeline up to the Garrote, run on some of the rows and judged on the rest."""
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from forest_garrote.arrays import Floats, Ints
-from forest_garrote.design import HeldDesign, StreamedDesign, evaluate, in_groups
+from forest_garrote.design import Design, HeldDesign, StreamedDesign, evaluate, in_groups
 from forest_garrote.ensembles.trees import Trees
 from forest_garrote.garrote import Garrote, Solution
+from forest_garrote.method import Method
 from forest_garrote.monotone import eligible_patterns
 from forest_garrote.options import Options
-from forest_garrote.rules import Rules
+from forest_garrote.rules import extract_rules
 from forest_garrote.sample import Sample, deal, thin
 
 MAX_ROWS = 40_000
 """The most rows on which budgets are compared. The served weights use all rows."""
 _MAX_CELLS = 1 << 24
-_ROWS_FOR_SCALES = 2048
+_ROWS_FOR_SCALES = 1024
 
 
 @dataclass(frozen=True)
@@ -47,25 +48,28 @@ class Fold:
     the same for every pattern's gamma, so those that vary least are the last that it would buy.
     """
 
-    def __init__(
-        self,
-        sample: Sample,
-        split: Split,
-        trees: Trees,
-        rules: Rules,
-        options: Options,
-        ridge: float,
-    ) -> None:
-        self.sample, self.split, self.trees, self.rules = sample, split, trees, rules
-        self.eligible = eligible_patterns(rules, sample.encoding, options.monotone or {})
-        self.ridge = ridge / len(split.train)
+    def __init__(self, sample: Sample, split: Split, trees: Trees, method: Method) -> None:
+        self.sample, self.split, self.trees, self.method = sample, split, trees, method
+        rules = extract_rules(trees, sample.encoding, method.options.max_degree)
+        self.sizes = rules.n_patterns, len(rules.weights)
+        self.rules = rules.for_lasso() if method.by_rule else rules
+        self.eligible = eligible_patterns(
+            self.rules, sample.encoding, method.options.monotone or {}
+        )
+        self.ridge = method.ridge / len(split.train)
         self.scales = self._measure_scales()
         self.rows = thin(split.train, MAX_ROWS)
-        largest = np.argsort(-self.scales[self.eligible], kind="stable")
-        patterns = self.eligible[np.sort(largest[: _MAX_CELLS // len(self.rows)])]
-        matrix = evaluate(rules, patterns, sample.bins.take(self.rows, axis=1))
-        design = HeldDesign(rules, patterns, self.scales[patterns], matrix)
-        self.garrote = Garrote(design, sample.loss.on(self.rows), self.ridge)
+        self.garrote = Garrote(self._design(), sample.loss.on(self.rows), self.ridge)
+        self._held_design = self._streamed(split.held, self.garrote.design.patterns)
+
+    def _design(self) -> Design:
+        room = _MAX_CELLS // len(self.rows)
+        if self.method.by_rule and len(self.eligible) > room:
+            return self._streamed(self.rows, self.eligible)  # a lasso has no small rules to skip
+        largest = np.argsort(-self.scales[self.eligible], kind="stable")[:room]
+        patterns = self.eligible[np.sort(largest)]
+        matrix = evaluate(self.rules, patterns, self.sample.bins.take(self.rows, axis=1))
+        return HeldDesign(self.rules, patterns, self.scales[patterns], matrix)
 
     def _measure_scales(self) -> Floats:
         rows = thin(self.split.train, _ROWS_FOR_SCALES)
@@ -76,13 +80,23 @@ class Fold:
             scales[group] = np.sqrt(np.square(values - (values @ weights)[:, None]) @ weights)
         return scales
 
-    def design_on(self, rows: Ints, patterns: Ints, threads: int = 1) -> StreamedDesign:
+    def _streamed(self, rows: Ints, patterns: Ints) -> StreamedDesign:
         bins = self.sample.bins.take(rows, axis=1)
-        return StreamedDesign(self.rules, patterns, self.scales[patterns], bins, threads)
+        return StreamedDesign(self.rules, patterns, self.scales[patterns], bins, threads=1)
 
-    @cached_property
-    def _held_design(self) -> StreamedDesign:
-        return self.design_on(self.split.held, self.garrote.design.patterns)
+    def noise(self, held_out_loss: float) -> float:
+        """The loss that a gain is compared with, to say whether it matters.
+
+        Near-certain classes can always be made a little more certain, at no use to anyone, so for
+        them it is drawn towards the loss of a constant model.
+        """
+        constant = self.garrote.empty.objective
+        if self.sample.dataset.task == "classification":
+            held_out_loss = math.sqrt(held_out_loss * constant)
+        return held_out_loss + 1e-4 * constant
+
+    def patterns_of(self, solution: Solution) -> Ints:
+        return self.garrote.design.patterns[solution.columns]
 
     def held_out_scores(self, solution: Solution) -> Floats:
         return self._held_design.combine(solution.columns, solution.gamma, solution.intercept)

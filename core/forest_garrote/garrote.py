@@ -39,6 +39,8 @@ class Solution:
     gap: float = np.inf
     """A bound on the distance to the optimum, as a share of a constant model's loss."""
     rounds: int = 0
+    slopes: Floats | None = None
+    """Known at the end of a solve, and worth a pass over the design to the next."""
 
     def pruned(self) -> "Solution":
         kept = self.gamma > 0
@@ -79,7 +81,7 @@ class Garrote:
         solution = replace(start, budget=budget)
         if limit == 0 or not len(self.design.patterns):
             return replace(self.empty, budget=budget, gap=0.0)
-        slopes = self.slopes(solution)
+        slopes = self.slopes(start) if start.slopes is None else start.slopes
         for rounds in range(1, _MAX_ROUNDS + 1):
             before = solution.objective
             solution = self.refit(self._widen(solution, slopes), tolerance, solver)
@@ -87,7 +89,7 @@ class Garrote:
             # Frank and Wolfe's gap: by convexity, no feasible point is lower by more than this.
             gap = limit * max(slopes.max(), 0) - slopes[solution.columns] @ solution.gamma
             gap = max(min(gap, solution.objective), 0) / max(self.empty.objective, 1e-300)
-            solution = replace(solution, gap=float(gap), rounds=rounds)
+            solution = replace(solution, gap=float(gap), rounds=rounds, slopes=slopes)
             if gap <= tolerance or (rounds > 2 and solution.objective >= before):
                 break
         return solution

@@ -79,6 +79,7 @@ def _check_model(model: Model) -> None:
     used = {variable.name for pattern in model.patterns for variable in pattern.variables}
     listed = sorted(variable.name for variable in model.variables)
     _require(listed == sorted(used), "its variables are not those of its patterns")
+    _require(model.summaries.suit(model.inputs, labels), "its summaries do not suit its variables")
     for variable in model.variables:
         is_same = variable.missing_as == features[variable.name].missing_as
         _require(is_same, f"{variable.name!r} has two values of missing_as")

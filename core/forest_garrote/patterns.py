@@ -40,6 +40,7 @@ class Effect(Record):
 
     low: float
     high: float
+    mean: float
     std: float = Field(ge=0)
 
 

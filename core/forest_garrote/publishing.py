@@ -8,7 +8,7 @@ import numpy as np
 
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.design import evaluate
-from forest_garrote.features import Feature, Value
+from forest_garrote.garrote import Solution
 from forest_garrote.options import Direction
 from forest_garrote.patterns import Condition, Effect, Pattern, PatternVariable, Rule, Variable
 from forest_garrote.rules import CUT_MASK, NONE, VARIABLE_SHIFT, Rules
@@ -18,9 +18,10 @@ from forest_garrote.words import describe
 
 
 def publish(
-    sample: Sample, rules: Rules, retained: Ints, gamma: Floats, intercept: Floats
+    sample: Sample, rules: Rules, retained: Ints, solution: Solution
 ) -> tuple[Floats, tuple[Pattern, ...]]:
     """The intercepts, and the patterns from most to least important."""
+    gamma, intercept = solution.gamma, solution.intercept
     parts = [
         _scaled(rules, pattern, factor) for pattern, factor in zip(retained, gamma, strict=True)
     ]
@@ -76,9 +77,10 @@ def _measure(part: Rules, sample: Sample) -> tuple[Effect, float]:
     only, weights = np.zeros(1, np.int64), sample.loss.weights
     values = evaluate(part, only, sample.bins)[0]
     counts = evaluate(replace(part, weights=np.ones_like(part.weights)), only, sample.bins)[0]
-    std = np.sqrt(np.square(values - values @ weights) @ weights)
-    low, high, std = np.array([values.min(), values.max(), std]) * sample.unit
-    return Effect(low=low, high=high, std=std), min(float((counts > 0) @ weights), 1.0)
+    mean = values @ weights
+    std = np.sqrt(np.square(values - mean) @ weights)
+    low, high, mean, std = np.array([values.min(), values.max(), mean, std]) * sample.unit
+    return Effect(low=low, high=high, mean=mean, std=std), min(float((counts > 0) @ weights), 1.0)
 
 
 class _Names:
@@ -120,11 +122,10 @@ class _Names:
         return Condition(variable=feature.name, op=">" if is_above else "<=", value=threshold)
 
 
-def summarise_variables(
-    patterns: Sequence[Pattern], features: Sequence[Feature], last_class: Value | None
-) -> tuple[Variable, ...]:
+def summarise_variables(patterns: Sequence[Pattern], sample: Sample) -> tuple[Variable, ...]:
     """Each pattern shares its importance equally among its variables."""
-    by_name = {feature.name: feature for feature in features}
+    by_name = {feature.name: feature for feature in sample.encoding.features}
+    last_class = (sample.dataset.classes or [None])[-1]
     importance: dict[str, float] = defaultdict(float)
     rises: dict[str, set[bool]] = defaultdict(set)
     for pattern in patterns:

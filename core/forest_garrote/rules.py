@@ -38,13 +38,18 @@ class Rules:
     def n_patterns(self) -> int:
         return len(self.outputs)
 
-    @property
-    def degrees(self) -> Ints:
-        return np.asarray((self.signs != NONE).sum(axis=1))
-
     def variables_of(self, patterns: Ints) -> Ints:
         signs = self.signs[patterns]
         return np.unique(signs[signs != NONE] >> VARIABLE_SHIFT)
+
+    def for_lasso(self) -> "Rules":
+        """Each rule as two patterns, one per sign, that weigh as much in all as the rules did."""
+        conditions = self.conditions.repeat(2, axis=0)
+        size = np.abs(self.weights).sum() / max(len(conditions), 1)
+        weights = np.tile([size, -size], len(self.weights))
+        outputs = self.outputs.repeat(2 * np.diff(self.starts))
+        starts = np.arange(len(weights) + 1)
+        return Rules(conditions, weights, starts, _signs(conditions, weights), outputs, self.base)
 
     @classmethod
     def group(cls, conditions: Ints, outputs: Ints, weights: Floats, base: Floats) -> Self:
@@ -57,12 +62,18 @@ class Rules:
         kept = is_left & ~is_constant
         conditions, outputs, merged = conditions[first[kept]], outputs[first[kept]], merged[kept]
 
-        signs = (conditions & ~(CUT_MASK << 1)) ^ ((merged < 0)[:, None] & (conditions != NONE))
+        signs = _signs(conditions, merged)
         pattern, first = _number_rows(signs, outputs)
         order = np.argsort(pattern, kind="stable")
         starts = np.searchsorted(pattern[order], np.arange(len(first) + 1))
         sums = merged[order].astype(np.float64)
         return cls(conditions[order], sums, starts, signs[first], outputs[first], base)
+
+
+def _signs(conditions: Ints, weights: Floats) -> Ints:
+    """A rule rises with a variable if its weight's sign and its condition's direction agree."""
+    is_flipped = (weights < 0)[:, None] & (conditions != NONE)
+    return np.asarray((conditions & ~(CUT_MASK << 1)) ^ is_flipped)
 
 
 class _Variables(NamedTuple):

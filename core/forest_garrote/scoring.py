@@ -7,7 +7,7 @@ from sklearn.metrics import roc_auc_score
 
 from forest_garrote.arrays import Floats
 from forest_garrote.losses import Loss, Squared
-from forest_garrote.report import Score
+from forest_garrote.report import Score, Scores
 
 
 def to_error(value: float, loss: Loss, unit: float) -> float:
@@ -15,7 +15,11 @@ def to_error(value: float, loss: Loss, unit: float) -> float:
     return min(2 * value * unit * unit, sys.float_info.max) if isinstance(loss, Squared) else value
 
 
-def score(scores: Floats, loss: Loss, unit: float) -> Score:
+def compare(garrote: Floats, ensemble: Floats, loss: Loss, unit: float) -> Scores:
+    return Scores(garrote=_score(garrote, loss, unit), ensemble=_score(ensemble, loss, unit))
+
+
+def _score(scores: Floats, loss: Loss, unit: float) -> Score:
     value = loss.value(scores)
     if isinstance(loss, Squared):
         spread = loss.value(loss.constant()[:, None])

@@ -1,5 +1,7 @@
 """Random forests and extra trees: the mean of trees on bootstrap samples."""
 
+from itertools import chain
+
 import numpy as np
 
 from forest_garrote.arrays import Bins, Floats, Ints
@@ -30,7 +32,7 @@ class Forest:
         grown = in_threads(
             lambda batch: [t for s in batch for t in self._grow(s)], batches, threads
         )
-        return Trees.join(sum(grown, []), self.loss.constant(), 1 / self.recipe.n_trees)
+        return Trees.join(list(chain(*grown)), self.loss.constant(), 1 / self.recipe.n_trees)
 
     def out_of_bag_loss(self) -> float:
         totals, votes = np.zeros_like(self.sums), np.zeros(len(self.loss))

@@ -60,5 +60,9 @@ def as_frozen_saw_it(
             f"A frozen {kind} can be written as rules only over finite numeric columns, without "
             f"categorical splits: {error}"
         ) from error
-    features = tuple(Feature(name=name, type="number") for name in names)
+    flags = (np.isnan(values) | (values == 0) | (values == 1)).all(axis=0).tolist()
+    features = tuple(
+        Feature(name=name, type="number", flag=flag or None)
+        for name, flag in zip(names, flags, strict=True)
+    )
     return replace(dataset, features=features, values=values[rows], warnings=())
