@@ -1,0 +1,241 @@
+"""Kills parts of a busy service at random moments, then checks that nothing was lost or changed.
+
+python -m benchmarks.faults [--kills 50] [--seed 0] [--only sqlite]
+"""
+
+import argparse
+import random
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, field
+from tempfile import TemporaryDirectory
+
+import httpx
+import numpy as np
+import psutil
+import sqlalchemy as sa
+
+from forest_garrote_service.settings import Settings
+from forest_garrote_service.store import Store, schema
+from tests.service_harness import Postgres, Service, is_alive, wait_for
+
+N_TABLES = 3
+MOST_UNFINISHED = 4
+
+
+def table(seed: int, n_rows: int = 300) -> bytes:
+    values = np.random.default_rng(seed).random((n_rows, 3))
+    y = 3 * values[:, 0] + np.sin(9 * values[:, 1] * values[:, 2])
+    rows = [",".join(map(str, row)) for row in np.column_stack([values, y])]
+    return "\n".join(["a,b,c,y", *rows]).encode()
+
+
+@dataclass
+class Outcome:
+    kills: Counter[str] = field(default_factory=Counter)
+    endings: Counter[str] = field(default_factory=Counter)
+    reruns: int = 0
+    predictions: int = 0
+    faults: list[str] = field(default_factory=list)
+
+
+class Cluster:
+    """One server on SQLite, or two servers and two workers on PostgreSQL."""
+
+    def __init__(self, service: Service, postgres: Postgres | None) -> None:
+        self._service, self._postgres = service, postgres
+        self.servers = [service.serve(wait=False) for _ in range(2 if postgres else 1)]
+        self.workers = [service.worker(wait=False) for _ in range(2 if postgres else 0)]
+        self.orphans: list[psutil.Process] = []
+        self.wait_until_ready()
+
+    def wait_until_ready(self) -> None:
+        for process in self.servers + self.workers:
+            process.wait_until_ready()
+
+    def victims(self) -> list[str]:
+        shared = ["worker", "worker", "postgresql"] if self._postgres else ["server"]
+        return ["server", *shared, "job", "warm process"]
+
+    def kill(self, victim: str, choose: random.Random) -> bool:
+        """SIGKILL, and start a replacement as an init system would. False if there is none."""
+        if victim == "postgresql":
+            self._postgres.crash()
+            time.sleep(choose.uniform(0, 2))
+            self._postgres.start()
+        elif victim in ("server", "worker"):
+            group = self.servers if victim == "server" else self.workers
+            place = choose.randrange(len(group))
+            self.orphans += group[place].descendants()
+            group[place].kill()
+            start = self._service.serve if victim == "server" else self._service.worker
+            group[place] = start(wait=False)
+        else:
+            jobs = [job for host in self.workers or self.servers for job in host.jobs()]
+            try:
+                job = choose.choice(jobs)
+                (job if victim == "job" else psutil.Process(job.ppid())).kill()
+            except (IndexError, psutil.NoSuchProcess):
+                return False
+        return True
+
+
+class Client:
+    """Keeps jobs coming, cancels and deletes some, and remembers all that it was told."""
+
+    def __init__(self, cluster: Cluster, outcome: Outcome, seed: int) -> None:
+        self._cluster, self._outcome, self._choose = cluster, outcome, random.Random(seed)
+        self._tables: dict[str, int] = {}
+        self._unfinished: set[str] = set()
+        self._endings: dict[str, str] = {}
+        self._expected: dict[int, list[float]] = {}
+        for number in range(N_TABLES):  # undisturbed, so these are the right answers
+            self._submit(number)
+        wait_for(self._follow)
+
+    def run(self, stop: threading.Event) -> None:
+        while not stop.wait(0.05):
+            if len(self._unfinished) < MOST_UNFINISHED:
+                self._submit(self._choose.randrange(N_TABLES))
+            self._follow()
+            self._check(self._choose.choice(list(self._endings)))
+
+    def audit(self) -> None:
+        with suppress(TimeoutError):
+            wait_for(self._follow, 180)
+        self._outcome.faults += [f"{model} never ended" for model in self._unfinished]
+        for model in self._endings:
+            self._check(model)
+        stored, page = set(), {"next": None}
+        while not stored or page["next"]:
+            cursor = {"cursor": page["next"]} if page["next"] else {}
+            page = self._ask("GET", "/models", params=cursor).json()
+            stored |= {model["id"] for model in page["models"]}
+        self._outcome.faults += [f"{model} is a duplicate" for model in stored - set(self._tables)]
+        self._outcome.endings.update(self._endings.values())
+
+    def _submit(self, number: int) -> None:
+        key = {"Idempotency-Key": f"job-{len(self._tables)}"}
+        reply = self._ask("POST", "/models?target=y&n_trees=30", table(number), headers=key)
+        model = reply.raise_for_status().json()["id"]
+        self._tables[model] = number
+        luck = self._choose.random() if len(self._tables) > N_TABLES else 1
+        if luck < 0.05:
+            self._ask("DELETE", f"/models/{model}")
+            self._endings[model] = "deleted"
+        elif luck < 0.1 and self._ask("POST", f"/models/{model}/cancel").is_success:
+            self._endings[model] = "cancelled"
+        else:
+            self._unfinished.add(model)
+
+    def _follow(self) -> bool:
+        for model in sorted(self._unfinished):
+            record = self._ask("GET", f"/models/{model}").json()
+            if record["status"] in ("queued", "running"):
+                continue
+            self._unfinished.remove(model)
+            self._endings[model] = record["status"]
+            self._outcome.reruns += record.get("attempts", 0) > 1
+            if record["status"] != "ready" and "interrupted 3 times" not in str(
+                record.get("error")
+            ):
+                self._outcome.faults.append(f"{model} ended badly: {record}")
+            self._check(model)
+        return not self._unfinished
+
+    def _check(self, model: str) -> None:
+        reply = self._ask("GET", f"/models/{model}")
+        status = "deleted" if reply.status_code == 404 else reply.json()["status"]
+        if status != self._endings[model]:
+            self._outcome.faults.append(f"{model} was {self._endings[model]} and is {status}")
+        elif status == "ready":
+            reply = self._ask("POST", f"/models/{model}/predict", table(N_TABLES, 50))
+            found = reply.raise_for_status().json()["predictions"]
+            self._outcome.predictions += 1
+            if found != self._expected.setdefault(self._tables[model], found):
+                self._outcome.faults.append(f"{model} predicts differently")
+
+    def _ask(self, method: str, path: str, csv: bytes | None = None, **extra) -> httpx.Response:
+        """Retry as a client should: on a lost connection or a 503, and on nothing else."""
+        extra["headers"] = extra.get("headers", {}) | ({"Content-Type": "text/csv"} if csv else {})
+        deadline = time.monotonic() + 300
+        while time.monotonic() < deadline:
+            client = self._choose.choice(self._cluster.servers).client
+            with suppress(httpx.TransportError):
+                reply = client.request(method, path, content=csv, **extra)
+                if reply.status_code != 503:
+                    if reply.is_server_error:
+                        self._outcome.faults.append(f"{method} {path}: {reply.text}")
+                    return reply
+            time.sleep(0.1)
+        raise TimeoutError(f"The service did not come back for {method} {path}.")
+
+
+def run(folder: str, postgres: Postgres | None, kills: int, seed: int) -> Outcome:
+    outcome, choose, stop = Outcome(), random.Random(seed), threading.Event()
+    url = postgres and postgres.new_database()
+    with Service(folder, database_url=url, stall_seconds=4) as service:
+        cluster = Cluster(service, postgres)
+        client = Client(cluster, outcome, seed)
+        with ThreadPoolExecutor(1) as pool:
+            traffic, victims = pool.submit(client.run, stop), []
+            try:
+                while outcome.kills.total() < kills and not traffic.done():
+                    # Dealt like cards, so that a short run also meets every kind.
+                    victims = victims or choose.sample(cluster.victims(), len(cluster.victims()))
+                    if choose.random() < 0.8:  # the other kills may fall during a start
+                        cluster.wait_until_ready()
+                    time.sleep(choose.uniform(0, 2))
+                    if cluster.kill(victims[-1], choose):
+                        outcome.kills[victims.pop()] += 1
+            finally:
+                stop.set()
+            traffic.result()
+        client.audit()
+    outcome.faults += [
+        f"process {p.pid} outlived its parent" for p in cluster.orphans if is_alive(p)
+    ]
+    settings = Settings(data_dir=service.data_dir, database_url=url)
+    with Store(settings) as store, store.database.read() as connection:
+        kept = connection.scalars(sa.select(schema.training_data.c.model_id).distinct())
+        outcome.faults += [f"{model} kept its training data" for model in kept]
+    return outcome
+
+
+def parser(description: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description.splitlines()[0])
+    parser.add_argument("--only", choices=["sqlite", "postgresql"])
+    return parser
+
+
+def setups(only: str | None) -> Iterator[tuple[str, str, Postgres | None]]:
+    """Each set-up's name, a folder for it, and its database server."""
+    for name in [only] if only else ["sqlite", "postgresql"]:
+        database = Postgres() if name == "postgresql" else nullcontext()
+        with TemporaryDirectory() as folder, database as postgres:
+            yield name, folder, postgres
+
+
+def main() -> None:
+    flags = parser(__doc__)
+    flags.add_argument("--kills", type=int, default=50)
+    flags.add_argument("--seed", type=int, default=0)
+    arguments, has_faults = flags.parse_args(), False
+    for setup, folder, postgres in setups(arguments.only):
+        outcome = run(folder, postgres, arguments.kills, arguments.seed)
+        print(f"{setup}: {outcome.kills.total()} kills {dict(outcome.kills)}")
+        print(
+            f"  {outcome.endings.total()} jobs {dict(outcome.endings)}, {outcome.reruns} run again"
+        )
+        print(f"  {outcome.predictions} batches of predictions compared")
+        print(f"  {len(outcome.faults)} faults", *outcome.faults, sep="\n    ", flush=True)
+        has_faults |= bool(outcome.faults)
+    raise SystemExit(has_faults)
+
+
+if __name__ == "__main__":
+    main()

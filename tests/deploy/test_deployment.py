@@ -1,0 +1,62 @@
+"""The container files and the operations page agree with the settings."""
+
+import json
+import re
+import subprocess
+import sys
+import threading
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
+
+import pytest
+import yaml
+
+from forest_garrote_service.settings import PREFIX, Settings
+
+ROOT = Path(__file__).parents[2]
+DOCKERFILE = (ROOT / "Dockerfile").read_text()
+MANUAL = (ROOT / "docs/operations.md").read_text()
+SETTINGS = {name.upper() for name in Settings.model_fields}
+
+
+def test_the_manual_lists_every_setting_with_its_default():
+    listed = dict(re.findall(r"^\| `([A-Z_]+)` \| (.*?) \|", MANUAL, re.MULTILINE))
+    assert set(listed) == SETTINGS
+    given = {name.lower(): text.strip("`") for name, text in listed.items() if text[0] == "`"}
+    defaults = {name: field.default for name, field in Settings.model_fields.items()}
+    assert dict(Settings(**defaults | given)) == defaults
+    assert not any(default for name, default in defaults.items() if name not in given)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["Dockerfile", "docker-compose.yml", "docker-compose.postgres.yml", "docs/operations.md"],
+)
+def test_only_real_settings_are_named(name):
+    named = set(re.findall(rf"{PREFIX}([A-Z_]+)", (ROOT / name).read_text()))
+    assert named
+    assert named <= SETTINGS
+
+
+def test_compose_publishes_on_loopback_alone_and_keeps_the_data():
+    files = [yaml.safe_load(path.read_text()) for path in sorted(ROOT.glob("docker-compose*.yml"))]
+    services = [service for file in files for service in file["services"].values()]
+    assert [port for one in services for port in one.get("ports", [])] == ["127.0.0.1:8000:8000"]
+    [data_dir] = re.findall(rf"{PREFIX}DATA_DIR=(\S+)", DOCKERFILE)
+    assert files[-1]["services"]["server"]["volumes"] == [f"data:{data_dir}"]
+
+
+@pytest.mark.parametrize("status", [HTTPStatus.OK, HTTPStatus.SERVICE_UNAVAILABLE])
+def test_the_health_check_follows_the_readiness_probe(status):
+    class Probe(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(status if self.path == "/health/ready" else HTTPStatus.NOT_FOUND)
+            self.end_headers()
+
+    _, *arguments = json.loads(re.search(r"HEALTHCHECK.*\n\s*CMD (.*)", DOCKERFILE)[1])
+    with HTTPServer(("127.0.0.1", 0), Probe) as server:
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        environment = {f"{PREFIX}PORT": str(server.server_port)}
+        check = subprocess.run([sys.executable, *arguments], env=environment, check=False)
+    assert check.returncode == (status != HTTPStatus.OK)

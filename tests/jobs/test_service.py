@@ -1,0 +1,131 @@
+"""Jobs through real servers and workers that are stopped, killed and starved."""
+
+import resource
+import signal
+import sys
+
+import psutil
+import pytest
+
+from benchmarks import faults
+from tests.service_harness import Service, is_alive, wait_for
+
+SMALL = "/models?target=y&n_trees=5&n_folds=2"
+ENDLESS = "/models?target=y&n_trees=2000&n_folds=100"
+
+
+def post(server, path, n_rows=300):
+    headers = {"Content-Type": "text/csv"}
+    return server.client.post(path, content=faults.table(0, n_rows), headers=headers)
+
+
+def start_endless(server):
+    job = post(server, ENDLESS, 3000).json()["id"]
+    wait_for_attempt(server, job, 1)
+    return job
+
+
+def wait_for_attempt(server, job, attempt):
+    def is_under_way():
+        model = server.client.get(f"/models/{job}").json()
+        return model.get("attempts") == attempt and model["progress"] > 0
+
+    wait_for(is_under_way, every=0.05)
+
+
+def assert_all_end(processes):
+    assert processes
+    wait_for(lambda: not any(map(is_alive, processes)), 30)
+
+
+def test_a_job_outlasts_its_server_and_no_process_does(tmp_path):
+    with Service(tmp_path) as service:
+        server = service.serve("--workers", "2")
+        job = start_endless(server)
+        assert len(server.jobs()) == 1
+        processes = server.descendants()
+        server.kill()
+        assert_all_end(processes)
+
+        server = service.serve()
+        wait_for_attempt(server, job, 2)
+        processes = server.descendants()
+        assert server.stop() == 0
+        assert not any(map(is_alive, processes))
+
+        server = service.serve()
+        wait_for_attempt(server, job, 2)  # the clean stop did not count
+        server.client.post(f"/models/{job}/cancel").raise_for_status()
+        assert post(server, f"{SMALL}&wait=60").json()["status"] == "ready"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits a running process")
+def test_a_full_disk_is_a_503_that_heals(tmp_path):
+    with Service(tmp_path) as service:
+        server = service.serve()
+        model = post(server, f"{SMALL}&wait=60").json()["id"]
+        before = post(server, f"/models/{model}/predict").json()
+
+        process = psutil.Process(server.pid)
+        limits = process.rlimit(resource.RLIMIT_FSIZE)
+        process.rlimit(resource.RLIMIT_FSIZE, (0, limits[1]))  # no file can take another byte
+        refusal = post(server, SMALL)
+        assert (refusal.status_code, "disk is full" in refusal.json()["detail"]) == (503, True)
+        assert not server.is_ready()
+        assert server.client.get("/health/live").is_success
+        assert post(server, f"/models/{model}/predict").json() == before
+
+        process.rlimit(resource.RLIMIT_FSIZE, limits)
+        server.wait_until_ready()
+        assert post(server, f"{SMALL}&wait=60").json()["status"] == "ready"
+        assert len(server.client.get("/models").json()["models"]) == 2
+
+
+def test_two_servers_and_two_workers_survive_each_other(tmp_path, postgres):
+    with Service(tmp_path, database_url=postgres.new_database(), stall_seconds=4) as service:
+        first, second = (service.serve(wait=False) for _ in range(2))
+        workers = [service.worker(wait=False) for _ in range(2)]
+        for process in (first, second, *workers):
+            process.wait_until_ready()
+        model = post(first, f"{SMALL}&wait=60").json()["id"]
+        predictions = post(second, f"/models/{model}/predict").json()["predictions"]
+        job = start_endless(first)
+        [busy], [idle] = ([w for w in workers if bool(w.jobs()) is b] for b in (True, False))
+
+        # A frozen worker is given up for dead. When it wakes, it must not take the job with it.
+        busy.process.send_signal(signal.SIGSTOP)
+        wait_for_attempt(second, job, 2)
+        stale = busy.jobs()
+        busy.process.send_signal(signal.SIGCONT)
+        assert_all_end(stale)
+
+        processes = idle.descendants()
+        idle.kill()
+        assert_all_end(processes)
+        wait_for(busy.jobs)
+        second.client.post(f"/models/{job}/cancel").raise_for_status()
+
+        postgres.crash()
+        try:
+            assert post(first, SMALL).status_code == 503
+            assert not first.is_ready()
+            assert post(second, f"/models/{model}/predict").json()["predictions"] == predictions
+        finally:
+            postgres.start()
+        assert post(first.wait_until_ready(), f"{SMALL}&wait=100").json()["status"] == "ready"
+
+        job = start_endless(second)
+        assert busy.stop() == 0
+        waiting = first.client.get(f"/models/{job}").json()
+        assert (waiting["status"], waiting["attempts"]) == ("queued", 0)
+        wait_for(lambda: "none is running" in first.client.get(f"/models/{job}").json()["stage"])
+        assert not service.data_dir.exists()
+
+
+@pytest.mark.parametrize(("setup", "kills"), [("sqlite", 4), ("postgres", 6)])
+def test_random_kills_lose_nothing(tmp_path, request, setup, kills):
+    postgres = request.getfixturevalue(setup) if setup == "postgres" else None
+    outcome = faults.run(tmp_path, postgres, kills, seed=0)
+    assert outcome.faults == []
+    assert outcome.kills.total() == kills
+    assert outcome.endings["ready"] > faults.N_TABLES
