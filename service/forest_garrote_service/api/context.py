@@ -28,6 +28,7 @@ class Context:
     metrics: Metrics
     is_draining: bool = False
     _heavy: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(max(CORES, 4)))
+    _easel: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(1))
 
     @cached_property
     def limits(self) -> Limits:
@@ -39,6 +40,10 @@ class Context:
         Quick work takes less time than handing it to a thread would, and is done on the spot.
         """
         return work() if is_quick else await to_thread.run_sync(work, limiter=self._heavy)
+
+    async def draw(self, work: Callable[[], Result]) -> Result:
+        """Matplotlib draws one figure at a time, and its queue must not hold up predictions."""
+        return await to_thread.run_sync(work, limiter=self._easel)
 
 
 def context_of(request: Request) -> Context:

@@ -7,7 +7,7 @@ from forest_garrote.model import Model
 from forest_garrote.tables import Limits
 from forest_garrote_service.api.forms import Part
 from forest_garrote_service.api.options import Given
-from forest_garrote_service.api.uploads import Upload, as_object, open_upload
+from forest_garrote_service.api.uploads import Upload, as_object, column_order, open_upload
 
 _KEYS = ("dataframe_split", "dataframe_records", "instances", "inputs")
 
@@ -51,8 +51,7 @@ def _to_rows(key: str, payload: Any, limits: Limits) -> tuple[list[Any], Any]:
 
 
 def _by_position(rows: list[Any], model: Model) -> tuple[list[Any], list[str]]:
-    """Unnamed values stand for all the features: those in use change between versions."""
-    names = [feature.name for feature in model.features]
+    names = list(column_order(model))
     if not isinstance(rows[0], list):
         rows = [[cell] for cell in rows] if len(names) == 1 else [rows]
     for number, row in enumerate(rows, 1):

@@ -11,7 +11,7 @@ from forest_garrote.tables import ReadOptions
 from forest_garrote_service.api import examples, problems
 from forest_garrote_service.api.context import KEY_DESCRIPTION
 from forest_garrote_service.api.guard import is_public
-from forest_garrote_service.api.options import PREDICTION, TRAINING, ImportOptions
+from forest_garrote_service.api.options import PREDICTION, TRAINING, ImportOptions, WaterfallOptions
 from forest_garrote_service.api.tensors import InferRequest
 
 Json: TypeAlias = dict[str, Any]
@@ -113,6 +113,8 @@ TRAIN = _operation(
 )
 PREVIEW = _operation(_READING, _table(_READING, examples.PREVIEW, examples.TRAIN_CSV))
 PREDICT = _operation(_PREDICTION, _table(_PREDICTION, examples.PREDICT, examples.PREDICT_CSV), _KEY)
+_WATERFALL = _options(WaterfallOptions, ReadOptions)
+WATERFALL = _operation(_WATERFALL, _table(_WATERFALL, examples.PREDICT, examples.PREDICT_CSV))
 INVOKE = _operation(
     _PREDICTION,
     {

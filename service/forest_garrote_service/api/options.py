@@ -2,12 +2,14 @@
 
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import ConfigDict, Field, ValidationError
+from pydantic.fields import FieldInfo
 
 from forest_garrote.errors import OptionError
 from forest_garrote.features import Task
+from forest_garrote.figures import Format
 from forest_garrote.options import Options
 from forest_garrote.record import Record
 from forest_garrote.tables import ReadOptions
@@ -50,6 +52,19 @@ class PredictOptions(Record):
     """the level of a regression's intervals, between 0 and 1, such as 0.9"""
 
 
+class WaterfallOptions(Record):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    format: Format = "svg"
+    """svg or png"""
+    top: Annotated[int, Field(ge=1, le=200)] | None = None
+    """the most bars to show, from 1 to 200"""
+    baseline: Literal["average", "intercept"] | None = None
+    """average or intercept: where the bars start"""
+    label: str | None = Field(default=None, alias="class")
+    """with three or more classes, the one whose score to show"""
+
+
 TRAINING = (JobOptions, Options, ReadOptions)
 PREDICTION = (PredictOptions, ReadOptions)
 
@@ -67,7 +82,7 @@ class Given:
         return bool(self._values)
 
     def check_names(self, kinds: Iterable[type[Record]], *others: str) -> None:
-        known = [name for kind in kinds for name in kind.model_fields]
+        known = [name for kind in kinds for name in _fields_of(kind)]
         for name in self._values:
             if name not in known and name not in others:
                 near = get_close_matches(name[:100], known, n=1)
@@ -76,7 +91,7 @@ class Given:
 
     def read(self, kind: type[Kind], columns: Collection[str] = ()) -> Kind:
         """Those of the options that belong to `kind`. Lists take a name in `columns` whole."""
-        fields = kind.model_fields
+        fields = _fields_of(kind)
         given = {name: self._merge(name, columns) for name in self._values if name in fields}
         try:
             return kind.model_validate(given)
@@ -97,3 +112,7 @@ class Given:
             if other != first and str(other) != str(first):
                 raise OptionError(f"Option {name!r} is given twice, as {first!r} and {other!r}.")
         return first
+
+
+def _fields_of(kind: type[Record]) -> dict[str, FieldInfo]:
+    return {field.alias or name: field for name, field in kind.model_fields.items()}

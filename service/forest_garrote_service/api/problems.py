@@ -119,4 +119,6 @@ def _diagnose(error: Exception) -> tuple[int, str, Mapping[str, str] | None]:
 
 def _describe(problem: Mapping[str, Any]) -> str:
     place, name = problem["loc"][:2]
+    if problem["type"] == "extra_forbidden":
+        return f"Unknown {place} parameter {name!r}."
     return f"The {place} parameter {name!r} is not valid. {problem['msg']}."

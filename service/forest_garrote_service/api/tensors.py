@@ -94,7 +94,6 @@ def read_columns(
 
 
 def _split(tensor: InputTensor, cells: Cells, features: Sequence[str]) -> dict[str, Cells]:
-    # All features are needed: those in use change between versions, and would shift in silence.
     width = len(features)
     if tensor.shape[-1] != width and (width > 1 or len(tensor.shape) > 1):
         raise _refuse(

@@ -12,6 +12,7 @@ from starlette.requests import Request
 from forest_garrote.arrays import Floats
 from forest_garrote.errors import DataError, LimitError, OptionError
 from forest_garrote.features import Feature
+from forest_garrote.model import Model
 from forest_garrote.tables import (
     Limits,
     ReadOptions,
@@ -52,7 +53,7 @@ class Upload:
     def is_small(self) -> bool:
         return self.document is not None and len(self.file.data) <= SMALL
 
-    def table(self, expect: Sequence[str] = ()) -> Table:
+    def table(self, expect: Sequence[str | Feature] = ()) -> Table:
         options = self.given.read(ReadOptions)
         if self.document is not None:
             check_keys(self.file.data)
@@ -72,12 +73,17 @@ class Upload:
     def inputs(self, features: Sequence[Feature]) -> tuple[Floats, list[str]]:
         """Rows by features, and warnings."""
         if self.document is None or (self.given and self.given.read(ReadOptions).model_fields_set):
-            return read_inputs(self.table([feature.name for feature in features]), features)
+            return read_inputs(self.table(features), features)
         rows, columns = self.document["rows"], self.document.get("columns")
         if isinstance(rows, list) and rows:
             width = len(rows[0]) if isinstance(rows[0], list | dict) else 0
             self.limits.check_shape(len(rows), max(width, len(features)))
         return read_rows(rows, columns, features)
+
+
+def column_order(model: Model) -> Sequence[str]:
+    """What unnamed values stand for. Not only the columns in use: those change between versions."""
+    return model.columns or [feature.name for feature in model.features]
 
 
 def query_pairs(request: Request) -> list[tuple[str, Any]]:

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from forest_garrote.errors import DataError
-from forest_garrote.features import Feature, Value
+from forest_garrote.features import Value
+from forest_garrote.model import Model
 from forest_garrote.record import Record, first_problem
 from forest_garrote.tables import parse_json, read_inputs, table_from_columns
 from forest_garrote.tables.levels import to_text
@@ -19,11 +20,12 @@ from forest_garrote_service.api.bodies import read_body
 from forest_garrote_service.api.context import Context, Shared, context_of
 from forest_garrote_service.api.replies import JSON, model_headers
 from forest_garrote_service.api.routes.prediction import run_model
-from forest_garrote_service.api.uploads import SMALL
+from forest_garrote_service.api.uploads import SMALL, column_order
 from forest_garrote_service.cache import Served
 
 router = APIRouter(tags=["Open Inference Protocol"])
 
+_DATATYPES = {"number": "FP64", "boolean": "BOOL"}
 _MODEL = "/v2/models/{id}"
 _VERSION = "/v2/models/{id}/versions/{version}"
 
@@ -105,14 +107,17 @@ async def model_metadata(request: Request, context: Shared) -> ModelMetadata:
         name=name or served.reference.id,
         versions=versions,
         platform="forest_garrote",
-        inputs=[_describe(feature) for feature in model.features],
+        inputs=_describe_inputs(model),
         outputs=outputs,
     )
 
 
-def _describe(feature: Feature) -> TensorMetadata:
-    datatype = {"number": "FP64", "boolean": "BOOL"}.get(feature.type, "BYTES")
-    return TensorMetadata(name=feature.name, datatype=datatype, shape=[-1])
+def _describe_inputs(model: Model) -> list[TensorMetadata]:
+    datatypes = {feature.name: _DATATYPES.get(feature.type, "BYTES") for feature in model.features}
+    return [
+        TensorMetadata(name=name, datatype=datatypes.get(name, "FP64"), shape=[-1])
+        for name in column_order(model)
+    ]
 
 
 @router.get(f"{_VERSION}/ready", name="version_ready", openapi_extra=openapi.BY_VERSION)
@@ -153,8 +158,9 @@ def _infer(body: bytes, json_length: int, served: Served, context: Context) -> R
         raise DataError(f"The request is not valid: {first_problem(error)}.") from None
     for tensor in request.inputs:
         limits.check_shape(tensor.shape[0], max(len(request.inputs), *tensor.shape[1:], 1))
-    names = [feature.name for feature in model.features]
-    columns = tensors.read_columns(request.inputs, memoryview(body)[json_length:], names)
+    columns = tensors.read_columns(
+        request.inputs, memoryview(body)[json_length:], column_order(model)
+    )
     values, warnings = read_inputs(table_from_columns(columns, limits), model.inputs)
     result = run_model(served, values, warnings, context)
 

@@ -35,7 +35,7 @@ class Prediction(Record):
     classes: list[Value] | None = None
     probabilities: list[list[float]] | None = None
     """For a classifier: in each row, one for each of `classes`."""
-    intervals: list[tuple[float, float]] | None = None
+    intervals: list[list[float]] | None = None
     """With `interval`: each row's lower and upper end."""
     intercept: float | list[float] | None = None
     """With `explain`. One for each class if there are three or more."""

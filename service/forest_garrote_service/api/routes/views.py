@@ -1,25 +1,152 @@
-"""Routes that show a model or take it elsewhere."""
+"""Routes that show a model, or take it elsewhere."""
 
-from typing import Literal
+from functools import partial
+from typing import Annotated, Any, Literal
+from urllib.parse import urlencode
 
-from fastapi import APIRouter, Response
+import orjson
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import Field
 
-from forest_garrote_service.api.context import Ready, Shared
-from forest_garrote_service.api.replies import JSON
+from forest_garrote import display, export, figures
+from forest_garrote.arrays import Floats
+from forest_garrote.errors import DataError
+from forest_garrote.record import Record
+from forest_garrote.tables import ReadOptions
+from forest_garrote_service.api import openapi
+from forest_garrote_service.api.context import Context, Ready, Shared
+from forest_garrote_service.api.options import WaterfallOptions
+from forest_garrote_service.api.replies import JSON, model_headers
+from forest_garrote_service.api.uploads import receive_upload
+from forest_garrote_service.cache import Served
+from forest_garrote_service.spelling import read_list
 
 router = APIRouter(tags=["Reading a model"])
 
-
-@router.get("/models/{id}/patterns")
-def list_patterns(served: Ready, rules: bool = False) -> Response:
-    """The retained patterns, most important first."""
-    hidden = None if rules else {"patterns": {"__all__": {"rules"}}}
-    shown = {"intercept", "classes", "variables", "patterns"}
-    text = served.predictor.model.model_dump_json(include=shown, exclude=hidden)
-    return Response(text, media_type=JSON)
+_EXPORTS = {"json": JSON, "sql": "text/plain", "html": "text/html"}
+# These hold users' text and open in the service's own origin, so nothing in them may run.
+_INERT = {"content-security-policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}
+_IMAGES: dict[int | str, dict[str, Any]] = {
+    200: {"content": {media_type: {} for media_type in figures.MEDIA_TYPES.values()}}
+}
 
 
-@router.get("/models/{id}/export")
-def export_model(served: Ready, context: Shared, format: Literal["json"] = "json") -> Response:
-    """The model file."""
-    return Response(context.store.file(served.reference.id), media_type=JSON)
+class PatternQuery(Record):
+    rules: bool = False
+    """Add each pattern's rules."""
+    grid: bool = False
+    """Add each pattern's effect, as a grid over its variables."""
+    variable: list[str] = Field(default_factory=list)
+    """Only patterns that use this column. Repeat it for those that use several."""
+    degree: int | None = Field(default=None, ge=1)
+    """Only patterns of this degree."""
+
+
+class ExportQuery(Record):
+    format: Literal["json", "sql", "html"] = "json"
+    """The model file, a SELECT with a `prediction` column, or a self-contained report."""
+    dialect: export.Dialect = "sqlite"
+    table: str = "data"
+    """The table that the SQL reads. It may be `schema.table`."""
+    keep: str | None = None
+    """The table's columns that the SQL carries along, as `a,b` or JSON. By default, all."""
+
+
+class FigureQuery(figures.Arguments):
+    format: figures.Format = "svg"
+
+
+class FigureLink(figures.Listing):
+    url: str
+
+
+class FigureList(Record):
+    figures: list[FigureLink]
+
+
+@router.get("/models/{id}/patterns", response_model=display.PatternList)
+async def list_patterns(
+    served: Ready, query: Annotated[PatternQuery, Query()], context: Shared
+) -> Response:
+    """List the retained patterns, most important first."""
+    model = served.predictor.model
+    content = await context.compute(
+        lambda: orjson.dumps(display.list_patterns(model, **dict(query)))
+    )
+    return Response(content, headers=model_headers(served.reference), media_type=JSON)
+
+
+@router.get(
+    "/models/{id}/export",
+    response_class=Response,
+    responses={200: {"content": {media_type: {} for media_type in _EXPORTS.values()}}},
+)
+async def export_model(
+    served: Ready, query: Annotated[ExportQuery, Query()], context: Shared
+) -> Response:
+    """Write the model as its file, as SQL, or as a report."""
+    model, reference = served.predictor.model, served.reference
+    content: str | bytes
+    if query.format == "json":
+        content = await context.compute(partial(context.store.file, reference.id))
+    elif query.format == "sql":
+        names = [feature.name for feature in model.features]
+        keep = None if query.keep is None else [*map(str, read_list([query.keep], names))]
+        sql = partial(export.to_sql, model, query.dialect, query.table, keep)
+        content = await context.compute(sql)
+    else:
+        title = reference.name and f"{reference.name}, version {reference.version}"
+        content = await context.draw(partial(export.to_html, model, title))
+    named = {"content-disposition": f'inline; filename="{reference.id}.{query.format}"'}
+    headers = model_headers(reference) | named | _INERT
+    return Response(content, headers=headers, media_type=_EXPORTS[query.format])
+
+
+@router.get("/models/{id}/figures")
+def list_figures(served: Ready) -> FigureList:
+    """List the figures that this model has, in reading order."""
+
+    def link(listing: figures.Listing) -> FigureLink:
+        url = f"/models/{served.reference.id}/figures/{listing.name}?{urlencode(listing.arguments)}"
+        return FigureLink(**dict(listing), url=url.removesuffix("?"))
+
+    return FigureList(figures=[*map(link, figures.list_figures(served.predictor.model))])
+
+
+@router.get("/models/{id}/figures/{name}", response_class=Response, responses=_IMAGES)
+async def draw_figure(
+    served: Ready, name: figures.FigureName, query: Annotated[FigureQuery, Query()], context: Shared
+) -> Response:
+    """Draw a figure. What the query leaves out is chosen by importance."""
+    if name == "waterfall":
+        raise DataError("The waterfall needs a row: POST it here, as you would to predict.")
+    return await _picture(served, name, None, query, context)
+
+
+@router.post(
+    "/models/{id}/figures/waterfall",
+    response_class=Response,
+    responses=_IMAGES,
+    openapi_extra=openapi.WATERFALL,
+)
+async def draw_waterfall(request: Request, served: Ready, context: Shared) -> Response:
+    """Draw how the patterns add up to the prediction for one row."""
+    upload = await receive_upload(request, context)
+    upload.given.check_names([WaterfallOptions, ReadOptions])
+    query = FigureQuery(**upload.given.read(WaterfallOptions).model_dump())
+    values, _ = await context.compute(partial(upload.inputs, served.predictor.model.inputs))
+    if len(values) != 1:
+        raise DataError(f"The waterfall shows one row, and this table has {len(values):,}.")
+    return await _picture(served, "waterfall", values[0], query, context)
+
+
+async def _picture(
+    served: Served, name: str, row: Floats | None, query: FigureQuery, context: Context
+) -> Response:
+    def paint() -> bytes:
+        arguments = query.model_dump(exclude={"format"}, by_alias=False)
+        figure = figures.draw(served.predictor.model, name, row, **arguments)
+        return figures.render(figure, query.format)
+
+    headers = model_headers(served.reference) | _INERT
+    return Response(await context.draw(paint), 200, headers, figures.MEDIA_TYPES[query.format])

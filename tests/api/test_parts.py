@@ -1,0 +1,97 @@
+"""Parts of the HTTP layer that need no server."""
+
+import asyncio
+import json
+import logging
+
+import httpx
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from forest_garrote.errors import DataError, LimitError, OptionError
+from forest_garrote.tables import Limits, parse_json
+from forest_garrote_service.api import documents
+from forest_garrote_service.api.observer import Observer
+from forest_garrote_service.api.problems import Problems
+from forest_garrote_service.logs import JsonFormatter
+from forest_garrote_service.metrics import Metrics
+from forest_garrote_service.spelling import read_list, read_map
+from tests.api.samples import problem
+
+TRICKY = st.sampled_from(["a", "rows", "},{", "],[", '"', "\\", ',"rows":[', "]}"])
+VALUES = st.recursive(
+    st.integers(0, 9) | TRICKY,
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(TRICKY, inner, max_size=3),
+    max_leaves=5,
+)
+ROWS = st.lists(
+    st.lists(VALUES, max_size=2) | st.dictionaries(TRICKY, VALUES, max_size=2),
+    min_size=4,
+    max_size=10,
+)
+
+
+def outcome(parse, body):
+    try:
+        return parse(body, Limits())
+    except DataError as error:
+        return str(error)
+
+
+@settings(derandomize=True, deadline=None, max_examples=150)
+@given(
+    st.lists(st.tuples(TRICKY, VALUES | ROWS), max_size=2), ROWS, st.integers(0, 2), st.booleans()
+)
+def test_parsing_in_steps_changes_nothing(members, rows, place, is_cut):
+    members.insert(place, ("rows", rows))
+    text = ",".join(f"{json.dumps(key)}:{json.dumps(value)}" for key, value in members)
+    body = ("{" + text + ("" if is_cut else "}")).encode()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(documents, "_STEP", 12)
+        assert outcome(documents.parse_document, body) == outcome(parse_json, body)
+
+
+def test_a_large_body_is_never_parsed_whole(monkeypatch):
+    document = {"rows": [{"a": number} for number in range(200_000)], "explain": True}
+    body, sizes = json.dumps(document).encode(), []
+
+    def measured(data, limits):
+        sizes.append(len(data))
+        return parse_json(data, limits)
+
+    monkeypatch.setattr(documents, "parse_json", measured)
+    assert documents.parse_document(body, Limits()) == document
+    assert max(sizes) < len(body) / 5
+    with pytest.raises(LimitError, match="max_rows"):
+        documents.parse_document(body, Limits(max_rows=100_000))
+
+
+def test_spellings():
+    assert read_list(["a, b", '["c,d"]', "e,f", "[g]"], {"e,f"}) == ["a", "b", "c,d", "e,f", "[g]"]
+    assert read_map("o", ["<=50K:1, >50K=2.5", "a, b: c:x"]) == {
+        "<=50K": "1",
+        ">50K": "2.5",
+        "a, b: c": "x",
+    }
+    with pytest.raises(OptionError, match="two values"):
+        read_map("o", ["a:x,a:y"])
+
+
+def test_a_crash_is_a_problem_and_its_message_is_not_logged(caplog):
+    async def crash(scope, receive, send):
+        float("secret cell")
+
+    async def ask():
+        app = Observer(Problems(crash), Metrics(), access_log=False)
+        async with httpx.AsyncClient(transport=httpx.ASGITransport(app)) as client:
+            return await client.get("http://localhost/")
+
+    caplog.handler.setFormatter(JsonFormatter())
+    with caplog.at_level(logging.ERROR):
+        reply = asyncio.run(ask())
+    line = json.loads(caplog.text)
+    assert problem(reply, 500)["request_id"] == line["request_id"]
+    assert line["exceptions"][0]["type"] == "ValueError"
+    assert line["exceptions"][0]["stack"][-1].endswith("in crash")
+    assert "secret" not in caplog.text + reply.text
