@@ -7,9 +7,9 @@ from typing import Any
 
 from pydantic import Field
 
-from forest_garrote.effects import Grid, grid_of
 from forest_garrote.errors import OptionError
 from forest_garrote.features import Value
+from forest_garrote.grids import Grid, grid_of
 from forest_garrote.model import Model
 from forest_garrote.patterns import Pattern, Rule, Variable
 from forest_garrote.record import Record, omitted_if_none

@@ -1,23 +1,17 @@
 """Patterns as functions of their columns: summed by column, and evaluated on grids."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
 import numpy as np
 
 from forest_garrote.arrays import Bools, Floats
-from forest_garrote.features import OTHER, Feature, Value
+from forest_garrote.features import Feature, Value
 from forest_garrote.model import Model
 from forest_garrote.patterns import Condition, Pattern
-from forest_garrote.record import Record
-from forest_garrote.words import spell
 
-_GRID_CELLS = 4096
-_GRID_AXES = 6
 _RULES_AT_ONCE = 256
 
 
@@ -51,37 +45,56 @@ class Term:
 
     def on(self, points: Sequence[Floats]) -> Floats:
         """The sum of the rules at every combination of these coded values, an array a column."""
-        rules = [rule for pattern in self.patterns for rule in pattern.rules]
         total = np.zeros([len(own) for own in points])
-        for start in range(0, len(rules), _RULES_AT_ONCE):
-            block = rules[start : start + _RULES_AT_ONCE]
-            masks = [np.ones((len(block), len(own))) for own in points]
-            for row, rule in enumerate(block):
-                for condition in rule.conditions:
-                    at = self.names.index(condition.variable)
-                    masks[at][row] *= _holds(condition, self.features[at], points[at])
-            weights = np.array([[rule.weight] for rule in block])
-            leading = reduce(_outer_by_row, masks[:-1], weights)
+        for weights, masks in self._masks(points):
+            leading = reduce(_outer_by_row, masks[:-1], weights[:, None])
             total += (leading.T @ masks[-1]).reshape(total.shape)
         return total
+
+    def averaged(
+        self, points: Sequence[Floats], rows: Sequence[Floats], shares: Floats
+    ) -> list[Floats]:
+        """For each column, the mean over the rows if all of them had each of its points."""
+        totals, n_rows = [np.zeros(len(own)) for own in points], len(shares)
+        both = [np.concatenate(parts) for parts in zip(rows, points, strict=True)]
+        for weights, masks in self._masks(both):
+            for at, total in enumerate(totals):
+                others = [mask[:, :n_rows] for mask in masks[:at] + masks[at + 1 :]]
+                held = reduce(np.logical_and, others) @ shares if others else 1.0
+                total += (weights * held) @ masks[at][:, n_rows:]
+        return totals
+
+    def _masks(self, points: Sequence[Floats]) -> Iterator[tuple[Floats, list[Bools]]]:
+        """Blocks of rules: their weights, and for each column where their conditions hold."""
+        for pattern in self.patterns:
+            places = [self.names.index(variable.name) for variable in pattern.variables]
+            for start in range(0, len(pattern.rules), _RULES_AT_ONCE):
+                block = pattern.rules[start : start + _RULES_AT_ONCE]
+                masks = [np.ones((len(block), len(own)), np.bool_) for own in points]
+                for slot, at in enumerate(places):
+                    conditions = [rule.conditions[slot] for rule in block]
+                    masks[at] &= _hold(conditions, self.features[at], points[at])
+                yield np.array([rule.weight for rule in block]), masks
 
     def _conditions(self, feature: Feature) -> Iterator[Condition]:
         conditions = (c for p in self.patterns for rule in p.rules for c in rule.conditions)
         return (condition for condition in conditions if condition.variable == feature.name)
 
 
-def _outer_by_row(left: Floats, right: Floats) -> Floats:
+def _outer_by_row(left: Floats, right: Bools) -> Floats:
     return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
 
 
-def _holds(condition: Condition, feature: Feature, points: Floats) -> Bools:
-    if condition.value is None:
-        return np.asarray(np.isnan(points) == (condition.op == "is_missing"))
-    code = feature.encode(condition.value)
+def _hold(conditions: Sequence[Condition], feature: Feature, points: Floats) -> Bools:
+    """Conditions by points. They are all on one variable of a pattern, so all of one kind."""
+    is_upper = np.array([[c.op in (">", "==", "is_missing")] for c in conditions])
+    codes = np.array([[feature.encode(c.value)] for c in conditions if c.value is not None])
+    if not len(codes):
+        return np.asarray(np.isnan(points) == is_upper)
     if feature.missing_as is None:
-        return np.asarray((points == code) == (condition.op == "=="))
+        return np.asarray((points == codes) == is_upper)
     filled = np.where(np.isnan(points), feature.encode(feature.missing_as), points)
-    return np.asarray((filled > code) == (condition.op == ">"))
+    return np.asarray((filled > codes) == is_upper)
 
 
 def features_named(model: Model, names: Sequence[str]) -> tuple[Feature, ...]:
@@ -118,66 +131,3 @@ def terms(model: Model, n_columns: int) -> list[Term]:
 def spaced(items: Floats, most: int) -> Floats:
     """At most so many of the items, with the first and the last."""
     return items[np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(np.int64)]
-
-
-class GridAxis(Record):
-    name: str
-    points: tuple[Value | None, ...]
-    """Values of the column, with null for a missing one."""
-    labels: tuple[str, ...]
-    """What each point stands for, such as "<= 27.3" or "other"."""
-
-
-class Grid(Record):
-    """What a pattern adds to the prediction at each combination of its axes' points."""
-
-    axes: tuple[GridAxis, ...]
-    values: list[Any]
-    """Nested lists of numbers, with the first axis outermost."""
-    complete: bool
-    """Whether the points meet every step. If not, the pattern also changes between them."""
-
-
-def grid_of(model: Model, pattern: Pattern) -> Grid | None:
-    """None for a pattern of more columns than a grid can usefully hold."""
-    term = term_of(model, pattern)
-    if len(term.features) > _GRID_AXES:
-        return None
-    tested = [term.tested(feature) for feature in term.features]
-    most = _GRID_CELLS
-    while math.prod(min(len(own), most) + 1 for own in tested) > _GRID_CELLS:
-        most = min(most, max(map(len, tested))) - 1
-    axes, points = [], []
-    for feature, own in zip(term.features, tested, strict=True):
-        cells = _cells(model, feature, spaced(own, most), own)
-        if term.tests_missing(feature):
-            cells.append((None, "missing"))
-        values, labels = zip(*cells, strict=True)
-        axes.append(GridAxis(name=feature.name, points=values, labels=labels))
-        points.append(np.array([_code(feature, value) for value in values]))
-    complete = all(len(own) <= most for own in tested)
-    return Grid(axes=tuple(axes), values=term.on(points).tolist(), complete=complete)
-
-
-def _cells(
-    model: Model, feature: Feature, codes: Floats, tested: Floats
-) -> list[tuple[Value | None, str]]:
-    values = [feature.decode(code) for code in codes.tolist()]
-    if feature.levels is not None:
-        rest = [level for code, level in enumerate(feature.levels) if code not in tested] or [
-            "other"
-        ]
-        other = rest[0], spell(rest[0]) if len(rest) == 1 else "other"
-        return [*((value, spell(value)) for value in values), other]
-    if not values:
-        return [(feature.missing_as, "present")]
-    step = {"date": 1.0, "datetime": 1e-3}.get(feature.type, 0.0)
-    above = math.nextafter(codes[-1] + step, math.inf)
-    beyond = feature.decode(max((above, *model.summaries.spread(feature.name).values[-1:])))
-    return [*((v, f"<= {spell(v)}") for v in values), (beyond, f"> {spell(values[-1])}")]
-
-
-def _code(feature: Feature, value: Value | None) -> float:
-    if value is None:
-        return math.nan
-    return feature.encode(value) if feature.levels is None or value in feature.levels else OTHER

@@ -4,7 +4,7 @@ import math
 from base64 import b64decode, b64encode
 from collections.abc import Collection, Sequence
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -15,6 +15,11 @@ from forest_garrote.options import Direction
 from forest_garrote.record import Record, omitted_if_none
 
 _SHADES = 255
+
+
+def middles_of(ends: Sequence[float], n_bins: int) -> Floats:
+    steps = (np.arange(n_bins) + 0.5) / n_bins
+    return ends[0] * (1 - steps) + ends[1] * steps
 
 
 class Spread(Record):
@@ -37,6 +42,12 @@ class Spread(Record):
     def grid(self) -> Floats:
         return np.array(self.points + ((math.nan,) if self.missing else ()))
 
+    @property
+    def middles(self) -> Floats:
+        """Each value or the middle of each bin, and then NaN if values are missing."""
+        middles = middles_of(self.values, len(self.shares)) if self.is_binned else self.values
+        return np.append(middles, [math.nan] if self.missing else [])
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if len(self.values) != len(self.shares) and not (self.is_binned and len(self.values) == 2):
@@ -47,19 +58,18 @@ class Spread(Record):
 
 
 class Surface(Record):
-    """The sum of the ensemble's patterns that have these directions, on a grid."""
+    """Values on a grid, as finely as a picture can show them."""
 
-    directions: tuple[Direction, ...]
     low: float
     high: float
     cells: str
     """Base64 of a byte per cell, in row order, from 0 for `low` to 255 for `high`."""
 
     @classmethod
-    def of(cls, directions: tuple[Direction, ...], values: Floats) -> Self:
+    def of(cls, values: Floats, **fields: Any) -> Self:
         low, high = float(values.min()), float(values.max())
         shades = np.rint((values - low) / (high - low or 1) * _SHADES).astype(np.uint8)
-        return cls(directions=directions, low=low, high=high, cells=b64encode(shades).decode())
+        return cls(low=low, high=high, cells=b64encode(shades).decode(), **fields)
 
     @property
     def values(self) -> Floats:
@@ -73,17 +83,32 @@ class Surface(Record):
         return self
 
 
+class Overall(Surface):
+    """The model's partial dependence on a column, at its spread's middles, less its mean."""
+
+    name: str
+    label: Value | None = omitted_if_none(alias="class")
+
+
+class SignedSurface(Surface):
+    """The sum of the ensemble's patterns that have these directions."""
+
+    directions: tuple[Direction, ...]
+
+
 class EnsembleEffect(Record):
     """What the ensemble made of one column, or of a pair, before the Garrote."""
 
     names: tuple[str, ...] = Field(min_length=1, max_length=2)
     label: Value | None = omitted_if_none(alias="class")
-    surfaces: tuple[Surface, ...] = Field(max_length=4)
+    surfaces: tuple[SignedSurface, ...] = Field(max_length=4)
 
 
 class Summaries(Record):
     spreads: tuple[Spread, ...]
     """One for each column that the model uses."""
+    overall: tuple[Overall, ...]
+    """For the leading columns, the greatest first."""
     ensemble: tuple[EnsembleEffect, ...]
     """For the leading columns, every pair of those, and the leading retained pairs."""
 
@@ -96,10 +121,15 @@ class Summaries(Record):
             [spread.name for spread in self.spreads] == [feature.name for feature in inputs]
             and all(map(_can_take, inputs, self.spreads))
             and all(effect.label in labels for effect in self.ensemble)
+            and all(effect.label in labels for effect in self.overall)
         )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        sizes = {spread.name: len(spread.middles) for spread in self.spreads}
+        for overall in self.overall:
+            if not 0 < len(overall.values) == sizes.get(overall.name):
+                raise ValueError(f"the overall effect of {overall.name!r} does not fit its spread")
         sizes = {spread.name: len(spread.grid) for spread in self.spreads}
         for effect in self.ensemble:
             n_cells = math.prod(sizes.get(name, 0) for name in effect.names)

@@ -1,21 +1,31 @@
 """Takes what the figures need from the rows and the ensemble, before both are dropped."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import combinations, product
 from typing import TypeAlias, get_args
 
 import numpy as np
 
-from forest_garrote.arrays import Floats
+from forest_garrote.arrays import Floats, Ints
 from forest_garrote.design import evaluate
+from forest_garrote.effects import Term, spaced
 from forest_garrote.features import Feature, Value
 from forest_garrote.options import Direction
 from forest_garrote.patterns import Pattern, Variable
 from forest_garrote.rules import NONE, VARIABLE_SHIFT, Rules
-from forest_garrote.sample import Sample, thin
-from forest_garrote.summaries import EnsembleEffect, Spread, Summaries, Surface
+from forest_garrote.sample import Sample
+from forest_garrote.summaries import (
+    EnsembleEffect,
+    Overall,
+    SignedSurface,
+    Spread,
+    Summaries,
+    middles_of,
+)
 
-_ROWS = 20_000
+_ROWS, _ROWS_AVERAGED = 20_000, 1000
+_OVERALL = 36
 _BINS = 32
 _TAIL = 0.005
 _POINTS = 16
@@ -32,8 +42,7 @@ def summarise(
     subjects = _subjects(patterns, variables)
     used = {variable.name for variable in variables}
     compared = {name for names, _ in subjects for name in names}
-    rows = thin(np.arange(len(sample)), _ROWS)
-    weights = sample.loss.weights[rows] / sample.loss.weights[rows].sum()
+    rows, weights = _some_rows(sample, _ROWS)
     spreads = {
         f.name: _spread(f, sample.dataset.values[rows, index], weights, f.name in compared)
         for index, f in enumerate(sample.encoding.features)
@@ -41,7 +50,44 @@ def summarise(
     }
     ensemble = _Ensemble(sample, rules)
     effects = [ensemble.effect([spreads[n] for n in names], label) for names, label in subjects]
-    return Summaries(spreads=tuple(spreads.values()), ensemble=tuple(effects))
+    overall = _overall(sample, patterns, spreads)
+    return Summaries(spreads=tuple(spreads.values()), overall=overall, ensemble=tuple(effects))
+
+
+def _overall(
+    sample: Sample, patterns: Sequence[Pattern], spreads: dict[str, Spread]
+) -> tuple[Overall, ...]:
+    """A column's main effect with its interactions, in which the other columns are averaged out."""
+    rows, shares = _some_rows(sample, _ROWS_AVERAGED)
+    features = {f.name: (f, at) for at, f in enumerate(sample.encoding.features)}
+    columns = {name: sample.dataset.values[rows, features[name][1]] for name in spreads}
+    middles = {name: spread.middles for name, spread in spreads.items()}
+    groups: dict[_Subject, list[Pattern]] = defaultdict(list)
+    for pattern in patterns:
+        names = tuple(dict.fromkeys(variable.name for variable in pattern.variables))
+        groups[names, pattern.label].append(pattern)
+    sums: dict[tuple[str, Value | None], Floats] = {}
+    for (names, label), own in groups.items():
+        term = Term(tuple(features[name][0] for name in names), label, tuple(own))
+        parts = term.averaged([middles[n] for n in names], [columns[n] for n in names], shares)
+        for name, part in zip(names, parts, strict=True):
+            sums[name, label] = sums.get((name, label), 0.0) + part
+    ranked = []
+    for (name, label), values in sums.items():
+        weights = np.array([*spreads[name].shares, spreads[name].missing])[: len(values)] + 1e-9
+        if len(values):
+            centred = values - np.average(values, weights=weights)
+            ranked.append((np.abs(centred) @ weights, Overall.of(centred, name=name, label=label)))
+    return tuple(overall for _, overall in sorted(ranked, key=lambda item: -item[0])[:_OVERALL])
+
+
+def _some_rows(sample: Sample, most: int) -> tuple[Ints, Floats]:
+    """Rows and their shares. Of too many, heavier ones are taken more often."""
+    weights = sample.loss.weights
+    if len(sample) <= most:
+        return np.arange(len(sample)), weights
+    rows = np.searchsorted(weights.cumsum(), middles_of((0, 1), most))
+    return rows, np.full(most, 1 / most)
 
 
 def _subjects(patterns: Sequence[Pattern], variables: Sequence[Variable]) -> list[_Subject]:
@@ -71,15 +117,15 @@ def _spread(feature: Feature, column: Floats, weights: Floats, has_points: bool)
         along = (column[is_inside] / 2 - values[0] / 2) / np.diff(values / 2)
         places = np.minimum(along * _BINS, _BINS - 1).astype(np.int64)
         shares = np.bincount(places, weights[is_inside], _BINS)
-        steps = (np.arange(_POINTS) + 0.5) / _POINTS
-        points = np.unique(values[0] * (1 - steps) + values[1] * steps)
+        points = np.unique(middles_of(values.tolist(), _POINTS))
     else:
         shares = np.bincount(places, weights)
-        points = np.sort(values[np.argsort(-shares, kind="stable")[:_POINTS]])
+        commonest = np.sort(values[np.argsort(-shares, kind="stable")[:_POINTS]])
+        points = spaced(values, _POINTS) if feature.is_ordered else commonest
     return Spread(
         name=feature.name,
         values=values.tolist(),
-        shares=shares.round(4).tolist(),
+        shares=shares.round(5).tolist(),
         missing=float(f"{missing:.3g}"),
         points=(points.tolist() or [0.0]) if has_points else (),
     )
@@ -124,7 +170,7 @@ class _Ensemble:
             kinds = 2 * kinds + 1 - (signs & 1)
         values = evaluate(self.rules, self.patterns[own], bins) * self.sample.unit
         surfaces = [
-            Surface.of(directions, values[kinds == kind].sum(axis=0))
+            SignedSurface.of(values[kinds == kind].sum(axis=0), directions=directions)
             for kind, directions in enumerate(product(get_args(Direction), repeat=len(places)))
             if kind in kinds
         ]

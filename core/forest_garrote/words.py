@@ -25,10 +25,11 @@ def describe(
             return f"with {name}"
         return f"when {name} is {shorten(spell(variable.level))}"
 
+    ordered = sorted(variables, key=lambda v: bool(v.missing) or v.level is not None)
     clauses = [
         f"{verb} {join(causes)}"
         for verb, direction in (("rises", "increasing"), ("falls", "decreasing"))
-        if (causes := [cause(v) for v in variables if v.direction == direction])
+        if (causes := [cause(v) for v in ordered if v.direction == direction])
     ]
     return ("" if label is None else f"{shorten(spell(label))}: ") + "; ".join(clauses)
 

@@ -86,7 +86,7 @@ class SQLite(Engine):
     def real(self, number: float) -> str:
         """SQLite can misround a decimal that lies nearly halfway between two floats."""
         error = abs(Fraction(repr(number)) - Fraction(number))
-        return repr(number) if error < 0.45 * math.ulp(number) else f"{number:.17e}"
+        return repr(number) if error <= 0.45 * math.ulp(number) else f"{number:.17g}"
 
     def read_number(self, cell: str) -> str:
         # A cast would make 0 of the empty text that `.import` leaves in a gap.

@@ -56,7 +56,8 @@ def to_html(model: Model, title: str | None = None) -> str:
                 p.id: sorted(p.rules, key=lambda rule: -abs(rule.weight))[:_RULES_SHOWN]
                 for p in model.patterns
             },
-            shapes=first("effects", "pairs") + list(map(picture, of_higher[:_HIGHER_DEGREES])),
+            shapes=first("overall", "effects", "pairs")
+            + list(map(picture, of_higher[:_HIGHER_DEGREES])),
             budget=first("budget"),
             comparisons=first("matrix", "signs"),
         )

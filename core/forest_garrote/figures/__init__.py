@@ -30,11 +30,12 @@ MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png"}
 def draw(model: Model, name: str, row: Floats | None = None, **arguments: Any) -> "Figure":
     """See `Arguments`. `row` is for the waterfall: a coded value for each of `model.inputs`."""
     given = Arguments.parse(name, arguments)
-    from forest_garrote.figures import bars, budget, comparisons, shapes, sheet, waterfall
+    from forest_garrote.figures import bars, budget, comparisons, shapes, sheet
 
     painters = {
         "importance": bars.importance,
         "variables": bars.variables,
+        "overall": shapes.overall,
         "effects": shapes.effects,
         "effect": shapes.effect,
         "pairs": shapes.pairs,
@@ -46,7 +47,9 @@ def draw(model: Model, name: str, row: Floats | None = None, **arguments: Any) -
     }
     with sheet.styled():
         if name == "waterfall":
-            return waterfall.waterfall(model, given, row)
+            from forest_garrote.figures.waterfall import waterfall  # which loads the kernels
+
+            return waterfall(model, given, row)
         return painters[name](model, given)
 
 

@@ -17,6 +17,7 @@ from forest_garrote.words import join, spell
 FigureName: TypeAlias = Literal[
     "importance",
     "variables",
+    "overall",
     "effects",
     "effect",
     "pairs",
@@ -31,6 +32,7 @@ FigureName: TypeAlias = Literal[
 _TAKES = {
     "importance": ("top", "label"),
     "variables": ("top",),
+    "overall": ("top", "label"),
     "effects": ("top", "label"),
     "effect": ("variable", "label"),
     "pairs": ("top", "label"),

@@ -6,10 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from forest_garrote.arrays import Floats
-from forest_garrote.display import units
 from forest_garrote.figures.arguments import Arguments
 from forest_garrote.figures.catalogue import title
-from forest_garrote.figures.lettering import clip, short, width_of, wrap
+from forest_garrote.figures.lettering import clip, short, subject, width_of, wrap
 from forest_garrote.figures.panels import boxes, by_sign, from_zero
 from forest_garrote.figures.sheet import BAR, FAINT, MARGIN, MUTED, NARROW, SIZE, SMALL, Sheet
 from forest_garrote.model import Model
@@ -49,7 +48,7 @@ def variables(model: Model, given: Arguments) -> Sheet:
 def rules(model: Model, pattern: Pattern, heading: str) -> Sheet:
     """For a pattern of too many columns to map."""
     shown = sorted(pattern.rules, key=lambda rule: -abs(rule.weight))[:_RULES]
-    note = f"What each rule adds to {_effect_of(model, pattern)} where all its conditions hold."
+    note = f"What each rule adds to {subject(model, pattern.label)} where all its conditions hold."
     if len(shown) < pattern.n_rules:
         note += f" These are the heaviest {len(shown)} of {pattern.n_rules:,}."
     lines = [wrap(describe_rule(rule, short), _ROOM, SIZE, most=6) for rule in shown]
@@ -57,10 +56,6 @@ def rules(model: Model, pattern: Pattern, heading: str) -> Sheet:
     weights = np.array([rule.weight for rule in shown])
     _bars(panel, middles, np.abs(weights), by_sign(weights), [signed(w) for w in weights.tolist()])
     return sheet
-
-
-def _effect_of(model: Model, pattern: Pattern) -> str:
-    return ("the " if model.classes else "") + clip(units(model, pattern.label), 3.5, SIZE)
 
 
 def _left_out(shares: Sequence[float], noun: str) -> str:

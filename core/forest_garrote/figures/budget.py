@@ -32,7 +32,7 @@ def budget(model: Model, _: Arguments) -> Sheet:
     errors, sizes = [own, theirs], [1, len(model.patterns)]
     series = (
         (report.path, "another budget", {"color": DOWN, "marker": "o"}),
-        (report.sizes, "a lower max_patterns", {"color": UP, "marker": "s"}),
+        (report.sizes, "a set max_patterns", {"color": UP, "marker": "s"}),
     )
     for points, name, style in series:
         if points:

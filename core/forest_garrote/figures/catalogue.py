@@ -21,6 +21,7 @@ def title(name: FigureName, model: Model, subject: str = "", label: Value | None
     text = {
         "importance": "Which patterns matter",
         "variables": "Which variables matter",
+        "overall": "What each variable does overall",
         "effects": "What each variable does alone",
         "effect": f"What {subject or 'a variable'} does alone",
         "pairs": "What pairs of variables do together",
@@ -52,6 +53,7 @@ def list_figures(model: Model) -> list[Listing]:
     labels = dict.fromkeys(e.label for e in model.summaries.ensemble if len(e.names) == 1)
     return [
         *([listing("importance"), listing("variables")] if model.patterns else []),
+        *([listing("overall")] if model.summaries.overall else []),
         *([listing("effects")] if mains else []),
         *(listing("effect", term.names, term.label) for term in mains),
         *([listing("pairs")] if pairs else []),

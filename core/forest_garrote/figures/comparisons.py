@@ -18,7 +18,7 @@ from forest_garrote.figures.arguments import Arguments
 from forest_garrote.figures.bars import NO_PATTERNS
 from forest_garrote.figures.catalogue import title
 from forest_garrote.figures.lettering import clip, short
-from forest_garrote.figures.panels import heat, key, label, label_room, steps
+from forest_garrote.figures.panels import heat, key, label, label_room, mark, steps
 from forest_garrote.figures.scales import Scale
 from forest_garrote.figures.sheet import FAINT, INK, MARGIN, MUTED, RULE, SMALL, WIDE, Sheet
 from forest_garrote.model import Model
@@ -28,6 +28,7 @@ from forest_garrote.words import amount, join, spell
 
 _Signs: TypeAlias = tuple[Direction, ...]
 _ROOM = 0.7
+_TAG = {"facecolor": "white", "linewidth": 0, "pad": 1.5, "alpha": 0.85}
 
 
 def signs(model: Model, given: Arguments) -> Sheet:
@@ -95,9 +96,6 @@ def signs(model: Model, given: Arguments) -> Sheet:
     return sheet
 
 
-_TAG = {"facecolor": "white", "linewidth": 0, "pad": 1.5, "alpha": 0.85}
-
-
 def matrix(model: Model, given: Arguments) -> Sheet:
     mains = [effect for effect in model.summaries.ensemble if len(effect.names) == 1]
     own = given.class_in(model)
@@ -132,7 +130,8 @@ def matrix(model: Model, given: Arguments) -> Sheet:
         f"{amount(height, 2)}."
     )
     indent = MARGIN + max(label_room("y", scale, 1.3, _ROOM) for scale in scales)
-    pitch = min((WIDE - MARGIN - indent + 0.1) / len(names), 2.1)
+    outdent = MARGIN + label_room("y", scales[0], 1.3, _ROOM) - 0.2
+    pitch = min((WIDE - outdent - indent + 0.1) / len(names), 2.1)
     side = pitch - 0.1
     bottom = len(names) * pitch + max(label_room("x", scale, side, _ROOM) for scale in scales)
     sheet = Sheet(heading, note, WIDE, bottom + 0.5)
@@ -140,11 +139,11 @@ def matrix(model: Model, given: Arguments) -> Sheet:
         panel = sheet.panel(indent + column * pitch, row * pitch, side, side)
         if row == column:
             _blank(panel, "", color=FAINT)
-            panel.set_ylim(-1.1, 1.1)
+            panel.set_ylim(-1.1, 1.45)
             for values, color, weight in zip(curves[row], (FAINT, INK), (2.6, 1.3), strict=True):
                 if values is not None:
                     steps(panel, x, values / height, color=color, linewidth=weight)
-            panel.text(0.04, 1.02, clip(x.feature.name, side - 0.12, SMALL), va="top", size=SMALL)
+            panel.text(0.04, 1.37, clip(x.feature.name, side - 0.12, SMALL), va="top", size=SMALL)
         elif (values := maps[column, row]) is None:
             _blank(panel, "")
         else:
@@ -153,16 +152,22 @@ def matrix(model: Model, given: Arguments) -> Sheet:
             label(panel, "x", x, room=_ROOM)
         if column == 0 and row:
             label(panel, "y", y, room=_ROOM)
-    for place, (where, reach) in enumerate(zip(("Below", "Above"), reaches[::-1], strict=True)):
+            panel.yaxis.set_label_coords((MARGIN + 0.16 - indent) / side, 0.5)
+        if row == 0 < column == len(names) - 1:  # the diagonal has taken this row's left edge
+            panel.yaxis.tick_right()
+            mark(panel, "y", y, room=_ROOM)
+    halves = ("Below, the Garrote", reaches[1]), (f"Above, the {ensemble}", reaches[0])
+    for place, (where, reach) in enumerate(halves):
         if reach:
-            text = f"{where}: change in {units(model, own)}"
-            key(sheet, indent + place * 4.2, bottom + 0.05, reach, text, 3.7)
+            text = f"{where}: {units(model, own)}"
+            key(sheet, indent + place * 4.2, bottom + 0.05, reach, text, 3.9)
     return sheet
 
 
 def _scales(model: Model, names: Sequence[str]) -> list[Scale]:
-    features = features_named(model, names)
-    return [Scale.stored(feature, model.summaries.spread(feature.name)) for feature in features]
+    spreads = [model.summaries.spread(name) for name in names]
+    both = zip(features_named(model, names), spreads, strict=True)
+    return [Scale.stored(feature, spread, spread.grid) for feature, spread in both]
 
 
 def _surfaces(model: Model, names: Sequence[str], own: Value | None) -> dict[_Signs, Floats]:

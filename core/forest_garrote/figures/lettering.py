@@ -2,14 +2,19 @@
 
 import re
 import unicodedata
+from dataclasses import replace
 from functools import cache, lru_cache
 
 from matplotlib.font_manager import FontProperties, fontManager
 from matplotlib.textpath import text_to_path
 
+from forest_garrote.display import units
+from forest_garrote.features import Value
+from forest_garrote.model import Model
 from forest_garrote.words import one_line
 
 _FONT = "DejaVu Sans"  # Matplotlib brings it along, so a layout is the same everywhere
+_BOLD = 700
 _FALLBACKS = (
     "Noto Sans CJK JP",
     "Noto Sans Devanagari",
@@ -27,7 +32,11 @@ _FALLBACKS = (
 
 @cache
 def families() -> list[str]:
-    installed = {font.name for font in fontManager.ttflist}
+    found = [font for font in fontManager.ttflist if font.name in _FALLBACKS]
+    # Matplotlib logs a warning for each font without a bold face, so the plain one stands in.
+    have_bold = {font.name for font in found if font.weight == _BOLD}
+    fontManager.ttflist += [replace(f, weight=_BOLD) for f in found if f.name not in have_bold]
+    installed = {font.name for font in found}
     return [_FONT, *(name for name in _FALLBACKS if name in installed), "sans-serif"]
 
 
@@ -77,3 +86,8 @@ def wrap(text: str, width: float, size: float, most: int = 2) -> list[str]:
 def short(name: str) -> str:
     """A name that leaves room for the sentence around it."""
     return clip(name, 1.9, 9)
+
+
+def subject(model: Model, label: Value | None) -> str:
+    """What the patterns add to, for use in a sentence."""
+    return ("the " if model.classes else "") + clip(units(model, label), 3.2, 9)

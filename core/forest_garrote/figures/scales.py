@@ -9,7 +9,7 @@ import numpy as np
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.effects import Term
 from forest_garrote.features import OTHER, Feature
-from forest_garrote.figures.lettering import clip
+from forest_garrote.figures.lettering import clip, width_of
 from forest_garrote.figures.sheet import SMALL
 from forest_garrote.figures.ticks import Ticks, roomy, round_numbers, round_times
 from forest_garrote.summaries import Spread
@@ -65,12 +65,20 @@ class Scale:
         return cls._line(feature, spread, np.append(cuts, high), cuts, has_missing)
 
     @classmethod
-    def stored(cls, feature: Feature, spread: Spread) -> Self:
-        """A cell for each point at which the ensemble was evaluated."""
-        points, has_missing = np.array(spread.points), spread.missing > 0
+    def stored(cls, feature: Feature, spread: Spread, points: Floats) -> Self:
+        """A cell around each point of a summary."""
+        has_missing, points = bool(np.isnan(points).any()), points[~np.isnan(points)]
         if feature.levels is not None or min(len(spread.shares), len(points)) <= _FEW:
             return cls._slots(feature, spread, points, has_missing)
         return cls._line(feature, spread, points, points[:-1] / 2 + points[1:] / 2, has_missing)
+
+    def commonest(self, most: int) -> tuple[Self, Ints]:
+        """With no more slots than this, and which of its cells are left."""
+        if self.limits or len(self.points) <= most:
+            return self, np.arange(len(self.points))
+        cells = np.sort(np.argsort(-self.rows()[1], kind="stable")[:most])
+        scale = self._slots(self.feature, self.spread, self.points[cells], has_missing=False)
+        return replace(scale, n_hidden=len(self.points) - most), cells
 
     @classmethod
     def _slots(cls, feature: Feature, spread: Spread, codes: Floats, has_missing: bool) -> Self:
@@ -141,6 +149,7 @@ class Scale:
             names = [clip(name, room, SMALL) for name in self.names]
             return list(zip(self.spans.mean(axis=1).tolist(), names, strict=True))
         low, high = self.limits
+        overhang = 0.04 if inches < 1.7 else 0.1 if self.has_missing else 0.25
         is_whole = all(value.is_integer() for value in self.spread.values)
 
         def make(most: int) -> Ticks:
@@ -151,10 +160,14 @@ class Scale:
                 found = round_times(low * unit, high * unit, min(most, int(high - low) + 1))
             places = self.place(np.array([value / unit for value, _ in found])).tolist()
             ticks = [(at, text) for at, (_, text) in zip(places, found, strict=True)]
+            if is_flat:  # a label must keep clear of the next panel, and of that for missing
+                end = (_MISSING[0] - 0.15 / inches if self.has_missing else 1) * inches + overhang
+                halves = [(at, text, width_of(text, SMALL) / 2) for at, text in ticks]
+                ticks = [(a, t) for a, t, h in halves if h - overhang <= a * inches <= end - h]
             if not self.has_missing:
                 return ticks
             last = (sum(_MISSING) / 2, "missing" if inches > 2 or not is_flat else "n/a")
-            return [*(tick for tick in ticks if tick[0] < last[0] - 0.45 / inches), last]
+            return [*(tick for tick in ticks if tick[0] < last[0] - 0.2 / inches), last]
 
         return roomy(make, inches, min(int(inches / 0.36), 8), is_flat)
 

@@ -8,13 +8,12 @@ from itertools import product
 import numpy as np
 
 from forest_garrote.arrays import Floats
-from forest_garrote.display import units
-from forest_garrote.effects import Term, spaced, term_of, term_on, terms
+from forest_garrote.effects import Term, features_named, spaced, term_of, term_on, terms
 from forest_garrote.features import Feature, Value
 from forest_garrote.figures import bars
 from forest_garrote.figures.arguments import Arguments, FigureName
 from forest_garrote.figures.catalogue import title
-from forest_garrote.figures.lettering import clip, short
+from forest_garrote.figures.lettering import clip, short, subject
 from forest_garrote.figures.panels import curve, heat, key, label, label_room, margins
 from forest_garrote.figures.scales import Scale, name_value
 from forest_garrote.figures.sheet import MARGIN, NARROW, SIZE, WIDE, Sheet
@@ -23,24 +22,36 @@ from forest_garrote.words import count, describe, join, spell
 
 _MOST_PANELS = 36
 _MOST_MAPPED = 4
-_GREY = " Grey bars show where the training rows lie."
+_GREY = " Grey bars count the training rows."
+
+
+def overall(model: Model, given: Arguments) -> Sheet:
+    own = given.class_in(model)
+    found = [effect for effect in model.summaries.overall if own in (None, effect.label)]
+    shown, heading = found[: given.top or 9], title("overall", model, label=own)
+    if not shown:
+        return Sheet(heading, "No variable moves this prediction.")
+    curves = []
+    for effect in shown:
+        [feature], spread = (
+            features_named(model, [effect.name]),
+            model.summaries.spread(effect.name),
+        )
+        scale, cells = Scale.stored(feature, spread, spread.middles).commonest(9)
+        curves.append((scale, effect.values[cells], effect.label))
+    note = (
+        f"Mean change in {subject(model, own)} if every training row had this value, counting "
+        f"all the patterns that use the variable.{_GREY}{_not_shown(len(found) - len(shown))}"
+    )
+    return _curves(heading, note, curves)
 
 
 def effects(model: Model, given: Arguments) -> Sheet:
     heading, shown, note = _gallery(model, given, "effects", 1, 12)
     if not shown:
         return Sheet(heading, "No variable acts alone in this model.")
-    n_across = 2 if len(shown) in (2, 4) else min(len(shown), 3)
-    width = WIDE if n_across == 3 else NARROW
-    across, down = (width - 2 * MARGIN) / n_across, 2.45
-    sheet = Sheet(heading, note, width, math.ceil(len(shown) / n_across) * down - 0.2)
-    curves = [_evaluate(model, term, 9) for term in shown]
-    limits = [0.0, *np.concatenate([values for _, values in curves]).tolist()]
-    for place, (term, ([scale], values)) in enumerate(zip(shown, curves, strict=True)):
-        left, top = MARGIN + place % n_across * across, place // n_across * down
-        _caption(sheet, left, top, across - 0.2, scale.caption, term.label)
-        curve(sheet, np.array([left, top + 0.25, across - 0.1, down - 0.45]), scale, values, limits)
-    return sheet
+    evaluated = [(*_evaluate(model, term, 9), term.label) for term in shown]
+    return _curves(heading, note, [(scale, values, own) for [scale], values, own in evaluated])
 
 
 def pairs(model: Model, given: Arguments) -> Sheet:
@@ -49,8 +60,7 @@ def pairs(model: Model, given: Arguments) -> Sheet:
         return Sheet(heading, "No pair of variables acts together in this model.")
     maps = [_evaluate(model, term, 10) for term in shown]
     captions = ["" if term.label is None else spell(term.label) for term in shown]
-    n_across = 2 if len(shown) in (2, 4) else min(len(shown), 3)
-    return _maps(heading, note, _key_text(model, None), maps, captions, n_across)
+    return _maps(heading, note, _key_text(model, None), maps, captions, _n_across(len(maps)))
 
 
 def effect(model: Model, given: Arguments) -> Sheet:
@@ -77,8 +87,8 @@ def _single(model: Model, given: Arguments, name: FigureName, n_columns: int) ->
     match = given.first_match(model, [(t.names, t.label) for t in terms(model, n_columns)])
     if match is None:
         asked = [short(column) for column in given.columns_in(model)]
-        subject = join(asked) if len(asked) == n_columns else ""
-        heading = title(name, model, subject, given.class_in(model))
+        named = join(asked) if len(asked) == n_columns else ""
+        heading = title(name, model, named, given.class_in(model))
         return Sheet(heading, "Nothing: the Garrote retained no such pattern.")
     names, own = match
     heading = title(name, model, join([short(column) for column in names]), own)
@@ -91,15 +101,16 @@ def _gallery(
     own = given.class_in(model)
     found = [term for term in terms(model, n_columns) if own in (None, term.label)]
     shown = found[: min(given.top or usual, _MOST_PANELS)]
-    note = f"{_key_text(model, own)}. All panels share one scale.{_GREY}"
-    if len(shown) < len(found):
-        note += f" Not shown: {count(len(found) - len(shown), 'smaller effect')}."
+    note = f"{_key_text(model, own)}.{_GREY}{_not_shown(len(found) - len(shown))}"
     return title(name, model, label=own), shown, note
 
 
+def _not_shown(number: int) -> str:
+    return f" Not shown: {count(number, 'smaller effect')}." if number else ""
+
+
 def _key_text(model: Model, own: Value | None) -> str:
-    subject = ("the " if model.classes else "") + clip(units(model, own), 3.2, SIZE)
-    return f"Change in {subject}, against the average row"
+    return f"Change in {subject(model, own)}, against the average row"
 
 
 def _caption(
@@ -133,7 +144,7 @@ def _shape(model: Model, term: Term, heading: str) -> Sheet:
             text = clip(scale.caption, NARROW - 1.5, SIZE)
             sheet.write(NARROW / 2 + 0.2, height + 0.06, text, ha="center")
         return sheet
-    note = f"Orange raises the prediction and blue lowers it.{parts}{_GREY}"
+    note = f"Orange is above average and blue below.{parts}{_GREY}"
     if len(term.features) == 2:
         return _maps(heading, note, change, [_evaluate(model, term, 20)], [""], 1)
 
@@ -178,6 +189,23 @@ def _slices(model: Model, term: Term, feature: Feature) -> list[tuple[float, str
         found.append((code, text))
     found += [(math.nan, "is missing")] if term.tests_missing(feature) else []
     return [(code, f"{clip(feature.name, 1.1, SIZE)} {text}") for code, text in found]
+
+
+def _curves(heading: str, note: str, curves: Sequence[tuple[Scale, Floats, Value | None]]) -> Sheet:
+    n_across = _n_across(len(curves))
+    width = WIDE if n_across == 3 else NARROW
+    across, down = (width - 2 * MARGIN) / n_across, 2.45
+    sheet = Sheet(heading, note, width, math.ceil(len(curves) / n_across) * down - 0.2)
+    limits = [0.0, *np.concatenate([values for _, values, _ in curves]).tolist()]
+    for place, (scale, values, own) in enumerate(curves):
+        left, top = MARGIN + place % n_across * across, place // n_across * down
+        _caption(sheet, left, top, across - 0.2, scale.caption, own)
+        curve(sheet, np.array([left, top + 0.25, across - 0.1, down - 0.45]), scale, values, limits)
+    return sheet
+
+
+def _n_across(n_panels: int) -> int:
+    return 2 if n_panels == 4 else min(n_panels, 3)
 
 
 def _maps(

@@ -79,7 +79,7 @@ def number_axis(panel: Axes, axis: str, values: Sequence[float], pad: float = 0.
     room = max((high - low) * pad, max(-low, high) * 1e-12) or 1.0
     low, high = low - room, high + room
     length = size_of(panel)[axis == "y"]
-    most = min(int(length / (0.55 if axis == "x" else 0.28)), 8)
+    most = min(int(length / (0.35 if axis == "x" else 0.19)), 9)
     ticks = roomy(lambda n: round_numbers(low, high, n), length / (high - low), most, axis == "x")
     set_ticks(panel, axis, ticks)
     (panel.set_xlim if axis == "x" else panel.set_ylim)(low, high)

@@ -1,20 +1,20 @@
 """One prediction, pattern by pattern."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from forest_garrote.arrays import Floats
-from forest_garrote.display import units
 from forest_garrote.effects import term_of
 from forest_garrote.errors import DataError, OptionError
 from forest_garrote.features import Value
 from forest_garrote.figures.arguments import Arguments
 from forest_garrote.figures.catalogue import title
-from forest_garrote.figures.lettering import clip, short, width_of
+from forest_garrote.figures.lettering import clip, short, subject, width_of
 from forest_garrote.figures.panels import boxes, by_sign
 from forest_garrote.figures.scales import name_value
-from forest_garrote.figures.sheet import FAINT, INK, MARGIN, MUTED, NARROW, SIZE, SMALL, Sheet
+from forest_garrote.figures.sheet import FAINT, INK, MARGIN, MUTED, NARROW, SIZE, Sheet
 from forest_garrote.figures.ticks import number_axis
 from forest_garrote.model import Model
 from forest_garrote.patterns import Pattern
@@ -50,8 +50,7 @@ def waterfall(model: Model, given: Arguments, row: Floats | None) -> Sheet:
     if rest:
         steps.append(_Step(count(len(rest), "other pattern"), "", sum(c for _, c in rest)))
 
-    subject = ("the " if model.classes else "") + clip(units(model, label), 3.2, SIZE)
-    note = f"How each pattern moves {subject}, " + (
+    note = f"How each pattern moves {subject(model, label)}, " + (
         "starting from the intercept." if is_raw else "against what it adds for the average row."
     )
     sheet = Sheet(title("waterfall", model, outcome), note, NARROW, (len(steps) + 2) * _PITCH + 0.2)
@@ -112,15 +111,29 @@ def _paint(sheet: Sheet, origin: str, start: float, steps: list[_Step]) -> None:
     panel.set(ylim=(len(places) * _PITCH, 0), yticks=[])
 
     spans = np.column_stack([ends[:-1], ends[1:]])
-    boxes(panel, spans, places[1:-1, None] + np.array([-0.11, 0.11]), by_sign(changes), zorder=3)
-    panel.vlines(ends, places[:-1], places[1:], color=MUTED, linewidth=0.7)
+    boxes(
+        panel,
+        spans,
+        places[1:-1, None] + np.array([-0.11, 0.11]),
+        by_sign(changes),
+        zorder=3,
+        snap=False,
+    )
+    panel.vlines(ends, places[:-1], places[1:], color=MUTED, linewidth=0.7, snap=False)
     panel.plot(ends[[0, -1]], places[[0, -1]], "o", color=INK, markersize=6, zorder=4)
     panel.spines["bottom"].set_color(FAINT)
-    digits = 3 + int(np.clip(np.log10(np.abs(ends).max() / (np.ptp(ends) or np.inf) + 1), 0, 9) + 1)
+    greatest = float(np.abs(changes).max(initial=0.0)) or abs(start)
     for text, value, at in ((origin, ends[0], places[0]), ("This row", ends[-1], places[-1])):
         sheet.write(MARGIN, at, text, weight="bold")
-        sheet.write(right, at, amount(value, digits), weight="bold", ha="right")
+        sheet.write(right, at, _aligned(value, greatest), weight="bold", ha="right")
     for step, at in zip(steps, places[1:-1].tolist(), strict=True):
         sheet.write(MARGIN, at - 0.07 * bool(step.detail), clip(step.text, _ROOM, SIZE))
         sheet.write(MARGIN, at + 0.08, clip(step.detail, _ROOM, 7.5), size=7.5, color=MUTED)
-        sheet.write(right, at, signed(step.change), ha="right", size=SMALL + 1)
+        sheet.write(right, at, _aligned(step.change, greatest, "+"), ha="right")
+
+
+def _aligned(number: float, greatest: float, sign: str = "") -> str:
+    """With the decimals that the greatest step needs, so that the column can be added up."""
+    if not (1e-4 <= greatest < 1e9 and abs(number) < 1e9):
+        return signed(number) if sign else amount(number, 4)
+    return f"{number:{sign},.{max(2 - math.floor(math.log10(greatest)), 0)}f}"
