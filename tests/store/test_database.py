@@ -1,7 +1,10 @@
 """Migrations, and a database that is lost or full."""
 
+import shutil
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -13,6 +16,8 @@ from procrastinate.schema import SchemaManager
 from forest_garrote_service.errors import SettingsError, StorageError
 from forest_garrote_service.settings import Settings
 from forest_garrote_service.store import Store, schema
+from forest_garrote_service.store.sqlite import FILE_NAME
+from tests.service_harness import wait_for
 from tests.store.databases import QUICK, count_rows, make_dataset, submit
 
 START_ON_CUE = """
@@ -78,6 +83,30 @@ def test_a_full_sqlite_stores_nothing_and_heals(tmp_path):
         assert store.page().models == [kept]
         store.database.engine.dispose()
         assert store.submit(make_dataset(50_000), QUICK, "big").version == 1
+
+
+def test_data_that_would_fill_the_disk_is_refused(tmp_path, monkeypatch):
+    with Store(Settings(data_dir=tmp_path)) as store:
+        disk = shutil.disk_usage(tmp_path)
+        monkeypatch.setattr(shutil, "disk_usage", lambda _: disk._replace(free=5_000_000))
+        with pytest.raises(StorageError, match="full"):
+            store.submit(make_dataset(50_000), QUICK)
+        assert store.page().models == []
+        assert submit(store).status == "queued"
+        monkeypatch.setattr(shutil, "disk_usage", lambda _: disk._replace(free=1000))
+        with pytest.raises(StorageError, match="full"):
+            store.check()
+
+
+def test_a_long_reader_delays_the_scrub_but_does_not_prevent_it(tmp_path):
+    log = tmp_path / f"{FILE_NAME}-wal"
+    with Store(Settings(data_dir=tmp_path)) as store:
+        job = submit(store)
+        with closing(sqlite3.connect(tmp_path / FILE_NAME)) as backup:
+            backup.executescript("BEGIN; SELECT * FROM models")
+            store.cancel(job.id)
+            assert log.stat().st_size > 0
+        wait_for(lambda: log.stat().st_size == 0, 30)
 
 
 def test_a_lost_sqlite_file_takes_no_job_and_heals(tmp_path):

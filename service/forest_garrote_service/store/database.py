@@ -15,6 +15,8 @@ from forest_garrote_service.store import migrations, schema
 WAIT_SECONDS = 10
 """How long to wait for a lock or a free connection."""
 
+DISK_FULL = "The disk that holds the database is full, or too nearly so."
+
 _TRUST_SECONDS = 0.25
 _MIGRATING = threading.Lock()  # Alembic keeps its context in module globals
 
@@ -43,6 +45,7 @@ class Database(ABC):
 
     def check(self) -> None:
         """Raise `StorageError` unless the database takes a write."""
+        self.require_room(0)  # a small write may fit in old pages when nothing else would
         with self.read():
             if time.monotonic() < self._trusted_until:  # anyone may probe, and a write is not free
                 return
@@ -52,6 +55,10 @@ class Database(ABC):
 
     def close(self) -> None:
         self.engine.dispose()
+
+    @abstractmethod
+    def require_room(self, n_bytes: int) -> None:
+        """Raise `StorageError` if it is plain beforehand that so much would not fit."""
 
     @abstractmethod
     def lock(self, connection: Connection, purpose: str) -> None:

@@ -79,6 +79,7 @@ class Store:
             model_id = _earlier(connection, idempotency)
             if model_id is None:
                 self._check_room(connection)
+                self.database.require_room(dataset.values.nbytes + 2 * dataset.y.nbytes)
                 summary = Summary.of(dataset, options)
                 model_id = _add(connection, summary, name, idempotency, status="queued")
                 for part, content in enumerate(payload.pack(dataset, options)):
@@ -99,6 +100,7 @@ class Store:
             self.database.lock(connection, "add")
             model_id = _earlier(connection, idempotency)
             if model_id is None:
+                self.database.require_room(len(file))
                 model_id = _add(connection, summary, name, idempotency, **ready)
                 runs.add_file(connection, model_id, file)
             return reading.find_record(self.database, connection, model_id)

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from forest_garrote_service.errors import SettingsError
-from forest_garrote_service.store.database import WAIT_SECONDS, Database
+from forest_garrote_service.store.database import DISK_FULL, WAIT_SECONDS, Database
 from forest_garrote_service.store.records import ACTIVE
 from forest_garrote_service.store.schema import models
 
@@ -61,6 +61,9 @@ class PostgreSQL(Database):
         # A frozen process must not keep its locks from the others.
         connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '60s'")
 
+    def require_room(self, n_bytes: int) -> None:
+        """Only the database server knows its disk."""
+
     def lock(self, connection: sa.Connection, purpose: str) -> None:
         connection.execute(sa.select(sa.func.pg_advisory_xact_lock(lock_key(purpose))))
 
@@ -92,7 +95,7 @@ class PostgreSQL(Database):
 
     def _explain(self, error: BaseException | None) -> str:
         if isinstance(error, psycopg.errors.DiskFull):
-            return "The disk that holds the database is full."
+            return DISK_FULL
         if isinstance(error, psycopg.errors.UndefinedTable):
             self._is_migrated = False  # it has come back empty
         if isinstance(error, psycopg.Error) and error.sqlstate:

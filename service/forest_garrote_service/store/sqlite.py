@@ -3,23 +3,26 @@
 import fcntl
 import shutil
 import sqlite3
+import threading
 from contextlib import suppress
 from pathlib import Path
 
 from sqlalchemy import Connection, QueuePool, create_engine
 
 from forest_garrote_service.errors import SettingsError, StorageError
-from forest_garrote_service.store.database import WAIT_SECONDS, Database
+from forest_garrote_service.store.database import DISK_FULL, WAIT_SECONDS, Database
 
 FILE_NAME = "forest-garrote.db"
 
-_FULL = "The disk that holds the database is full."
 _LEAST_FREE_BYTES = 2**20
 
 
 class SQLite(Database):
     def __init__(self, directory: Path) -> None:
         self._path = directory.absolute() / FILE_NAME
+        self._scrubbing = threading.Lock()
+        self._retry: threading.Timer | None = None
+        self._is_closed = False
         try:
             self._create()
             self._inode = self._path.stat().st_ino
@@ -81,12 +84,12 @@ class SQLite(Database):
     def _begin(self, connection: Connection) -> None:
         connection.exec_driver_sql("BEGIN IMMEDIATE")
 
-    def check(self) -> None:
-        super().check()
-        # A small write can fit in the log's old pages when nothing else would.
+    def require_room(self, n_bytes: int) -> None:
+        # Data passes through the log on its way in and again as it is zeroed. If it filled the
+        # disk in between, its own job could not end and remove it.
         with suppress(OSError):
-            if shutil.disk_usage(self._path.parent).free < _LEAST_FREE_BYTES:
-                raise StorageError(_FULL)
+            if shutil.disk_usage(self._path.parent).free < 3 * n_bytes + _LEAST_FREE_BYTES:
+                raise StorageError(DISK_FULL)
 
     def lock(self, connection: Connection, purpose: str) -> None:
         """Every write holds the whole database already."""
@@ -99,13 +102,33 @@ class SQLite(Database):
 
     def scrub(self) -> None:
         # Deleting zeroes the pages, but the write-ahead log keeps their earlier contents.
+        with self._scrubbing:
+            if self._retry is not None:
+                self._retry.cancel()
+            if not self._is_closed and not self._empty_log():
+                self._retry = threading.Timer(1, self.scrub)
+                self._retry.daemon = True
+                self._retry.start()
+
+    def _empty_log(self) -> bool:
+        """Writers wait while this waits for readers, and a backup may read for long."""
         with suppress(StorageError), self.read() as connection:
-            connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+            connection.exec_driver_sql("PRAGMA busy_timeout = 200")
+            try:
+                return connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").scalar() == 0
+            finally:
+                connection.exec_driver_sql(f"PRAGMA busy_timeout = {1000 * WAIT_SECONDS}")
+        return False
+
+    def close(self) -> None:
+        with self._scrubbing:
+            self._is_closed = True
+        super().close()
 
     def _explain(self, error: BaseException | None) -> str:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
         if code == sqlite3.SQLITE_FULL:
-            return _FULL
+            return DISK_FULL
         if code == sqlite3.SQLITE_IOERR:
             return "The database cannot be written: its disk is full or failing."
         return f"The database cannot be used: {error}."
