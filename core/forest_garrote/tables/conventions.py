@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
+import polars as pl
 
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.features import DateOrder, DecimalMark, Feature
@@ -90,7 +91,11 @@ class Conventions:
 
     @cached_property
     def _marks(self) -> set[DecimalMark]:
-        return {mark for numbers in self._consult(scan_numbers) for mark in numbers.shown}
+        marks = {mark for numbers in self._consult(scan_numbers) for mark in numbers.shown}
+        columns = (self.table.columns[name] for name in self._witnesses)
+        if self.table.delimiter and any(getattr(c, "dtype", None) == pl.Float64 for c in columns):
+            marks.add(".")  # it was for showing a point that such a column was parsed at once
+        return marks
 
     @cached_property
     def _orders(self) -> set[DateOrder]:

@@ -5,10 +5,15 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import TypeAlias
+
+import polars as pl
 
 from forest_garrote.errors import DataError
 from forest_garrote.tables.layout import Header, find_header, is_note
 from forest_garrote.tables.options import Limits, ReadOptions
+
+Schema: TypeAlias = dict[str, type[pl.DataType]]
 
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _HINT = re.compile(r'"?sep=([\t!#-~])"?[,;\t]*\s*', re.I)
@@ -26,6 +31,11 @@ class Dialect:
     start: int
     """The byte at which the data rows start."""
     first_rows: list[list[str]]
+
+    @property
+    def schema(self) -> Schema:
+        """Every column as text, named by its place."""
+        return {str(place): pl.String for place in range(len(self.header))}
 
 
 def sniff(data: bytes, options: ReadOptions, limits: Limits, expect: Sequence[str]) -> Dialect:

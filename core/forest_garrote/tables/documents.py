@@ -16,7 +16,7 @@ from forest_garrote.tables.table import Table, check_names
 
 _DEEPEST = 200  # even without a limit, since Python recurses into what it prints
 _STEP = 1 << 20
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}",'))
 _FIRST_OBJECT = re.compile(rb'\{(?:[^{}\[\]"]++|"(?:[^"\\]++|\\.)*+")*+\}')
 _ROW_KEYS = ("rows", "data", "records")
 
@@ -47,13 +47,14 @@ def _parse_leniently(data: bytes, limits: Limits, first_line: int = 1) -> Any:
 
 
 def _check_structure(data: bytes, limits: Limits) -> None:
-    """Refuse deep nesting and too many rows from the brackets alone, before anything is built."""
+    """Refuse deep nesting and too many rows from the punctuation, before anything is built."""
     deepest = min(limits.max_json_depth or _DEEPEST, _DEEPEST)
     if len(data) < _STEP and data.count(b"[") + data.count(b"{") <= deepest:
         return
     if b"\\" in data:
         data = data.replace(b"\\\\", b"").replace(b'\\"', b"")
-    depth, inside = 0, False
+    depth, n_commas, inside = 0, 0, False
+    allowance = (limits.max_columns or 0) + 100  # for a list of columns, and for options
     opened = np.zeros(deepest + 1, np.int64)
     for start in range(0, len(data), _STEP):
         structure = data[start : start + _STEP].translate(None, _NOT_STRUCTURE).replace(b'""', b"")
@@ -62,7 +63,9 @@ def _check_structure(data: bytes, limits: Limits) -> None:
         marks = np.frombuffer(structure, np.uint8)
         is_quote = marks == ord('"')
         within = np.logical_xor.accumulate(is_quote) ^ inside
-        inside, brackets = bool(within[-1]), marks[~within & ~is_quote]
+        inside, marks = bool(within[-1]), marks[~within & ~is_quote]
+        brackets = marks[marks != ord(",")]
+        n_commas += len(marks) - len(brackets)
         opens = (brackets == ord("[")) | (brackets == ord("{"))
         depths = depth + np.cumsum(np.where(opens, 1, -1))
         if depths.max(initial=0) > deepest:
@@ -71,8 +74,8 @@ def _check_structure(data: bytes, limits: Limits) -> None:
             )
         depth = int(depths[-1]) if len(depths) else depth
         opened += np.bincount(depths[opens].clip(0), minlength=len(opened))
-        # Rows are siblings. The allowance is for a document of columns, and for options.
-        limits.check_shape(int(opened.max()) - (limits.max_columns or 0) - 100, 0)
+        limits.check_shape(int(opened.max()) - allowance, 0)  # rows are all at one depth
+        limits.check_cells(n_commas - allowance)
 
 
 def read_json(data: bytes, limits: Limits) -> Table:

@@ -100,8 +100,5 @@ def _read_text(
         fenced = b"```" in data[:start]
         table = read_json(data[start:].rstrip(b"`\r\n") if fenced else data[start:], limits)
     else:
-        # After a decimal comma in training, cells are needed as text to tell this file's mark.
-        is_plain = all(feature.decimal != "," for feature in features)
-        numbers = {f.name for f in features if f.type == "number" and is_plain}
-        table = read_delimited(data, options, limits, _names(expect), numbers)
+        table = read_delimited(data, options, limits, _names(expect), features)
     return replace(table, warnings=(*warnings, *table.warnings))

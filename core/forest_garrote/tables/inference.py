@@ -25,13 +25,14 @@ from forest_garrote.tables.levels import (
     MAX_KEPT,
     code_levels,
     count_texts,
+    is_boolean,
     plain_number,
     pool,
     to_text,
 )
 from forest_garrote.tables.numerals import CURRENCIES, Numbers, scan_numbers
 from forest_garrote.tables.options import Limits
-from forest_garrote.tables.spellings import are_booleans, is_missing
+from forest_garrote.tables.spellings import is_missing
 
 _PADDED = r"^\s*0[0-9]+\s*$"
 _FEW = 10
@@ -106,7 +107,8 @@ def _is_of_kind(conventions: Conventions, name: str, values: Floats, odd: Ints, 
         strays = len(odd) <= max(2, len(read) // 100) and len(read) >= 4 * len(odd)
     else:
         strays = len(read) >= 4 * len(odd) or n_words <= 3
-    if is_temporal(column) or (strays and not has_identifier_name(name) and not _is_flag(column)):
+    strays = strays and not has_identifier_name(name) and not is_boolean(to_coded(column))
+    if strays or is_temporal(column):
         raise conventions.table.refuse(name, odd[0], fault)
     return False
 
@@ -152,17 +154,12 @@ def _settle_dates(conventions: Conventions, name: str, dates: Dates) -> tuple[Fe
     return Feature(name=name, type="date", date_order=order), seconds / DAY
 
 
-def _is_flag(column: Column) -> bool:
-    coded = to_coded(column)
-    return are_booleans([cell for cell in coded.cells if cell is not None and not is_missing(cell)])
-
-
 def read_levels(
     conventions: Conventions, name: str, asked: bool, limits: Limits
 ) -> tuple[Feature, Floats] | str:
     """A boolean or category column, or why it is of no use. `asked` if the user said category."""
     coded = to_coded(conventions.table.columns[name])
-    if _is_flag(coded):
+    if is_boolean(coded):
         feature = Feature(name=name, type="boolean", levels=(False, True))
         return feature, code_levels(coded, feature)[0]
 

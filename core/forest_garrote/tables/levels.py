@@ -10,6 +10,7 @@ from forest_garrote.tables.columns import Coded
 from forest_garrote.tables.numerals import parse_numeral
 from forest_garrote.tables.spellings import (
     Cell,
+    are_booleans,
     clean,
     fold,
     is_missing,
@@ -18,6 +19,8 @@ from forest_garrote.tables.spellings import (
 )
 
 MAX_KEPT = 200
+
+_OTHER_SPELLINGS = {"true": (1, "yes"), "false": (0, "no")}
 
 
 def plain_number(number: float) -> int | float:
@@ -46,6 +49,16 @@ def count_texts(coded: Coded) -> Counter[str]:
     for text in missing_among(counts):
         del counts[text]
     return counts
+
+
+def is_boolean(coded: Coded) -> bool:
+    """Beside True and False, None is Python's word for missing. Beside Yes and No it is a level."""
+    if len(coded.cells) > 100:
+        return False
+    texts = count_texts(coded)
+    words = [text for text in texts if not is_missing(text)]
+    is_python = all(word.lower() in ("true", "false") for word in words)
+    return are_booleans(words if is_python else texts)
 
 
 def pool(counts: Mapping[Value, int]) -> tuple[list[Value], list[Value]]:
@@ -83,9 +96,8 @@ def code_levels(coded: Coded, feature: Feature) -> tuple[Floats, list[Value]]:
 
 def _match(cell: Value, loose: Mapping[Hashable, Value | None], mark: str) -> Value | None:
     match = loose.get(_key(cell, mark))
-    if match is None and isinstance(cell, bool):  # true, for a level 1 or yes
-        found = [level for level in loose.values() if truth_of(level) is cell]
-        return found[0] if len(found) == 1 else None
+    if match is None and (word := fold(to_text(cell))) in _OTHER_SPELLINGS:
+        return next((loose[key] for key in _OTHER_SPELLINGS[word] if key in loose), None)
     return match
 
 

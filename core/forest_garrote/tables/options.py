@@ -97,10 +97,12 @@ class Limits:
     def check_shape(self, n_rows: int, n_columns: int) -> None:
         _check(n_columns, self.max_columns, "columns", "max_columns")
         _check(n_rows, self.max_rows, "rows", "max_rows")
-        if self.max_cells is not None:
-            _check(n_rows * n_columns, self.max_cells, "cells", "max_cells")
-        else:
-            self.check_bytes(8 * n_rows * n_columns)
+        self.check_cells(n_rows * n_columns)
+
+    def check_cells(self, count: int) -> None:
+        if self.max_cells is None:
+            self.check_bytes(8 * count)
+        _check(count, self.max_cells, "cells", "max_cells")
 
     def check_bytes(self, size: int) -> None:
         _check(size, self.max_bytes, "bytes once unpacked", "max_unpacked_bytes")

@@ -88,11 +88,11 @@ def truth_of(cell: Cell) -> bool | None:
     return bool(cell) if cell in (0, 1) else None
 
 
-def are_booleans(cells: Collection[Value]) -> bool:
+def are_booleans(cells: Collection[str]) -> bool:
     """Whether a column's distinct values all say true or false, and not only as 0 and 1."""
     if any(truth_of(cell) is None for cell in cells):
         return False
-    words = {fold(str(cell)) for cell in cells} - _DIGITS.keys()
+    words = {fold(cell) for cell in cells} - _DIGITS.keys()
     # A letter needs its partner: T and N may be tumour and normal.
     letters = {word for word in words if len(word) == 1}
     initials = {word[0] for word in words}

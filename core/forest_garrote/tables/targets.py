@@ -19,9 +19,9 @@ from forest_garrote.tables.columns import (
 )
 from forest_garrote.tables.conventions import Conventions
 from forest_garrote.tables.inference import read_ordered
-from forest_garrote.tables.levels import count_texts, plain_number, to_text
+from forest_garrote.tables.levels import count_texts, is_boolean, plain_number, to_text
 from forest_garrote.tables.numerals import scan_numbers
-from forest_garrote.tables.spellings import are_booleans, is_missing, quote, truth_of
+from forest_garrote.tables.spellings import is_missing, quote, truth_of
 
 _SETTLE = "Correct or empty the cell, or set the option 'task' to classification."
 
@@ -99,12 +99,12 @@ def read_target(conventions: Conventions, name: str, task: Task | None) -> Targe
 
 def _read_flags(coded: Coded) -> Target | None:
     """False and true in any mix of spellings, each labelled with its most frequent one."""
+    if not is_boolean(coded):
+        return None
     counts: Counter[Value] = Counter()
     for cell, count in zip(coded.cells, coded.counts(), strict=True):
         if count and cell is not None and not is_missing(cell):
             counts[to_text(cell) if isinstance(cell, str) else cell] += count
-    if not are_booleans(counts):
-        return None
     ranked = sorted(counts, key=lambda label: (-counts[label], str(label)))
     labels = [next((x for x in ranked if truth_of(x) is truth), truth) for truth in (False, True)]
     truths = [truth_of(cell) for cell in coded.cells]
@@ -112,11 +112,9 @@ def _read_flags(coded: Coded) -> Target | None:
 
 
 def _read_labels(coded: Coded) -> Target:
-    counts = count_texts(coded)
-    flags = _read_flags(coded)
-    if flags is not None and not any(map(is_missing, counts)):  # None may be a third answer
+    if flags := _read_flags(coded):
         return flags
-    labels = sorted(counts)
+    labels = sorted(count_texts(coded))
     places = {label: place for place, label in enumerate(labels)}
     return Target(coded.spread([places.get(to_text(c), np.nan) for c in coded.cells]), (*labels,))
 

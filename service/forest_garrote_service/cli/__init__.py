@@ -14,6 +14,8 @@ _MODULES = {
     "fit": "training",
     "predict": "prediction",
     "patterns": "views",
+    "plot": "plotting",
+    "export": "views",
     "serve": "running",
     "worker": "running",
 }

@@ -13,6 +13,8 @@ from forest_garrote_service.spelling import read_list, read_map
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
+_METAVARS: dict[type | None, str] = {None: "VALUE", tuple: "A,B", dict: "KEY=VALUE,..."}
+
 DataPath: TypeAlias = Annotated[
     Path,
     typer.Argument(metavar="DATA", help="A CSV, TSV, JSON, Parquet or xlsx file, or - for stdin."),
@@ -39,11 +41,13 @@ def flags_of(record: type[Record]) -> Callable[[Command], Command]:
 
 def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     container = _container(field)
+    text = field.description or ""
+    sentence = text if text.endswith(".") else f"Takes {text}."
     default = "" if field.default is None else f" Default: {field.default}."
     option = typer.Option(
-        f"--{name.replace('_', '-')}",
-        metavar={None: "VALUE", tuple: "A,B", dict: "KEY=VALUE,..."}[container],
-        help=f"Takes {field.description}.{default}",
+        f"--{(field.alias or name).replace('_', '-')}",
+        metavar=_METAVARS[container],
+        help=sentence + default,
     )
     kind: Any = list[str] | None if container else str | None
     return inspect.Parameter(

@@ -1,11 +1,14 @@
 """The predict command."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import orjson
 import typer
 
 from forest_garrote import model_file
+from forest_garrote.arrays import Floats
+from forest_garrote.model import Model
 from forest_garrote.tables import ReadOptions, read_inputs, read_table, write_csv
 from forest_garrote_service.cli.flags import DataPath, ModelPath, Output, flags_of, given
 from forest_garrote_service.cli.streams import (
@@ -36,13 +39,7 @@ def predict(
     """Predict for each row of a table."""
     check_output(output, model_path, data)
     model = model_file.loads(read_bytes(model_path))
-    table = read_table(
-        read_bytes(data),
-        filename=data.name,
-        options=ReadOptions.parse(given(ReadOptions, flags)),
-        expect=model.inputs,
-    )
-    values, warnings = read_inputs(table, model.inputs)
+    values, warnings = read_values(model, data, flags)
 
     from forest_garrote import predictions  # loads Numba, so bad input is refused before
     from forest_garrote.predictor import Predictor
@@ -50,9 +47,17 @@ def predict(
     result = predictions.predict(
         Predictor(model), values, explain=explain, interval=interval, warnings=warnings, n_jobs=-1
     )
-    warn(warnings)
     if as_json or output.suffix.lower() == ".json":
         style = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
         write_bytes(output, orjson.dumps(result.to_json(), option=style))
     else:
         write_bytes(output, write_csv(result.to_columns()))
+
+
+def read_values(model: Model, data: Path, flags: dict[str, Any]) -> tuple[Floats, list[str]]:
+    """A file's rows as the model's inputs. The warnings are shown, and returned too."""
+    options = ReadOptions.parse(given(ReadOptions, flags))
+    table = read_table(read_bytes(data), filename=data.name, options=options, expect=model.inputs)
+    values, warnings = read_inputs(table, model.inputs)
+    warn(warnings)
+    return values, warnings

@@ -1,24 +1,68 @@
-"""The commands that show a model."""
+"""The commands that show a model, or hand it on."""
 
-from typing import Annotated
+import shutil
+from typing import Annotated, Any, Literal
 
 import orjson
 import typer
 
 from forest_garrote import model_file
-from forest_garrote_service.cli.flags import ModelPath
-from forest_garrote_service.cli.streams import STANDARD, printable, read_bytes, write_bytes
+from forest_garrote.display import as_text, list_patterns
+from forest_garrote.export import Dialect, to_html, to_sql
+from forest_garrote_service.cli.flags import ModelPath, Output
+from forest_garrote_service.cli.streams import STANDARD, check_output, read_bytes, write_bytes
+from forest_garrote_service.spelling import read_list
 
 
 def patterns(
     model_path: ModelPath,
-    as_json: Annotated[bool, typer.Option("--json", help="Write JSON.")] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Write JSON, as the service does.")
+    ] = False,
+    rules: Annotated[bool, typer.Option("--rules", help="Add each pattern's rules.")] = False,
+    grid: Annotated[bool, typer.Option("--grid", help="JSON, with each effect's grid.")] = False,
+    variable: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="Only patterns that use this column.")
+    ] = None,
+    degree: Annotated[int | None, typer.Option(min=1, help="Only patterns of this degree.")] = None,
 ) -> None:
     """List a model's patterns, most important first."""
     model = model_file.loads(read_bytes(model_path))
-    if as_json:
-        document = model.model_dump(mode="json", include={"intercept", "variables", "patterns"})
-        write_bytes(STANDARD, orjson.dumps(document))
-        return
-    for pattern in model.patterns:
-        print(pattern.id, f"{pattern.importance:.1%}", printable(pattern.description))
+    chosen: dict[str, Any] = {"rules": rules, "variable": variable or None, "degree": degree}
+    if as_json or grid:
+        style = orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE
+        data = orjson.dumps(list_patterns(model, grid=grid, **chosen), option=style)
+    else:
+        width = shutil.get_terminal_size((100, 24)).columns
+        data = f"{as_text(model, width=width, **chosen).rstrip()}\n".encode()
+    write_bytes(STANDARD, data)
+
+
+def export(
+    model_path: ModelPath,
+    output: Output = STANDARD,
+    format: Annotated[
+        Literal["sql", "html", "json"] | None,
+        typer.Option(help="Default: by the output's suffix, or else sql."),
+    ] = None,
+    dialect: Annotated[Dialect, typer.Option(help="The SQL engine.")] = "sqlite",
+    table: Annotated[str, typer.Option(help="The table that the SQL reads.")] = "data",
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B", help="The columns that the SQL carries along. Default: all."),
+    ] = None,
+    title: Annotated[str | None, typer.Option(help="The report's title.")] = None,
+) -> None:
+    """Write a model as SQL or as an HTML report."""
+    check_output(output, model_path)
+    model = model_file.loads(read_bytes(model_path))
+    match format or output.suffix[1:].lower():
+        case "json":
+            data = model_file.dumps(model)
+        case "html" | "htm":
+            data = to_html(model, title).encode()
+        case _:
+            names = [feature.name for feature in model.features]
+            columns = [str(name) for name in read_list(keep, names)] if keep else None
+            data = to_sql(model, dialect, table, columns).encode()
+    write_bytes(output, data)

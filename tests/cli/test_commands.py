@@ -1,0 +1,198 @@
+import io
+import json
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import forest_garrote
+from forest_garrote import model_file
+from forest_garrote.options import Options
+from forest_garrote.tables import ReadOptions
+from forest_garrote_service.cli import main
+
+_random = np.random.default_rng(0)
+SHOP = "[red]shop\x1b[2J"
+DATA = pl.DataFrame(
+    {
+        "area": _random.uniform(20, 200, 120).round(1),
+        SHOP: _random.choice(["near", "far"], 120),
+        "rooms": _random.integers(1, 4, 120),
+    }
+).with_columns(price=pl.col("area") + 50 * (pl.col(SHOP) == "near") + _random.normal(size=120))
+QUICK = ["--n-trees", "8", "--n-folds", "2", "--n-jobs", "1"]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cli")
+    DATA.write_csv(folder / "houses.csv")
+    arguments = ["fit", folder / "houses.csv", "--target", "price", "-o", folder / "model.json"]
+    assert main([*map(str, arguments), *QUICK]) == 0
+    return folder
+
+
+@pytest.fixture
+def run(folder, capsys, monkeypatch):
+    monkeypatch.chdir(folder)
+
+    def run(*arguments, status=0):
+        capsys.readouterr()
+        assert main(arguments) == status
+        return capsys.readouterr()
+
+    return run
+
+
+def test_fit_takes_every_option_and_reports_on_stderr(run):
+    DATA.with_columns(w=1.5, note=pl.lit("x"), cheap=pl.col("price") < 120).write_csv(
+        "german.csv", separator=";", decimal_comma=True
+    )
+    flags = (
+        "--target cheap --task classification --weight w --ignore note,price --name cheap "
+        "--ensemble extra_trees --budget 0.5 --max-degree none --max-patterns 4 --max-features 1.0 "
+        "--monotone area=decreasing --categorical rooms --class-weight balanced --random-state 7 "
+        "--decimal comma"
+    )
+    out, err = run("fit", "german.csv", *flags.split(), *QUICK)
+    model = model_file.loads(Path("cheap.json").read_bytes())
+    assert model.options == Options(
+        ensemble="extra_trees",
+        budget=0.5,
+        max_degree=None,
+        max_patterns=4,
+        n_trees=8,
+        max_features=1.0,
+        monotone={"area": "decreasing"},
+        categorical=("rooms",),
+        class_weight="balanced",
+        n_folds=2,
+        random_state=7,
+    )
+    assert [feature.name for feature in model.features] == ["area", SHOP, "rooms"]
+    assert out == ""
+    assert all(words in err for words in ("100%", "Held out: log loss", "Saved to cheap.json"))
+
+    predicted = pl.read_csv(run("predict", "cheap.json", "houses.csv").out.encode())
+    assert predicted.columns == ["prediction", "probability_false", "probability_true"]
+    assert_array_equal(predicted["prediction"], predicted["probability_true"] > 0.5)
+    assert (predicted["prediction"] == (DATA["price"] < 120)).mean() > 0.8
+
+
+def test_help_shows_a_flag_for_each_option(run):
+    out = run("fit", "--help").out
+    names = [*Options.model_fields, *ReadOptions.model_fields]
+    assert all(f"--{name.replace('_', '-')} " in out for name in names)
+    assert all(name in run().out for name in ("fit", "predict", "patterns", "serve", "worker"))
+
+
+def test_predict_agrees_with_python(run):
+    out = run("predict", "model.json", "houses.csv", "--explain", "--interval", "0.9").out
+    table = pl.read_csv(out.encode(), infer_schema_length=None)
+    assert_array_equal(table["prediction"], forest_garrote.load("model.json").predict(DATA))
+    parts = table.drop("prediction", "lower", "upper")
+    assert_allclose(parts.sum_horizontal(), table["prediction"])
+    assert ((table["lower"] < table["prediction"]) & (table["prediction"] < table["upper"])).all()
+
+    run("predict", "model.json", "houses.csv", "--explain", "-o", "out.json")
+    reply = json.loads(Path("out.json").read_bytes())
+    assert reply["predictions"] == table["prediction"].to_list()
+    assert reply["contributions"][0] == parts.drop("intercept").row(0, named=True)
+
+
+def test_predict_reads_stdin_and_warns_on_stderr(run, monkeypatch):
+    row = json.dumps({"area": 50, SHOP: "[/bold]", "rooms": 2}).encode()
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(row)))
+    out, err = run("predict", "model.json", "-")
+    assert len(out.splitlines()) == 2
+    assert "unseen level" in err
+    assert "'[/bold]'" in err
+
+
+def test_patterns(run):
+    out = run("patterns", "model.json", "--rules").out
+    assert "rises with area" in out
+    assert "[red]shop" in out
+    assert "\x1b" not in out
+    flags = ["--json", "--rules", "--variable", "area", "--degree", "1"]
+    [pattern] = json.loads(run("patterns", "model.json", *flags).out)["patterns"]
+    assert pattern["variables"] == [{"name": "area", "direction": "increasing"}]
+    assert len(pattern["rules"]) == pattern["n_rules"]
+
+
+def test_exported_sql_predicts_the_same(run):
+    sql = run("export", "model.json", "--table", "houses", "--keep", "area").out
+    with closing(sqlite3.connect(":memory:")) as database:
+        database.execute(f'CREATE TABLE houses (area, "{SHOP}", rooms, price)')
+        database.executemany("INSERT INTO houses VALUES (?, ?, ?, ?)", DATA.rows())
+        database.row_factory = sqlite3.Row
+        predictions = [row["prediction"] for row in database.execute(sql)]
+    assert_allclose(predictions, forest_garrote.load("model.json").predict(DATA))
+
+
+def test_figures_and_report(run):
+    assert "effect --variable area  #" in run("plot", "model.json", "--list").out
+    run("plot", "model.json", "effect", "--variable", "area")
+    assert b"<svg" in Path("effect.svg").read_bytes()
+    run("plot", "model.json", "waterfall", "--data", "houses.csv", "--row", "3", "-o", "why.png")
+    assert Path("why.png").read_bytes().startswith(b"\x89PNG")
+    run("export", "model.json", "-o", "report.html", "--title", "Houses")
+    assert "<title>Houses" in Path("report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("command", "message", "status"),
+    [
+        ("fit houses.csv", "--target", 2),
+        ("fit houses.csv --target price --bogus", "--bogus", 2),
+        ("fly", "fly", 2),
+        ("fit absent.csv --target price", "absent.csv: No such file", 1),
+        ("fit houses.csv --target prize", "Did you mean 'price'", 1),
+        ("fit houses.csv --target price --budget lots", "Option 'budget' must be", 1),
+        ("fit houses.csv --target price --monotone area", "Option 'monotone' must be", 1),
+        ("fit houses.csv --target price --encoding klingon", "Option 'encoding' must be", 1),
+        ("fit houses.csv --target price -o no/model.json", "there is no directory no", 1),
+        ("fit houses.csv --target price -o houses.csv", "also an input", 1),
+        ("predict houses.csv houses.csv", "model file is not valid JSON", 1),
+        ("predict model.json houses.csv --interval 90", "between 0 and 1", 1),
+        ("patterns model.json --variable aria", "'aria'", 1),
+        ("plot model.json waterfall", "--data", 1),
+        ("plot model.json waterfall --data houses.csv --row 121", "120 rows", 1),
+        ("plot model.json -o figure.gif", "'gif'", 1),
+    ],
+)
+def test_an_error_is_one_line_and_changes_no_file(run, command, message, status):
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    out, err = run(*command.split(), status=status)
+    [line] = err.splitlines()
+    assert out == ""
+    assert line.startswith("Error: ")
+    assert message in line
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def in_new_process(folder, prelude, *arguments):
+    code = f"import sys; from forest_garrote_service.cli import main; {prelude}; sys.exit(main())"
+    command = [sys.executable, "-c", code, *arguments]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+
+
+def test_a_write_that_fails_halfway_leaves_the_old_file(folder):
+    (folder / "old.json").write_text("old")
+    small_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    done = in_new_process(folder, small_disk, "export", "model.json", "-o", "old.json")
+    assert (done.returncode, done.stderr) == (1, "Error: Cannot write old.json: File too large.\n")
+    assert (folder / "old.json").read_text() == "old"
+    assert not list(folder.glob(".*"))
+
+
+def test_help_needs_no_heavy_library(folder):
+    absent = "sys.modules.update(dict.fromkeys(['sklearn', 'cvxpy', 'matplotlib', 'fastapi']))"
+    done = in_new_process(folder, absent, "--help")
+    assert (done.returncode, done.stderr) == (0, "")
