@@ -59,7 +59,9 @@ class Fold:
         self.ridge = method.ridge / len(split.train)
         self.scales = self._measure_scales()
         self.rows = thin(split.train, MAX_ROWS)
-        self.garrote = Garrote(self._design(), sample.loss.on(self.rows), self.ridge)
+        self.garrote = Garrote(
+            self._design(), sample.loss.on(self.rows), self.ridge, method.degree_cost
+        )
         self._held_design = self._streamed(split.held, self.garrote.design.patterns)
 
     def _design(self) -> Design:

@@ -88,7 +88,7 @@ class Logistic(Loss):
         return np.asarray(logit(np.clip(means, _RAREST, 1 - _RAREST)))
 
     def variance(self, means: Floats) -> Floats:
-        return np.maximum(means * (1 - means), 1e-12)
+        return means * (1 - means) + 1e-9  # the margin outweighs rounding in 1 - means
 
 
 class Softmax(Logistic):

@@ -22,6 +22,11 @@ class Method:
         return 3.0 if self.is_refined else 0.0
 
     @property
+    def degree_cost(self) -> float:
+        """Each further variable makes a pattern this much dearer."""
+        return 1.0
+
+    @property
     def limits_size(self) -> bool:
         """Whether pruning has the last word on which patterns may be retained."""
         return self.is_refined or self.options.max_patterns is not None

@@ -7,7 +7,7 @@ few of them is almost the same function, and it is monotone in the same way.
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg.lapack import dtrtri
+from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 
 from forest_garrote.arrays import Bins, Bools, Floats, Ints
@@ -16,7 +16,8 @@ from forest_garrote.design import evaluate
 from forest_garrote.rules import CUT_MASK, NONE, VARIABLE_SHIFT, Rules
 from forest_garrote.sample import thin
 
-_N_POINTS = 2048
+_N_POINTS = 4096
+_MAX_ROUNDS = 30
 
 
 def thin_rules(
@@ -30,7 +31,7 @@ def thin_rules(
         own = slice(rules.starts[patterns[index]], rules.starts[patterns[index] + 1])
         total = evaluate(rules, patterns[index : index + 1], points)[0]
         truth = _truth(rules.conditions[own], points)
-        weights[own] = _select(truth, rules.weights[own], total, min_gains[index])
+        weights[own] = _Pursuit(truth, np.sign(rules.weights[own]), total).run(min_gains[index])
 
     in_threads(rewrite, range(len(patterns)), threads)
     kept = np.flatnonzero(weights)
@@ -41,7 +42,7 @@ def thin_rules(
 def _points(bins: Bins, rng: np.random.Generator) -> Bins:
     """Training rows. If they are few, also blends of two, so the shape holds between them."""
     rows = thin(np.arange(bins.shape[1]), _N_POINTS)
-    points = bins.take(np.resize(rows, _N_POINTS), axis=1)
+    points = bins.take(np.resize(rows, _N_POINTS if len(rows) > 1024 else 2048), axis=1)
     blends = points[:, len(rows) :]
     is_swapped = rng.random(blends.shape, np.float32) < 0.2
     blends[is_swapped] = bins.take(rng.choice(rows, blends.shape[1]), axis=1)[is_swapped]
@@ -57,33 +58,54 @@ def _truth(conditions: Ints, points: Bins) -> Bools:
     return np.asarray(holds[places.T].all(axis=0))
 
 
-def _select(truth: Bools, weights: Floats, total: Floats, min_gain: float) -> Floats:
-    """New weights of the same signs, by forward selection of the rules that best explain `total`."""
-    bits, signs = np.packbits(truth, axis=1).view(np.uint64), np.sign(weights)
-    shares = np.bitwise_count(bits).mean(axis=1) / 64
-    variances = shares * (1 - shares)
-    products = signs * np.einsum("ij,j->i", truth, total - total.mean()) / len(total)
-    kept, gram, sizes = np.empty(0, np.int64), np.empty((0, len(weights))), np.empty(0)
-    slopes, unexplained = products, variances
-    for _ in range(2 * len(weights)):
-        gains = np.maximum(slopes, 0) ** 2 / np.maximum(unexplained, 1e-6)
-        gains[kept] = 0
-        best = int(gains.argmax())
-        if gains[best] <= (min_gain if len(kept) else 0):
-            break
-        together = np.bitwise_count(bits & bits[best]).mean(axis=1) / 64
-        covariances = (together - shares * shares[best]) * signs * signs[best]
-        kept, gram = np.append(kept, best), np.vstack([gram, covariances])
-        sizes, unexplained = _refit(gram, kept, products, variances)
-        kept, gram, sizes = kept[sizes > 0], gram[sizes > 0], sizes[sizes > 0]
-        slopes = products - sizes @ gram
-    return np.bincount(kept, sizes, len(weights)) * signs if len(kept) else weights
+class _Pursuit:
+    """Forward selection of the rules that best explain their sum, with their signs unchanged."""
 
+    def __init__(self, truth: Bools, signs: Floats, total: Floats) -> None:
+        self.bits, self.signs = np.packbits(truth, axis=1).view(np.uint64), signs
+        self.shares = np.bitwise_count(self.bits).mean(axis=1) / 64
+        self.products = signs * np.einsum("ij,j->i", truth, total - total.mean()) / len(total)
+        self.kept: list[int] = []
+        self.covariances: list[Floats] = []
+        self.sizes = np.empty(0)
+        self.basis = np.empty((0, len(signs)))
+        """Each rule's covariance with an orthonormal basis of the kept rules."""
 
-def _refit(gram: Floats, kept: Ints, products: Floats, variances: Floats) -> tuple[Floats, Floats]:
-    """The kept rules' best sizes, and how much of each rule's variance they leave unexplained."""
-    root = np.linalg.cholesky(gram[:, kept] + 1e-10 * np.eye(len(kept)))
-    whitening = dtrtri(root, lower=True)[0]
-    sizes = nnls(root.T, whitening @ products[kept], maxiter=50 * len(kept))[0]
-    whitened = whitening @ gram
-    return sizes, variances - np.einsum("ij,ij->j", whitened, whitened)
+    def run(self, min_gain: float) -> Floats:
+        """The rules' new weights, most of them zero."""
+        for _ in range(_MAX_ROUNDS):
+            is_done = self._add(4 + len(self.kept) // 2, min_gain)
+            if not self.kept or (self._refit() and is_done):
+                break
+        return np.bincount(np.array(self.kept, np.int64), self.sizes, len(self.signs)) * self.signs
+
+    def _add(self, n_rules: int, min_gain: float) -> bool:
+        """Add rules, with no regard to the earlier ones' signs. True if no more are worth it."""
+        slopes = self.products - self.sizes @ np.reshape(self.covariances, self.basis.shape)
+        unexplained = self.shares * (1 - self.shares) - np.square(self.basis).sum(axis=0)
+        self.basis = np.vstack([self.basis, np.zeros((n_rules, len(slopes)))])
+        for _ in range(n_rules):
+            gains = np.maximum(slopes, 0) ** 2 / np.where(unexplained > 1e-7, unexplained, np.inf)
+            best, count = int(gains.argmax()), len(self.kept)
+            if gains[best] <= (min_gain if count else 0):
+                return True
+            together = np.bitwise_count(self.bits & self.bits[best]).mean(axis=1) / 64
+            row = (together - self.shares * self.shares[best]) * self.signs * self.signs[best]
+            length = np.sqrt(unexplained[best])
+            self.basis[count] = (row - self.basis[:count, best] @ self.basis[:count]) / length
+            slopes -= self.basis[count] * slopes[best] / length
+            unexplained -= self.basis[count] ** 2
+            self.kept.append(best)
+            self.covariances.append(row)
+        return False
+
+    def _refit(self) -> bool:
+        """Fit nonnegative sizes, and drop the rules at zero. True if there were hardly any."""
+        root = self.basis[: len(self.kept), self.kept]
+        goal = solve_triangular(root, self.products[self.kept], trans="T", check_finite=False)
+        sizes = nnls(root, goal, maxiter=50 * len(root))[0]
+        left = np.flatnonzero(sizes)
+        self.basis = np.linalg.qr(root[:, left])[0].T @ self.basis[: len(root)]
+        self.kept, self.sizes = [self.kept[i] for i in left], sizes[left]
+        self.covariances = [self.covariances[i] for i in left]
+        return len(left) >= 0.95 * len(sizes)
