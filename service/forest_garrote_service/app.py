@@ -18,6 +18,7 @@ from starlette.middleware import Middleware
 from starlette.middleware.cors import CORSMiddleware
 
 from forest_garrote.warmup import warm_prediction
+from forest_garrote_service import web
 from forest_garrote_service.api import openapi
 from forest_garrote_service.api.context import Context
 from forest_garrote_service.api.guard import Guard
@@ -43,7 +44,7 @@ logger = logging.getLogger(__name__)
 
 _ROUTERS = [
     module.router
-    for module in (training, models, preview, prediction, views, inference, operations)
+    for module in (training, models, preview, prediction, views, inference, operations, web)
 ]
 
 

@@ -1,0 +1,63 @@
+// The model in forms that work without this page.
+
+import { fetchBlob, modelPath } from "../../api.js";
+import { field, h, select } from "../../parts/dom.js";
+import { fileStem, save } from "../../parts/files.js";
+import { action } from "../../parts/notices.js";
+
+const DIALECTS = [
+  ["sqlite", "SQLite"],
+  ["postgresql", "PostgreSQL"],
+  ["duckdb", "DuckDB"],
+];
+
+export function exportCard({ model }) {
+  const dialect = select(DIALECTS);
+  const source = h("input", { value: "data", required: true });
+
+  function offer(format, title, text, label, controls, options = () => ({})) {
+    const slot = h("div.slot");
+    const onsubmit = action(slot, "Writing…", async () => {
+      const query = { format, ...options() };
+      save(
+        await fetchBlob(modelPath(model.id, "export"), { query }),
+        `${fileStem(model)}.${format}`,
+      );
+    });
+    const words = [h("h2", title), h("p.muted", text)];
+    return h(
+      "form.card.stack.tight.offer",
+      { onsubmit },
+      words,
+      controls,
+      h("button", label),
+      slot,
+    );
+  }
+
+  const route = new URL(modelPath(model.id, "predict"), document.baseURI);
+  const offers = h(
+    "div.offers",
+    offer(
+      "html",
+      "Report",
+      "One page with the patterns and figures, to send to a colleague. It opens in any browser.",
+      "Download report",
+    ),
+    offer(
+      "sql",
+      "SQL",
+      "A query that scores a table inside your database.",
+      "Download SQL",
+      h("div.fields", field("Database", dialect), field("Table", source)),
+      () => ({ dialect: dialect.value, table: source.value }),
+    ),
+    offer(
+      "json",
+      "Model file",
+      "The whole model as JSON, for Python, the command line or another service. It predicts the same there.",
+      "Download model file",
+    ),
+  );
+  return [offers, h("p.muted", "From a program, POST rows to ", h("code", route.href))];
+}

@@ -1,0 +1,89 @@
+// The service's figures, each beside a few words on how to read it.
+
+import { fetchJson, modelPath } from "../../api.js";
+import { field, fill, h, select } from "../../parts/dom.js";
+import { figure } from "../../parts/figure.js";
+import { load } from "../../parts/notices.js";
+import { ensembleOf } from "../../words.js";
+
+/** The figures that each section offers, its heading, and its text. */
+const sections = (ensemble) => [
+  [
+    ["overall"],
+    "The big picture",
+    "How the prediction changes along each column, averaged over the others. Trust a curve least " +
+      "where few rows lie. It describes the model, which is not proof of cause and effect.",
+  ],
+  [
+    ["variables", "importance"],
+    "Importance",
+    "A column or pattern is important if it moves the prediction a long way for many rows.",
+  ],
+  [
+    ["effects", "effect"],
+    "Columns alone",
+    "The patterns that use a single column, added up. Whatever a column does only together " +
+      "with another is left out here.",
+  ],
+  [
+    ["pairs", "pair"],
+    "Columns in pairs",
+    "What two columns add together, on top of what each does alone. Orange raises the " +
+      "prediction, and blue lowers it.",
+  ],
+  [
+    ["budget"],
+    "Size against accuracy",
+    "Each point is a model that could have been kept instead. Where the curve is flat, patterns " +
+      "can go at little cost: train again with a limit on their number.",
+  ],
+  [
+    ["matrix"],
+    "What was dropped",
+    `The ${ensemble} found something in nearly every pair of columns, much of it noise. ` +
+      "The Garrote is the step that weighs each pattern, and keeps only those that help.",
+  ],
+  [
+    ["signs"],
+    "Before and after",
+    "Two columns can act together in four ways: the prediction rises or falls with each. " +
+      "The Garrote scales or drops each of these four patterns as a whole.",
+  ],
+];
+
+export function gallery({ model, signal }) {
+  const node = h("div.stack");
+  load(node, "Loading…", async () => {
+    const { figures } = await fetchJson(modelPath(model.id, "figures"), { signal });
+    const offered = figures.flatMap((listing) => byClass(listing, model.classes ?? []));
+    const cards = sections(ensembleOf(model.report)).flatMap(([names, heading, text]) => {
+      const listings = names.flatMap((name) => offered.filter((listing) => listing.name === name));
+      return listings.length ? [card(model, listings, heading, text, signal)] : [];
+    });
+    return cards.length ? cards : h("p.empty", "This model has nothing to draw.");
+  });
+  return node;
+}
+
+/** The service lists the overall figure once, but can draw it for each of three or more classes. */
+function byClass(listing, classes) {
+  if (listing.name !== "overall" || classes.length < 3) return [listing];
+  const own = (label) => ({ title: `${listing.title}, for ${label}`, arguments: { class: label } });
+  return [listing, ...classes.map((label) => ({ ...listing, ...own(label) }))];
+}
+
+function card(model, listings, heading, text, signal) {
+  const picture = h("div");
+  const draw = () => fill(picture, figure(model, listings[choice.selectedIndex], signal));
+  const choice = select(
+    listings.map(({ title }, place) => [place, title]),
+    { onchange: draw },
+  );
+  draw();
+  const words = [
+    h("h2", heading),
+    h("p.muted", text),
+    listings.length > 1 && field("Show", choice),
+  ];
+  return h("section.card.exhibit", { "aria-label": heading }, h("div.stack.tight", words), picture);
+}

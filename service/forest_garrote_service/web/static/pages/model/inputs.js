@@ -1,0 +1,48 @@
+// A field for one of the model's columns, suited to its type and filled with a value from training.
+
+import { field, h, select } from "../../parts/dom.js";
+
+const TYPES = {
+  number: ["number", "a number"],
+  date: ["date", "a whole date"],
+  datetime: ["datetime-local", "a whole date and time"],
+};
+
+/** Gives {name, node, read}. `read` returns the cell as JSON would hold it, or null if missing. */
+export function inputFor(feature) {
+  const [control, read, hint] = feature.levels ? levelInput(feature) : orderedInput(feature);
+  return { name: feature.name, node: field(h("bdi", feature.name), control, hint), read };
+}
+
+function levelInput({ levels, rare_levels: rare = [] }) {
+  // Rare levels are pooled, so one of them stands for all.
+  const choices = [
+    ...levels.map((level) => [level, String(level)]),
+    ...rare.slice(0, 1).map((level) => [level, `${level} (or any rare value)`]),
+    [null, "(missing)"],
+  ];
+  const control = select(choices.map(([, text], place) => [place, text]));
+  return [control, () => choices[control.selectedIndex][0]];
+}
+
+function orderedInput({ name, type, missing_as: median, unit }) {
+  const [kind, wanted] = TYPES[type];
+  const isNumber = type === "number";
+  const value = isNumber ? Number(Number(median).toPrecision(15)) : median.slice(0, 19);
+  const control = h("input", { type: kind, step: isNumber ? "any" : 1, value });
+
+  function read() {
+    const { badInput } = control.validity;
+    control.ariaInvalid = badInput ? "true" : null;
+    if (badInput) throw new Error(`“${name}” must be ${wanted}, or empty.`);
+    if (!control.value) return null;
+    return isNumber ? control.valueAsNumber : control.value;
+  }
+
+  const about = [
+    `median ${value}`.replace("T", " "),
+    unit && `in ${unit}`,
+    type === "datetime" && "UTC",
+  ];
+  return [control, read, about.filter(Boolean).join(", ")];
+}

@@ -1,0 +1,71 @@
+// Predictions for every row of a file, as a CSV download.
+
+import { modelPath, request, upload } from "../../api.js";
+import { fill, h, term } from "../../parts/dom.js";
+import { FORMATS, picker, save, stemOf } from "../../parts/files.js";
+import { action, notice, warnings } from "../../parts/notices.js";
+import { readOptions } from "../../parts/read-options.js";
+import { count, listed, percent } from "../../words.js";
+import { INTERVAL } from "./trial.js";
+
+const NAMES_SHOWN = 12;
+
+export function scoringCard({ model, listing }) {
+  const [explain, interval] = [h("input", { type: "checkbox" }), h("input", { type: "checkbox" })];
+  const [chosen, slot] = [h("b", "Drop a table here"), h("div.slot")];
+  const reading = readOptions();
+  let file = null;
+
+  function choose(picked) {
+    file = picked;
+    fill(chosen, term(file.name));
+    fill(slot);
+  }
+
+  async function score() {
+    if (!file) throw new Error("Choose a file to score first.");
+    const name = `${stemOf(file)}-predictions.csv`;
+    const options = { explain: explain.checked, interval: interval.checked ? INTERVAL : null };
+    const reply = await request(modelPath(model.id, "predict"), {
+      ...upload(file, { ...options, ...reading.values() }),
+      headers: { Accept: "text/csv" },
+    });
+    save(await reply.blob(), name);
+    const doubts = JSON.parse(reply.headers.get("Prediction-Warnings") ?? "[]");
+    return [notice("success", "Downloaded ", term(name), "."), warnings(doubts, reading.remedy)];
+  }
+
+  const hasIntervals = !model.classes && model.report.held_out !== null;
+  const choices = h(
+    "div.stack",
+    h(
+      "p.muted",
+      "You get a CSV file with a prediction for each row, in the same order. ",
+      needs(listing.variables),
+    ),
+    hasIntervals && h("label.check", interval, `Add a ${percent(INTERVAL)} interval`),
+    h("label.check", explain, "Add what each pattern contributes"),
+    h("div.actions", h("button.primary", "Score and download")),
+  );
+  const zone = picker(
+    "dropzone",
+    [chosen, h("span.button", "Choose a file"), h("small", FORMATS)],
+    choose,
+  );
+  const onsubmit = action(slot, "Scoring…", score, reading.remedy);
+  return h(
+    "form.card.stack",
+    { onsubmit },
+    h("h2", "Score a file"),
+    h("div.pair", zone, choices),
+    slot,
+    reading.node,
+  );
+}
+
+function needs(variables) {
+  const names = variables.slice(0, NAMES_SHOWN).map(({ name }) => term(name));
+  if (variables.length > NAMES_SHOWN)
+    names.push(count(variables.length - NAMES_SHOWN, "more column"));
+  return names.length > 0 && ["The table needs ", listed(names), ". Other columns are ignored."];
+}

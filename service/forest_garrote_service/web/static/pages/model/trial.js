@@ -1,0 +1,111 @@
+// Try a row: its prediction, and the reasons for it, follow each change.
+
+import { fetchJson, modelPath } from "../../api.js";
+import { bar, button, fill, h, term } from "../../parts/dom.js";
+import { failure, pending, warnings } from "../../parts/notices.js";
+import { amount, percent } from "../../words.js";
+import { inputFor } from "./inputs.js";
+import { waterfall } from "./waterfall.js";
+
+export const INTERVAL = 0.9;
+const TYPING = 200;
+const CLASSES_SHOWN = 8;
+
+export function trial(view) {
+  const { model, listing, signal } = view;
+  const features = new Map(model.features.map((feature) => [feature.name, feature]));
+  const inputs = listing.variables.map(({ name }) => inputFor(features.get(name)));
+  const answer = h(
+    "section.card.stack.tight.answer",
+    { "aria-live": "polite" },
+    pending("Predicting…"),
+  );
+  const reasons = h("section.card.stack.reasons", { hidden: true });
+  let interval = !model.classes && model.report.held_out ? INTERVAL : null;
+  let [timer, turn] = [null, 0];
+
+  async function predict(row) {
+    const body = JSON.stringify({ columns: [...row.keys()], rows: [[...row.values()]] });
+    const headers = { "Content-Type": "application/json" };
+    const query = { explain: true, interval };
+    try {
+      return await fetchJson(modelPath(model.id, "predict"), {
+        method: "POST",
+        body,
+        headers,
+        query,
+        signal,
+      });
+    } catch (error) {
+      if (!interval || !error.message.startsWith("Option 'interval'")) throw error;
+      interval = null; // too few rows were held out to give one
+      return predict(row);
+    }
+  }
+
+  async function update() {
+    const own = ++turn;
+    try {
+      const row = new Map(inputs.map(({ name, read }) => [name, read()]));
+      const reply = await predict(row);
+      if (own !== turn) return;
+      fill(answer, (model.classes ? chances : estimate)(model, reply), warnings(reply.warnings));
+      fill(reasons, waterfall(view, row, reply));
+      reasons.hidden = !listing.patterns.length;
+    } catch (error) {
+      if (own !== turn) return;
+      fill(answer, failure(error, error.isPassing && update));
+      reasons.hidden = true;
+    }
+  }
+
+  function soon(event) {
+    if (event.type === "submit") event.preventDefault();
+    clearTimeout(timer);
+    timer = setTimeout(update, TYPING);
+  }
+
+  const help = inputs.length
+    ? "Change a value and the prediction follows. These are the columns that the model uses, the most important first. Empty means missing."
+    : "This model uses no column, so every row gets the same prediction.";
+  const reset = inputs.length > 0 && button("link", "Reset", () => form.reset());
+  const form = h(
+    "form.card.stack",
+    { oninput: soon, onreset: soon, onsubmit: soon, novalidate: true },
+    h("div.stack.tight", h("div.heading", h("h2", "A row"), reset), h("p.muted", help)),
+    inputs.map((input) => input.node),
+  );
+  update();
+  return h("div.trial", form, h("div.results", answer, reasons));
+}
+
+const headline = (model, value) => [
+  h("h2", "Predicted ", term(model.target)),
+  h("p.prediction", value),
+];
+
+function estimate(model, { predictions: [value], intervals }) {
+  const { rmse } = (model.report.held_out ?? model.report.training).garrote;
+  const write = (number) => amount(number, rmse);
+  const [low, high] = intervals?.[0].map((end) => h("b", write(end))) ?? [];
+  const range = [
+    "The true value lies between ",
+    low,
+    " and ",
+    high,
+    ` for about ${percent(INTERVAL)} of rows.`,
+  ];
+  return [headline(model, write(value)), intervals && h("p.muted.interval", range)];
+}
+
+function chances(model, { predictions: [label], classes, probabilities: [shares] }) {
+  const ranked = classes.map((name, place) => [name, shares[place]]).sort((a, b) => b[1] - a[1]);
+  const item = ([name, share]) =>
+    h("li", h("bdi", String(name)), bar(share), h("span", percent(share, 1)));
+  const list = h(
+    "ul.chances",
+    { "aria-label": "Probabilities" },
+    ranked.slice(0, CLASSES_SHOWN).map(item),
+  );
+  return [headline(model, h("bdi", String(label))), list];
+}

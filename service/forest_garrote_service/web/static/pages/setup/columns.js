@@ -1,0 +1,112 @@
+// The table's columns: which to use, how each is read, and which may push only one way.
+
+import { fill, h, inBatches, select, table, term } from "../../parts/dom.js";
+
+const BATCH = 30;
+const HEADINGS = ["Column", "First values", "Read as", "As it grows"];
+const TYPES = { datetime: "date and time", boolean: "yes or no" };
+const DIRECTIONS = [
+  ["", "either way"],
+  ["increasing", "never falls"],
+  ["decreasing", "never rises"],
+];
+
+export function columnChoices(remedy) {
+  // By name, in sets and maps: a column may be called __proto__.
+  const [ignored, categorical, monotone] = [new Set(), new Set(), new Map()];
+  let [columns, target] = [[], null];
+
+  const [body, footer] = [h("tbody"), h("div")];
+  const search = h("input", {
+    type: "search",
+    placeholder: "Find a column",
+    "aria-label": "Find a column",
+    oninput: draw,
+    onkeydown: (event) => event.key === "Enter" && event.preventDefault(),
+  });
+  const help =
+    "Untick a column to leave it out, such as one that is known only after the target. " +
+    "“As it grows” can guarantee that the prediction never falls, or never rises, with a column.";
+  const node = h(
+    "section.card.flush",
+    h("div.stack.tight.inset", h("div.heading", h("h2", "Columns"), search), h("p.muted", help)),
+    table("columns", HEADINGS, body),
+    footer,
+  );
+
+  const isUsed = ({ name }) => name !== target && !ignored.has(name);
+  const isOrdered = ({ name, type }) => type && type !== "category" && !categorical.has(name);
+  const mark = (set, name, isIn) => (isIn ? set.add(name) : set.delete(name));
+
+  function draw() {
+    const wanted = search.value.trim().toLowerCase();
+    const found = columns.filter(({ name }) => name.toLowerCase().includes(wanted));
+    const more = inBatches(body, found, row, BATCH, "columns");
+    fill(footer, found.length ? more : h("p.empty", "No column has that in its name."));
+  }
+
+  function row(column) {
+    const { name, type, problem, values } = column;
+    const labelled = (text) => ({ "aria-label": `${text} ${name}` });
+    const isTarget = name === target;
+    const use = h("input", { type: "checkbox", checked: !ignored.has(name), ...labelled("Use") });
+    const kinds = [
+      ["", type ?? "undecided"],
+      ["category", "category"],
+    ];
+    const kind = select(kinds, labelled("Type of"), categorical.has(name) ? "category" : "");
+    const direction = select(DIRECTIONS, labelled("Direction for"), monotone.get(name));
+    const fault = problem && h("small.fault", problem, " ", remedy(problem));
+
+    function update() {
+      mark(ignored, name, !use.checked);
+      mark(categorical, name, kind.value);
+      monotone.set(name, direction.value);
+      kind.disabled = direction.disabled = !use.checked;
+      direction.hidden = !isOrdered(column);
+      line.classList.toggle("unused", !isTarget && (!use.checked || !(type || problem)));
+    }
+
+    const reading = type === "number" || problem ? kind : (TYPES[type] ?? type ?? "left out");
+    const line = h(
+      isTarget ? "tr.target" : "tr",
+      { onchange: update },
+      h("th", { scope: "row" }, h("label.check", !isTarget && use, term(name)), fault),
+      h("td.muted", h("span.clamped", values.join(", "))),
+      h("td", isTarget ? h("span.badge.running", "Target") : reading),
+      h("td", !isTarget && direction),
+    );
+    update();
+    return line;
+  }
+
+  function setTarget(name) {
+    target = name;
+    draw();
+  }
+
+  function show(preview, name) {
+    const head = preview.rows.slice(0, 4);
+    const valuesAt = (place) => head.map((cells) => String(cells[place] ?? "").slice(0, 60) || "–");
+    columns = preview.columns.map((column, place) => ({ ...column, values: valuesAt(place) }));
+    search.hidden = columns.length <= BATCH;
+    search.value = "";
+    setTarget(name);
+  }
+
+  /** The options of POST /models. Choices that no longer apply are left out, and not forgotten. */
+  function values() {
+    const namesOf = (test) => columns.filter(test).map(({ name }) => name);
+    const directed = namesOf((c) => isUsed(c) && isOrdered(c) && monotone.get(c.name));
+    const options = {
+      ignore: namesOf(({ name }) => name !== target && ignored.has(name)),
+      categorical: namesOf((column) => isUsed(column) && categorical.has(column.name)),
+      monotone: Object.fromEntries(directed.map((name) => [name, monotone.get(name)])),
+    };
+    return Object.fromEntries(
+      Object.entries(options).filter(([, given]) => Object.keys(given).length),
+    );
+  }
+
+  return { node, show, setTarget, values };
+}

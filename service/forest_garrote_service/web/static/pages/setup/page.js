@@ -1,0 +1,116 @@
+// From a file to a training job. The form is kept, so going back to it allows another try.
+
+import { fetchJson, modelPath, upload } from "../../api.js";
+import { field, fill, h, select, term } from "../../parts/dom.js";
+import { picker } from "../../parts/files.js";
+import { action, notice, pending, warnings } from "../../parts/notices.js";
+import { readOptions } from "../../parts/read-options.js";
+import { count, ENSEMBLES } from "../../words.js";
+import { columnChoices } from "./columns.js";
+
+const TASKS = [
+  ["", "Decide from the target"],
+  ["regression", "A number (regression)"],
+  ["classification", "A class (classification)"],
+];
+const SOURCES = [
+  ...[...ENSEMBLES].map(([name, [text]]) => [name, text]),
+  ["auto", "Best of the three"],
+];
+
+const draft = h("div");
+
+export function startSetup(file) {
+  fill(draft, setupForm(file));
+  location.hash = "#/new";
+}
+
+/** Null if no file has been chosen since the page was loaded. */
+export const setupPage = () => (draft.firstChild ? { title: "New model", node: draft } : null);
+
+function setupForm(file) {
+  const [size, findings, outcome] = [h("span"), h("div.slot"), h("div.slot")];
+  const reading = readOptions(read);
+  const columns = columnChoices(reading.remedy);
+  const target = h("select", { onchange: () => columns.setTarget(names[target.selectedIndex]) });
+  const task = select(TASKS);
+  const ensemble = select(SOURCES);
+  const most = h("input", { type: "number", min: 1, placeholder: "No limit" });
+  const name = h("input", { maxlength: 128, placeholder: "Optional" });
+  let names = [];
+  let latest = null;
+
+  async function read() {
+    const attempt = (latest = fetchJson("tables/preview", upload(file, reading.values())));
+    fill(findings, pending("Reading the file…"));
+    fill(outcome);
+    const preview = await attempt.catch((error) => ({ error }));
+    if (attempt !== latest) return;
+    choices.hidden = Boolean(preview.error);
+    if (preview.error) {
+      const { message } = preview.error;
+      fill(size);
+      fill(findings, notice("error", message, " ", reading.remedy(message)));
+    } else {
+      show(preview);
+    }
+  }
+
+  function show(preview) {
+    const chosen = names[target.selectedIndex];
+    names = preview.columns.map((column) => column.name);
+    fill(
+      target,
+      names.map((text) => h("option", { value: text }, text)),
+    );
+    target.selectedIndex = names.includes(chosen) ? names.indexOf(chosen) : names.length - 1;
+    columns.show(preview, names[target.selectedIndex]);
+    fill(size, `${count(preview.n_rows, "row")}, ${count(names.length, "column")}`);
+    const problems = new Set(preview.columns.map((column) => column.problem).filter(Boolean));
+    fill(findings, warnings([...[...problems].slice(0, 3), ...preview.warnings], reading.remedy));
+  }
+
+  async function train() {
+    const options = {
+      target: names[target.selectedIndex],
+      task: task.value,
+      ensemble: ensemble.value,
+      max_patterns: most.value,
+      name: name.value.trim(),
+      ...columns.values(),
+      ...reading.values(),
+    };
+    const model = await fetchJson("models", upload(file, options));
+    if (form.isConnected) location.hash = `#/${modelPath(model.id)}`;
+  }
+
+  const settings = h(
+    "section.card.stack.settings",
+    field("Target", target, "The column to predict."),
+    field("Predict it as", task),
+    field(
+      "Ensemble",
+      ensemble,
+      "The trees that the patterns come from. Trying all three takes longer.",
+    ),
+    field("Most patterns", most, "Fewer are easier to read, and may cost accuracy."),
+    field("Name", name, "Training again under a name makes its next version."),
+    h("button.primary", "Train the model"),
+    outcome,
+  );
+  const choices = h("div.setup", { hidden: true }, settings, columns.node);
+  const source = h(
+    "section.card.stack",
+    h(
+      "div.heading",
+      h("p", term(file.name), " ", h("span.muted", size)),
+      picker("button", "Choose another file", startSetup),
+    ),
+    findings,
+    reading.node,
+  );
+  const onsubmit = action(outcome, "Sending the table…", train, reading.remedy);
+  const form = h("form.stack", { onsubmit }, h("h1", "New model"), source, choices);
+  read();
+  return form;
+}
