@@ -43,14 +43,13 @@ class Store:
     def __enter__(self) -> Self:
         """Migrate now if the database answers, and otherwise when it does."""
         try:
+            self.database.scrub()  # a kill may have come between a job's end and its scrub
             self.check()
         except errors.StorageError as error:
             logger.warning("%s", error)
         except errors.SettingsError:
             self.database.close()
             raise
-        else:
-            self.database.scrub()  # a kill may have come between a job's end and its scrub
         return self
 
     def __exit__(self, *_: object) -> None:
