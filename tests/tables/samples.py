@@ -2,6 +2,7 @@
 
 import csv
 import io
+import zipfile
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -36,6 +37,14 @@ def to_csv(frame=HOUSES, *, spell=None, **style):
 def saved(write):
     file = io.BytesIO()
     write(file)
+    return file.getvalue()
+
+
+def rezipped(workbook, part, change):
+    file = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(workbook)) as old, zipfile.ZipFile(file, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, change(old.read(name)) if name.endswith(part) else old.read(name))
     return file.getvalue()
 
 

@@ -15,7 +15,7 @@ import xlsxwriter
 from numpy.testing import assert_array_equal
 
 from forest_garrote.errors import DataError, OptionError
-from forest_garrote.tables import ReadOptions, Table, prepare, read_table, table_from_frame
+from forest_garrote.tables import ReadOptions, prepare, read_table, table_from_frame
 from tests.tables.samples import HOUSES, load, predict_from, saved, to_csv
 
 CLEAN = to_csv()
@@ -122,7 +122,7 @@ def test_the_sample_has_every_type():
 
 @pytest.mark.parametrize("name", FILES)
 def test_same_as_the_clean_file(name):
-    dataset = prepare(Table.from_bytes(load(FILES[name], ["price"]).to_bytes()), "price")
+    dataset = prepare(load(FILES[name], ["price"]), "price")
     assert [(f.name, f.type, f.levels) for f in dataset.features] == [
         (f.name, f.type, f.levels) for f in TRUTH.features
     ]

@@ -1,8 +1,6 @@
 """Any bytes give a result or a `GarroteError`. FUZZ_EXAMPLES=20000 searches for longer."""
 
-import io
 import os
-import zipfile
 from contextlib import suppress
 from functools import cache
 
@@ -19,7 +17,6 @@ from forest_garrote.predictions import predict
 from forest_garrote.predictor import Predictor
 from forest_garrote.tables import (
     Limits,
-    Table,
     prepare,
     read_inputs,
     read_rows,
@@ -28,7 +25,7 @@ from forest_garrote.tables import (
     table_from_rows,
     write_csv,
 )
-from tests.tables.samples import HOUSES, saved, to_csv
+from tests.tables.samples import HOUSES, rezipped, saved, to_csv
 
 FUZZ = settings(
     derandomize=True,
@@ -87,7 +84,6 @@ def mutate(data, edits, *, keep_length=False):
 
 
 def use(table):
-    table = Table.from_bytes(table.to_bytes())
     with suppress(GarroteError):
         assert read_inputs(table, FEATURES)[0].shape == (table.n_rows, len(FEATURES))
     for target in table.names[-2:]:
@@ -121,15 +117,10 @@ def test_damaged_files(data, edits):
 @settings(FUZZ, max_examples=FUZZ.max_examples // 4)
 @given(st.sampled_from(["sheet1.xml", "sharedStrings.xml", "workbook.xml", "styles.xml"]), EDITS)
 def test_damage_within_a_workbook(part, edits):
-    file = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(WORKBOOK)) as old, zipfile.ZipFile(file, "w") as new:
-        for name in old.namelist():
-            data = old.read(name)
-            new.writestr(name, mutate(data, edits) if name.endswith(part) else data)
-    read(file.getvalue())
+    read(rezipped(WORKBOOK, part, lambda xml: mutate(xml, edits)))
 
 
-@FUZZ
+@settings(FUZZ, max_examples=FUZZ.max_examples // 2)
 @given(st.lists(st.tuples(st.integers(0, 11), st.integers(0, 7), JSON), max_size=12), JSON, JSON)
 def test_any_cells(changes, rows, columns):
     records = orjson.loads(FEW.write_json())

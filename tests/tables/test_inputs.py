@@ -13,7 +13,13 @@ from numpy.testing import assert_array_equal
 
 from forest_garrote.errors import DataError
 from forest_garrote.features import OTHER, Feature
-from forest_garrote.tables import read_inputs, read_rows, table_from_rows, write_csv
+from forest_garrote.tables import (
+    read_inputs,
+    read_rows,
+    table_from_columns,
+    table_from_rows,
+    write_csv,
+)
 from tests.tables.samples import predict_from, to_csv, train_on
 
 NAN = np.nan
@@ -106,6 +112,19 @@ def test_columns_are_matched_by_name():
         read_rows([[1, 2]], ["unit_price", "a", "A"], features)
 
 
+def test_a_key_that_only_some_rows_lack_is_missing_there():
+    values, [warning] = read_rows([{"size": 1}, {"sise": 2}], None, FEATURES[:1])
+    assert_array_equal(values, [[1], [NAN]])
+    assert "Some rows lack 'size'" in warning
+
+
+@pytest.mark.parametrize("dtype", [pl.Date, pl.Datetime("ms", "Asia/Tokyo")])
+def test_a_date_beyond_the_calendar_is_its_last_day(dtype):
+    never = pl.Series([2**31 - 1 if dtype == pl.Date else 2**62]).cast(dtype)
+    [[day]] = read_inputs(table_from_columns({"sold": never}), FEATURES[5:6])[0]
+    assert FEATURES[5].decode(day) == "9999-12-31"
+
+
 def test_no_rows_and_no_inputs():
     assert read_rows([], None, FEATURES)[0].shape == (0, 7)
     assert predict_from("size,more\n", FEATURES[:1])[0].shape == (0, 1)
@@ -134,6 +153,9 @@ def test_a_batch_cannot_turn_the_date_order_of_training_round():
     data = "sold\n01/02/1970\n01/13/1970\n"
     with pytest.raises(DataError, match="dmy, following training"):
         predict_from(data, FEATURES[5:6])
+    month_first = [Feature(name="sold", type="date", date_order="mdy")]
+    with pytest.raises(DataError, match="mdy, following training"):
+        predict_from("sold\n01.02.1970\n", month_first)
     assert predict_from(data, FEATURES[5:6], date_order="mdy")[0].tolist() == [[1], [12]]
 
 

@@ -8,9 +8,9 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from forest_garrote.errors import LimitError
+from forest_garrote.errors import DataError, LimitError
 from forest_garrote.tables import Limits, parse_json, prepare, read_table, table_from_rows
-from tests.tables.samples import HOUSES, N_ROWS, load, saved, to_csv
+from tests.tables.samples import HOUSES, N_ROWS, load, rezipped, saved, to_csv
 
 FILES = {
     "csv": to_csv().encode(),
@@ -84,6 +84,14 @@ def test_what_would_swell_is_refused_in_bounded_memory(name):
         assert tracemalloc.get_traced_memory()[1] < 30_000_000
     finally:
         tracemalloc.stop()
+
+
+def test_a_workbook_cannot_claim_room_for_texts_that_it_lacks():
+    def claim(xml):
+        return xml.replace(b'uniqueCount="', b'uniqueCount="9999999999')
+
+    with pytest.raises(DataError, match="miscounts its texts"):
+        read_table(rezipped(FILES["xlsx"], "sharedStrings.xml", claim))
 
 
 def test_objects_with_ever_new_keys():

@@ -141,6 +141,7 @@ def test_booleans(cells):
         [*map(str, range(30)), "about 5"],
         [*["1", "2", "3"] * 10, "tree"],
         [*map(str, range(30)), *["unknown"] * 40],
+        [*(f"{n}.5" for n in range(30)), *(f"<{n}" for n in range(10))],
         [*(f"{n} kg" for n in range(30)), "500 g"],
         [*(f"0.{n}" for n in range(30)), "15%"],
         [*(f"2024-01-{day:02}" for day in range(1, 31)), "2024-02-30"],
@@ -158,6 +159,7 @@ def test_numbers_as_categories():
     feature, values = first(["10", "2.0", "2", "2.5", ""], categorical=["x"])
     assert feature.levels == (2, 2.5, 10)
     assert_array_equal(values, [2, 0, 0, 1, NAN])
+    assert first(["1e-05", "1E3"], categorical=["x"])[1].tolist() == [0, 1]
     long_codes = [str(2**60), str(2**60 + 1)]
     assert first(long_codes, categorical=["x"])[0].levels == (2**60, 2**60 + 1)
 

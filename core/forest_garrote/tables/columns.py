@@ -17,6 +17,10 @@ from forest_garrote.arrays import Floats, Ints
 from forest_garrote.errors import DataError
 from forest_garrote.tables.spellings import Cell
 
+DAY = 86_400
+FIRST_DAY, LAST_DAY = ((day - date(1970, 1, 1)).days for day in (date.min, date.max))
+LAST_SECOND = (LAST_DAY + 1) * DAY - 1
+
 
 @dataclass(frozen=True)
 class Coded:
@@ -54,13 +58,27 @@ def from_series(series: pl.Series) -> Column:
     dtype = series.dtype
     if dtype.is_decimal():
         return series.cast(pl.String).cast(pl.Float64)  # rounds as the same number in a CSV does
-    if dtype.is_numeric() or dtype in (pl.String, pl.Boolean, pl.Date, pl.Datetime):
+    if dtype.is_numeric() or dtype in (pl.String, pl.Boolean):
         return series
+    if dtype in (pl.Date, pl.Datetime):
+        return _within_calendar(series)
     if dtype == pl.Duration:
         return series.dt.total_microseconds() / 1e6
     if dtype in (pl.Categorical, pl.Enum, pl.Time, pl.Null):
         return series.cast(pl.String)
     return from_cells(series.to_list())
+
+
+def _within_calendar(moments: pl.Series) -> pl.Series:
+    """Days, or microseconds in UTC, from year 1 to 9999. Databases put "never" beyond those."""
+    ticks = moments.to_physical()
+    if not isinstance(moments.dtype, pl.Datetime):
+        return ticks.clip(FIRST_DAY, LAST_DAY).cast(pl.Date)
+    per_second = {"ms": 10**3, "us": 10**6, "ns": 10**9}[moments.dtype.time_unit]
+    if per_second > 10**6:
+        return (ticks // 1000).cast(pl.Datetime("us"))
+    ticks = ticks.clip(FIRST_DAY * DAY * per_second, LAST_SECOND * per_second)
+    return (ticks * (10**6 // per_second)).cast(pl.Datetime("us"))
 
 
 def from_array(array: NDArray[Any]) -> Column:
@@ -112,8 +130,7 @@ def to_cell(value: Any) -> Cell:
             number = float(value)
         except OverflowError:
             number = -math.inf if value < 0 else math.inf
-        # As text, infinity survives being stored as JSON.
-        return number if math.isfinite(number) else None if math.isnan(number) else str(number)
+        return None if math.isnan(number) else number
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, timedelta):

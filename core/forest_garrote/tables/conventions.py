@@ -75,19 +75,21 @@ class Conventions:
         if not len(rows):
             return dates.dmy, _only(dates.shown) or given
         order = given or (trained.date_order if trained else None)
-        if order is not None and dates.shown - {order}:
+        shown = dates.shown
+        if not shown and not given and self._has_dots(name, rows[0]):
+            shown = {"dmy"}  # hardly anyone writes the month first with dots
+        if order is not None and shown - {order}:
             source = "the option 'date_order'" if given else "training"
-            fault = f"would be read as {order}, following {source}, but other rows are not {order}"
+            fault = f"would be read as {order}, following {source}, but the column is not {order}"
+        elif order := order or _only(shown or self._orders):
+            return dates.dmy if order == "dmy" else dates.mdy, order
         else:
-            order = order or _only(dates.shown or self._orders)
-            dotted = "." in str(cell_at(self.table.columns[name], rows[0])).strip()[:3]
-            if order is None and dotted and not dates.shown:
-                order = "dmy"  # nobody writes the month first with dots
-            if order is not None:
-                return dates.dmy if order == "dmy" else dates.mdy, order
             fault = "may have the day or the month first, and the data does not show which"
         advice = "Set the option 'date_order' to dmy or mdy, or write dates as 2024-12-31."
         raise self.table.refuse(name, rows[0], f"{fault}. {advice}")
+
+    def _has_dots(self, name: str, row: int) -> bool:
+        return "." in str(cell_at(self.table.columns[name], row)).strip()[:3]
 
     @cached_property
     def _marks(self) -> set[DecimalMark]:

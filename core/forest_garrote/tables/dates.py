@@ -10,13 +10,18 @@ import polars as pl
 
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.features import DateOrder
-from forest_garrote.tables.columns import Column, is_temporal, is_text, to_coded
+from forest_garrote.tables.columns import (
+    DAY,
+    LAST_SECOND,
+    Column,
+    is_temporal,
+    is_text,
+    to_coded,
+    to_floats,
+)
 from forest_garrote.tables.spellings import fold, is_missing
 
-DAY = 86_400
-
 _EPOCH = datetime(1970, 1, 1)
-_FIRST, _LAST = (datetime.min - _EPOCH).total_seconds(), (datetime.max - _EPOCH).days * DAY + DAY
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
@@ -81,7 +86,7 @@ def _seconds(parts: dict[str, str], month: int, day: int) -> float | None:
         moment += offset if parts["sign"] == "-" else -offset
     except (ValueError, OverflowError):
         return None
-    return min((moment - _EPOCH).total_seconds(), _LAST - 1)
+    return min((moment - _EPOCH).total_seconds(), LAST_SECOND)
 
 
 @dataclass
@@ -107,16 +112,9 @@ def scan_dates(column: Column) -> Dates:
 
 
 def _scan_temporal(moments: pl.Series) -> Dates:
-    ticks = moments.to_physical().cast(pl.Int64)
-    if isinstance(moments.dtype, pl.Datetime):
-        unit = moments.dtype.time_unit
-        ticks = ticks // 1000 if unit == "ns" else ticks
-        seconds = ticks.cast(pl.Float64).to_numpy() / (1e3 if unit == "ms" else 1e6)
-    else:
-        seconds = ticks.cast(pl.Float64).to_numpy() * DAY
-    unread = np.flatnonzero((seconds < _FIRST) | (seconds > _LAST))
-    seconds = np.clip(seconds, _FIRST, _LAST - 1)
-    return Dates(seconds, seconds, unread)
+    ticks = to_floats(moments.to_physical())
+    seconds = ticks * DAY if moments.dtype == pl.Date else ticks / 1e6
+    return Dates(seconds, seconds, np.empty(0, np.int64))
 
 
 def _parse_iso(texts: pl.Series) -> pl.Series | None:

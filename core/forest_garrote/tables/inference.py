@@ -10,6 +10,7 @@ import polars as pl
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.features import Feature, Value
 from forest_garrote.tables.columns import (
+    DAY,
     Column,
     from_cells,
     is_numeric,
@@ -19,7 +20,7 @@ from forest_garrote.tables.columns import (
     to_coded,
 )
 from forest_garrote.tables.conventions import Conventions
-from forest_garrote.tables.dates import DAY, Dates, scan_dates
+from forest_garrote.tables.dates import Dates, scan_dates
 from forest_garrote.tables.identifiers import has_identifier_name
 from forest_garrote.tables.levels import (
     MAX_KEPT,
@@ -106,9 +107,9 @@ def _is_of_kind(conventions: Conventions, name: str, values: Floats, odd: Ints, 
     if n_values <= _FEW:  # as in 0, 1, 2, 3+, unless the word is all but alone
         strays = len(odd) <= max(2, len(read) // 100) and len(read) >= 4 * len(odd)
     else:
-        strays = len(read) >= 4 * len(odd) or n_words <= 3
-    strays = strays and not has_identifier_name(name) and not is_boolean(to_coded(column))
-    if strays or is_temporal(column):
+        are_measured = len(read) > len(odd) and bool((read != np.floor(read)).any())
+        strays = are_measured or len(read) >= 4 * len(odd) or n_words <= 3
+    if strays and not has_identifier_name(name) and not is_boolean(to_coded(column)):
         raise conventions.table.refuse(name, odd[0], fault)
     return False
 

@@ -1,8 +1,10 @@
 """Rows to predict for, read by the types that training settled."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from datetime import date
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,17 @@ import polars as pl
 
 from forest_garrote.arrays import Floats
 from forest_garrote.features import Feature
-from forest_garrote.tables.columns import is_numeric, is_text, take, to_coded, to_floats
+from forest_garrote.tables.columns import (
+    DAY,
+    from_cells,
+    is_numeric,
+    is_text,
+    take,
+    to_coded,
+    to_floats,
+)
 from forest_garrote.tables.conventions import Conventions
-from forest_garrote.tables.dates import DAY, scan_dates
+from forest_garrote.tables.dates import scan_dates
 from forest_garrote.tables.frames import table_from_rows
 from forest_garrote.tables.levels import code_levels
 from forest_garrote.tables.names import find_columns
@@ -21,6 +31,7 @@ from forest_garrote.tables.spellings import count_of, quote, quote_some, truth_o
 from forest_garrote.tables.table import Table
 
 _MAX_ROWS_BY_CELL = 200
+_NEEDED = "which the model needs"
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -34,7 +45,7 @@ def read_inputs(table: Table, features: Sequence[Feature]) -> tuple[Floats, list
     if not table.n_rows and not table.columns:
         return values.T, warnings
     wanted = [feature.name for feature in features]
-    names = find_columns(table.columns, wanted, "which the model needs", warnings)
+    names = find_columns(table.columns, wanted, _NEEDED, warnings)
     # Where commas are in other use, a stray "1,2" in another column is no sign of a decimal comma.
     ordered = [name for name, feature in zip(names, features, strict=True) if feature.is_ordered]
     conventions = Conventions(table, ordered if table.delimiter in (",", None) else table.names)
@@ -109,17 +120,20 @@ def read_rows(rows: Any, columns: Any, features: Sequence[Feature]) -> tuple[Flo
             return np.array([_read_row(row, columns, features) for row in rows], np.float64), []
         except (LookupError, TypeError, ValueError, OverflowError):
             pass
-    return read_inputs(_needed_columns(rows, columns, features), features)
-
-
-def _needed_columns(rows: Any, columns: Any, features: Sequence[Feature]) -> Table:
-    """Objects with ever new keys must not grow into a table of rows by all those keys."""
     if isinstance(rows, list) and rows and all(type(row) is dict for row in rows):
-        keys = {key: None for row in rows for key in row}
-        wanted = [feature.name for feature in features]
-        names = find_columns(keys, wanted, "which the model needs", [])
-        return table_from_rows([[row.get(name) for name in names] for row in rows], names)
-    return table_from_rows(rows, columns)
+        return read_inputs(_needed_columns(rows, features), features)
+    return read_inputs(table_from_rows(rows, columns), features)
+
+
+def _needed_columns(rows: list[dict[str, Any]], features: Sequence[Feature]) -> Table:
+    """Objects with ever new keys must not grow into a table of rows by all those keys."""
+    counts = Counter(chain.from_iterable(rows))
+    names = find_columns(counts, [feature.name for feature in features], _NEEDED, [])
+    columns = {name: from_cells([row.get(name) for row in rows]) for name in names}
+    if lacking := [name for name in names if counts[name] < len(rows)]:
+        warning = f"Some rows lack {quote_some(lacking)}, which was read as missing there."
+        return Table(columns, len(rows), warnings=(warning,))
+    return Table(columns, len(rows))
 
 
 def _read_row(row: Any, columns: Any, features: Sequence[Feature]) -> list[float]:

@@ -118,7 +118,7 @@ def _key(cell: Value, mark: str) -> Hashable:
     if text.isascii() and text.isdigit() and len(text) < 100:
         return int(text)  # exact, where a float would merge long codes
     numeral = parse_numeral(text)
-    if numeral is None or numeral.unit is not None or "e" in text:  # 1E5 may be a code
+    if numeral is None or numeral.unit is not None:
         return text.removesuffix(".") or text
     first, second = numeral[:2] if mark == "." else (numeral.comma, numeral.point)
     return second if first is None else first

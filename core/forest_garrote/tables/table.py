@@ -1,21 +1,14 @@
 """Named raw columns, with what their file told about how to read them."""
 
-import io
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
-
-import numpy as np
-import orjson
-import polars as pl
+from typing import Self
 
 from forest_garrote.arrays import Ints
 from forest_garrote.errors import DataError
-from forest_garrote.tables.columns import Coded, Column, cell_at, polars_errors, take
+from forest_garrote.tables.columns import Column, cell_at, take
 from forest_garrote.tables.options import NO_OPTIONS, ReadOptions
 from forest_garrote.tables.spellings import quote
-
-_SIZE_BYTES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,51 +41,6 @@ class Table:
         number = int(row if self.origin is None else self.origin[row]) + 1
         shown = "the empty cell" if cell is None else quote(cell)
         return DataError(f"Column {quote(name)}, row {number}: {shown} {fault}", name, number)
-
-    def to_bytes(self) -> bytes:
-        """The length of a JSON head, the head, and the columns as Arrow."""
-        columns = self.columns.values()
-        head = orjson.dumps(
-            {
-                "names": self.names,
-                "cells": [c.cells if isinstance(c, Coded) else None for c in columns],
-                "n_rows": self.n_rows,
-                "options": self.options.model_dump(),
-                "delimiter": self.delimiter,
-                "categorical": self.categorical,
-                "n_blank_rows": self.n_blank_rows,
-                "warnings": self.warnings,
-            }
-        )
-        frame = pl.DataFrame(
-            {str(i): c.codes if isinstance(c, Coded) else c for i, c in enumerate(columns)}
-        )
-        arrow = io.BytesIO()
-        frame.write_ipc(arrow, compression="lz4")
-        return b"".join([len(head).to_bytes(_SIZE_BYTES, "little"), head, arrow.getbuffer()])
-
-    @classmethod
-    def from_bytes(cls, data: bytes) -> Self:
-        end = _SIZE_BYTES + int.from_bytes(data[:_SIZE_BYTES], "little")
-        try:
-            head: dict[str, Any] = orjson.loads(data[_SIZE_BYTES:end])
-        except orjson.JSONDecodeError:
-            raise DataError("The stored table is damaged.") from None
-        with polars_errors("The stored table"):
-            frame = pl.read_ipc(data[end:])
-        columns: dict[str, Column] = {
-            name: series if cells is None else Coded(cells, series.to_numpy().astype(np.int64))
-            for name, cells, series in zip(head["names"], head["cells"], frame, strict=True)
-        }
-        return cls(
-            columns,
-            head["n_rows"],
-            ReadOptions(**head["options"]),
-            head["delimiter"],
-            tuple(head["categorical"]),
-            head["n_blank_rows"],
-            tuple(head["warnings"]),
-        )
 
 
 def check_names(names: list[str]) -> None:

@@ -121,8 +121,7 @@ def _read_labels(coded: Coded) -> Target:
 
 def _as_they_are(column: Column) -> Target:
     coded = to_coded(column)
-    present = {cell for cell in coded.cells if cell is not None}
-    present -= {"inf", "-inf"} if is_numeric(column) else set()
+    present = {cell for cell in coded.cells if cell is not None} - {np.inf, -np.inf}
     if len({isinstance(cell, str) for cell in present}) > 1:
         raise DataError("The class labels mix text and numbers.")
     labels = sorted(present)

@@ -21,9 +21,11 @@ from forest_garrote.tables.table import Table
 
 _ROWS_SEARCHED = 100
 _MOST_CELLS = 1 << 28
-_REFERENCE = re.compile(rb"""\sr\s*=\s*["']([^"']*)["']""")
-_PLACE = re.compile(rb"([A-Za-z]{0,3})([0-9]{1,7})")
+# A cell's or row's address, unless it is an empty cell with only a format, which takes no room.
+_ADDRESS = re.compile(rb"""r\s*=\s*["']([A-Za-z]*)([0-9]+)["'](?!(?: s="[0-9]+")?\s*/>)""")
+_UNADDRESSED = re.compile(rb"""<(?:\w+:)?(?:c|row)(?=[\s>/])(?! r=")""")
 _SHARED = re.compile(rb"""\st\s*=\s*["']s["'][^<]*<[\w:]+>\s*([0-9]{1,9})""")
+_TEXT_COUNT = re.compile(rb"""uniqueCount\s*=\s*["']([^"']*)""")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 
@@ -48,7 +50,8 @@ def read_workbook(
 def _measure(archive: zipfile.ZipFile, limits: Limits) -> None:
     """A sheet is loaded as a full grid with a copy of each text, however small its file."""
     parts = archive.infolist()
-    if not any(part.filename.lower() == "xl/workbook.xml" for part in parts):
+    names = {part.filename.lower() for part in parts}
+    if "xl/workbook.xml" not in names or names & {"xl/workbook.bin", "content.xml"}:
         raise DataError(
             "The file is a zip archive but no xlsx workbook. Unpack it, or save as xlsx."
         )
@@ -62,6 +65,9 @@ def _measure(archive: zipfile.ZipFile, limits: Limits) -> None:
             sizes = np.array([*map(len, texts), 0])
     for part in parts:
         xml = _unpack(archive, part)
+        # Room for this many texts is taken on trust, and running out of it ends the process.
+        if any(int(count) > len(xml) + 10**6 for count in _TEXT_COUNT.findall(xml)):
+            raise ValueError("it miscounts its texts")
         if b"sheetData" in xml:
             n_rows, n_columns = _extent(xml)
             limits.check_shape(n_rows - _ROWS_SEARCHED, n_columns)
@@ -76,17 +82,18 @@ def _unpack(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> bytes:
 
 
 def _extent(xml: bytes) -> tuple[int, int]:
-    """The last row and column that hold a value. Formatted empty cells take no room."""
-    n_rows, letters = 0, b""
-    for tag in re.finditer(rb"<(?:\w+:)?(?:c|row)\s[^<>]*(?<!/)>", xml):
-        for reference in _REFERENCE.findall(tag[0]):
-            place = _PLACE.fullmatch(reference)
-            if place is None:
-                raise ValueError("a cell has no valid address")
-            n_rows = max(n_rows, int(place[2]))
-            if (len(place[1]), place[1].upper()) > (len(letters), letters):
-                letters = place[1].upper()
-    return n_rows, sum((letter - 64) * 26**power for power, letter in enumerate(letters[::-1]))
+    """At least the last row and column that hold a value."""
+    n_rows, names = 0, {b""}
+    for name, row in map(re.Match.groups, _ADDRESS.finditer(xml)):
+        n_rows = max(n_rows, int(row))
+        names.add(name[-8:])
+    last = max((len(name), name.upper()) for name in names)[1]
+    n_columns = sum((letter - 64) * 26**power for power, letter in enumerate(last[::-1]))
+    if _UNADDRESSED.search(xml):  # each such row or cell follows the one before
+        rows = re.split(rb"<(?:\w+:)?row(?=[\s>/])", xml)
+        n_rows += len(rows) - 1
+        n_columns += max(len(_UNADDRESSED.findall(row)) for row in rows)
+    return n_rows, n_columns
 
 
 def _read(book: Any, options: ReadOptions, limits: Limits, expect: Sequence[str]) -> Table:
