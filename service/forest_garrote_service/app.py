@@ -16,6 +16,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
 from starlette.middleware.cors import CORSMiddleware
+from starlette.types import ASGIApp
 
 from forest_garrote.warmup import warm_prediction
 from forest_garrote_service import web
@@ -56,7 +57,7 @@ class _Application(FastAPI):
         return document
 
 
-def create_app(settings: Settings) -> FastAPI:
+def create_app(settings: Settings) -> ASGIApp:
     metrics = Metrics()
 
     @asynccontextmanager
@@ -76,7 +77,7 @@ def create_app(settings: Settings) -> FastAPI:
         summary="Models as accurate as a Random Forest and small enough to read.",
         version=version("forest-garrote"),
         lifespan=lifespan,
-        middleware=_layers(settings, metrics),
+        middleware=[Middleware(Problems)],  # or FastAPI would answer 500 to each of our errors
         exception_handlers={HTTPException: _refuse, RequestValidationError: _refuse},
         redoc_url=None,
         swagger_ui_oauth2_redirect_url=None,
@@ -84,24 +85,24 @@ def create_app(settings: Settings) -> FastAPI:
     )
     for router in _ROUTERS:
         app.include_router(router)
-    return app
+    return _wrap(app, settings, metrics)
 
 
-def _layers(settings: Settings, metrics: Metrics) -> list[Middleware]:
-    """From the outside in."""
-    layers = [Middleware(Observer, metrics, settings.access_log)]
-    if origins := settings.allowed_origins:
-        exposed = ["Location", "X-Request-ID", "Model-Id", "Model-Version", "Prediction-Warnings"]
-        layers.append(Middleware(CORSMiddleware, origins, ["*"], ["*"], expose_headers=exposed))
-    guard = Middleware(
-        Guard,
+def _wrap(app: ASGIApp, settings: Settings, metrics: Metrics) -> ASGIApp:
+    """The layers around FastAPI, from the inside out."""
+    app = Shortcut(app, [prediction.router, inference.router])
+    app = Guard(
+        app,
         keys=[key.get_secret_value() for key in settings.api_keys],
         predict_keys=[key.get_secret_value() for key in settings.predict_keys],
         hosts=settings.allowed_hosts,
-        origins=origins,
+        origins=settings.allowed_origins,
     )
-    shortcut = Middleware(Shortcut, [prediction.router, inference.router])
-    return [*layers, Middleware(Problems), guard, shortcut]
+    app = Problems(app)
+    if settings.allowed_origins:
+        exposed = ["Location", "X-Request-ID", "Model-Id", "Model-Version", "Prediction-Warnings"]
+        app = CORSMiddleware(app, settings.allowed_origins, ["*"], ["*"], expose_headers=exposed)
+    return Observer(app, metrics, settings.access_log and settings.log_level in ("debug", "info"))
 
 
 async def _refuse(request: Request, error: Exception) -> Response:

@@ -3,8 +3,11 @@
 import logging
 import sys
 import traceback
+from collections.abc import Iterable
+from contextlib import suppress
 from contextvars import ContextVar
 from datetime import UTC, datetime
+from select import PIPE_BUF
 from typing import Any
 
 import orjson
@@ -52,6 +55,20 @@ def _trace(error: BaseException | None) -> list[dict[str, Any]]:
     ]
 
 
+def write_lines(lines: Iterable[dict[str, Any]]) -> None:
+    """For request lines, where the logging module would cost more than a prediction does."""
+    batches = [b""]
+    for line in lines:
+        text = orjson.dumps(line, option=orjson.OPT_UTC_Z | orjson.OPT_APPEND_NEWLINE)
+        if len(batches[-1]) + len(text) > PIPE_BUF:  # longer writes mix with other processes'
+            batches.append(b"")
+        batches[-1] += text
+    with suppress(OSError):  # a full disk under the log must not stop the service
+        for batch in batches:
+            sys.stderr.buffer.write(batch)
+            sys.stderr.buffer.flush()
+
+
 def configure_logging(level: str) -> None:
     """Send this process's logs, those of its libraries and its warnings through `JsonFormatter`."""
     handler = logging.StreamHandler(sys.stderr)
@@ -61,4 +78,5 @@ def configure_logging(level: str) -> None:
     logging.basicConfig(level=max(threshold, logging.WARNING), handlers=[handler], force=True)
     logging.getLogger("forest_garrote_service").setLevel(threshold)
     logging.getLogger("uvicorn.error").setLevel(max(threshold, logging.INFO))
+    logging.getLogger("python_multipart").setLevel(logging.CRITICAL)  # it quotes bad forms
     logging.captureWarnings(True)

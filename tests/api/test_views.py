@@ -94,7 +94,7 @@ def test_the_waterfall_takes_one_row(client, multiclass):
     reply = client.post(path, json={"rows": ROWS[:1]}, params={"format": "png", "class": "=low"})
     assert reply.content.startswith(PNG)
     problem(client.post(path, json={"rows": ROWS}), 422, "one row")
-    problem(client.get(path), 422, "POST")
+    problem(client.get(path), 405, "POST")
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Request bodies, within the size limit however they are sent."""
+"""Request headers, and bodies within the size limit however they are sent."""
 
 import gzip
 import io
@@ -9,18 +9,26 @@ from itertools import accumulate
 from anyio import to_thread
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
+from starlette.types import Scope
 
 _STEP = 1 << 20
 
 
+def header(scope: Scope, name: bytes) -> str:
+    """A header's value or "". Starlette's `Headers` raises and catches for each that is absent."""
+    for own, value in scope["headers"]:
+        if own == name:
+            return str(value, "latin-1")
+    return ""
+
+
 async def read_body(request: Request, limit: int) -> bytes:
     """The whole body, unpacked. It stays in memory: users' data never reaches a temporary file."""
-    headers = request.headers
-    encoding = headers.get("content-encoding", "identity").lower()
+    encoding = header(request.scope, b"content-encoding").lower() or "identity"
     if encoding not in ("identity", "gzip", "x-gzip", "deflate"):
         detail = f"Content-Encoding {encoding!r} is not supported. Use gzip or deflate."
         raise HTTPException(415, detail, {"Accept-Encoding": "gzip, deflate"})
-    if int(headers.get("content-length", 0)) > limit:
+    if int(header(request.scope, b"content-length") or 0) > limit:
         raise _too_large(limit)
 
     body = io.BytesIO()  # grows in place, so the body is never held twice

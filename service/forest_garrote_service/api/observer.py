@@ -1,16 +1,17 @@
 """The outermost layer: every request gets an id, safe headers, a log line and a count."""
 
-import logging
+import asyncio
 import re
+from datetime import UTC, datetime
 from random import getrandbits
 from time import perf_counter
+from typing import Any
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from forest_garrote_service.logs import request_id
+from forest_garrote_service.api.bodies import header
+from forest_garrote_service.logs import request_id, write_lines
 from forest_garrote_service.metrics import Metrics
-
-logger = logging.getLogger("forest_garrote_service.access")
 
 _USABLE_ID = re.compile(rb"[\w.:=/+-]{1,128}")
 _BROWSER_HEADERS = (
@@ -26,6 +27,7 @@ class Observer:
         self.app = app
         self.metrics = metrics
         self.access_log = access_log
+        self._ended: list[tuple[Scope, str, int, float]] = []
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -33,41 +35,51 @@ class Observer:
             return
         started = perf_counter()
         status = _CLIENT_LEFT
-        identifier = _identify(scope)
-        token = request_id.set(identifier.decode())
+        given = header(scope, b"x-request-id")
+        identifier = given if given and _USABLE_ID.fullmatch(given.encode()) else _new_id()
+        token = request_id.set(identifier)
 
         async def send_marked(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
-                status = message["status"]
-                marks = (b"x-request-id", identifier), *_BROWSER_HEADERS
-                message["headers"] = [*message["headers"], *marks]
+                status, own = message["status"], (b"x-request-id", identifier.encode())
+                message["headers"] = [*message["headers"], own, *_BROWSER_HEADERS]
             await send(message)
 
         try:
             await self.app(scope, receive, send_marked)
         finally:
-            self._record(scope, status, perf_counter() - started)
             request_id.reset(token)
+            if not self._ended:
+                asyncio.get_running_loop().call_soon(self._record)
+            self._ended.append((scope, identifier, status, perf_counter() - started))
 
-    def _record(self, scope: Scope, status: int, seconds: float) -> None:
-        # Labels take the route's template, so that clients cannot create series without end.
-        route = getattr(scope.get("route"), "path", "other")
-        self.metrics.count_request(scope["method"], route, status, seconds)
+    def _record(self) -> None:
+        """All that ended in one turn of the event loop, after their replies and in one write."""
+        ended, self._ended = self._ended, []
+        for scope, _, status, seconds in ended:
+            # Labels take the route's template, so that clients cannot create series without end.
+            route = getattr(scope.get("route"), "path", "other")
+            self.metrics.count_request(scope["method"], route, status, seconds)
         if self.access_log:
-            fields = {
-                "method": scope["method"],
-                "path": scope["path"],
-                "status": status,
-                "ms": round(seconds * 1000, 2),
-                "client": scope["client"][0] if scope.get("client") else None,
-            }
-            logger.info("Request", extra=fields)
+            now = datetime.now(UTC)
+            write_lines(_line(now, *request) for request in ended)
 
 
-def _identify(scope: Scope) -> bytes:
-    """The id that a proxy or the client gave the request, or a new one."""
-    for name, value in scope["headers"]:
-        if name == b"x-request-id" and _USABLE_ID.fullmatch(value):
-            return bytes(value)
-    return b"%016x" % getrandbits(64)
+def _new_id() -> str:
+    return f"{getrandbits(64):016x}"
+
+
+def _line(now: datetime, scope: Scope, id: str, status: int, seconds: float) -> dict[str, Any]:
+    return {
+        "time": now,
+        "level": "info",
+        "logger": "forest_garrote_service.access",
+        "message": "Request",
+        "request_id": id,
+        "method": scope["method"],
+        "path": scope["path"],
+        "status": status,
+        "ms": round(seconds * 1000, 2),
+        "client": scope["client"][0] if scope.get("client") else None,
+    }

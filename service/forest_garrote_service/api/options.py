@@ -75,8 +75,7 @@ class Given:
     def __init__(self, pairs: Iterable[tuple[str, Any]]) -> None:
         self._values: dict[str, list[Any]] = {}
         for name, value in pairs:
-            if value != "":  # a form's field that was left empty
-                self._values.setdefault(name, []).append(value)
+            self._values.setdefault(name, []).append(value)
 
     def __bool__(self) -> bool:
         return bool(self._values)

@@ -37,13 +37,12 @@ class Shortcut:
 def explain_miss(error: HTTPException, scope: Scope, routes: Iterable[APIRoute]) -> HTTPException:
     """Starlette's 404 and 405 name no cause, and its Allow has only one route's methods."""
     method, path = scope["method"], scope["path"]
-    if error.status_code == 404 and error.detail == "Not Found":
+    if error.detail == "Not Found":
         return HTTPException(404, f"There is no route {path!r}. /docs lists those that exist.")
     matching = [route for route in routes if route.path_regex.match(path)]
-    if error.status_code != 405 or not matching:
+    if error.detail != "Method Not Allowed" or not matching:
         return error
-    fixed = [route for route in matching if route.path == path]  # /models/import is no model
-    allowed = ", ".join(
-        sorted({name for route in fixed or matching for name in route.methods or ()})
-    )
+    fewest = min(len(route.param_convertors) for route in matching)  # /models/import is no model
+    meant = [route for route in matching if len(route.param_convertors) == fewest]
+    allowed = ", ".join(sorted({name for route in meant for name in route.methods or ()}))
     return HTTPException(405, f"{path!r} takes {allowed}, not {method}.", {"Allow": allowed})

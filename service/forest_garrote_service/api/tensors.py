@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 import numpy as np
 import orjson
 from numpy.typing import NDArray
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, StrictBool
 
 from forest_garrote.errors import DataError
 
@@ -18,7 +18,7 @@ Datatype: TypeAlias = Literal[
     "FP16", "FP32", "FP64", "BYTES",
 ]  # fmt: skip
 Cells: TypeAlias = NDArray[Any] | list[Any]
-Size: TypeAlias = Annotated[int, Field(ge=0, lt=2**48)]
+Size: TypeAlias = Annotated[int, Field(ge=0, lt=2**48, strict=True)]
 
 _DTYPES = {
     "BOOL": np.dtype("?"),
@@ -41,7 +41,7 @@ class InputTensor(BaseModel):
 
 
 class OutputParameters(BaseModel):
-    binary_data: bool | None = None
+    binary_data: StrictBool | None = None
 
 
 class RequestedOutput(BaseModel):
@@ -50,7 +50,7 @@ class RequestedOutput(BaseModel):
 
 
 class RequestParameters(BaseModel):
-    binary_data_output: bool = False
+    binary_data_output: StrictBool = False
 
 
 class InferRequest(BaseModel):

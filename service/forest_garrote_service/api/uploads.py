@@ -24,7 +24,7 @@ from forest_garrote.tables import (
     table_from_rows,
 )
 from forest_garrote.tables.documents import check_keys
-from forest_garrote_service.api.bodies import read_body
+from forest_garrote_service.api.bodies import header, read_body
 from forest_garrote_service.api.context import Context
 from forest_garrote_service.api.documents import parse_document
 from forest_garrote_service.api.forms import Part, split_form
@@ -109,7 +109,7 @@ async def receive_upload(
     request: Request, context: Context, opener: Callable[..., Upload] = open_upload
 ) -> Upload:
     body = await read_body(request, context.settings.max_body_bytes)
-    content_type = request.headers.get("content-type", "")
+    content_type = header(request.scope, b"content-type")
     work = partial(opener, body, content_type, query_pairs(request), context.limits)
     return await context.compute(work, is_quick=len(body) <= SMALL)
 
@@ -117,7 +117,7 @@ async def receive_upload(
 def open_form(
     body: bytes, content_type: str, limits: Limits
 ) -> tuple[Part, list[tuple[str, Any]]] | None:
-    """A form's file and its other fields, or None if the body is no form."""
+    """A form's file and the fields that are filled in, or None if the body is no form."""
     if not content_type.lower().startswith("multipart/form-data"):
         return None
     parts = split_form(body, content_type)
@@ -125,7 +125,8 @@ def open_form(
     files = files or [part for part in parts if part.filename and part.name != "options"]
     if len(files) != 1:
         raise DataError(f"The form must have one file, in the field 'file'; it has {len(files)}.")
-    fields = [(part.name, _read_field(part, limits)) for part in parts if part is not files[0]]
+    filled = [part for part in parts if part.data and part is not files[0]]
+    fields = [(part.name, _read_field(part, limits)) for part in filled]
     if files[0].filename is None and b"\n" not in files[0].data and len(files[0].data) < 256:
         raise DataError("The field 'file' holds text, not a file. With curl, write -F file=@FILE.")
     return files[0], _spread_options(fields)
@@ -154,7 +155,7 @@ def as_object(body: bytes, content_type: str, limits: Limits) -> dict[str, Any] 
 
 
 def _read_field(part: Part, limits: Limits) -> Any:
-    if part.name == "options" and part.data:
+    if part.name == "options":
         return parse_json(part.data, limits)
     try:
         return part.data.decode()
@@ -169,6 +170,6 @@ def _spread_options(fields: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
             pairs.append((name, value))
         elif isinstance(value, dict):
             pairs += value.items()
-        elif value not in (None, ""):
+        elif value is not None:
             raise OptionError("'options' must be a JSON object, such as {\"max_patterns\": 10}.")
     return pairs

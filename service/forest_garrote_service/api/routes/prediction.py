@@ -14,6 +14,7 @@ from forest_garrote.errors import LimitError
 from forest_garrote.features import Value
 from forest_garrote.record import Record
 from forest_garrote_service.api import openapi
+from forest_garrote_service.api.bodies import header
 from forest_garrote_service.api.context import CORES, Context, context_of
 from forest_garrote_service.api.mlflow import open_payload
 from forest_garrote_service.api.options import PREDICTION, PredictOptions
@@ -77,7 +78,7 @@ async def _answer(request: Request, upload: Upload, served: Served, context: Con
     if upload.given:
         upload.given.check_names(PREDICTION, "target")  # as harmless as the target's column
         options = upload.given.read(PredictOptions)
-    as_csv = prefers_csv(request.headers.get("accept", ""))
+    as_csv = prefers_csv(header(request.scope, b"accept"))
 
     def work() -> Response:
         values, warnings = upload.inputs(served.predictor.model.inputs)

@@ -65,7 +65,7 @@ def _submit(upload: Upload, key: str | None, context: Context) -> ModelRecord:
     given = upload.given
     given.check_names(TRAINING)
     job, options = given.read(JobOptions), given.read(Options)
-    if job.target is None:
+    if not job.target:
         raise OptionError(
             "Option 'target' must name the column to predict. Give it in the query, as a form "
             'field, or beside "rows" in JSON.'

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from urllib.parse import urlencode
 
 import orjson
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import Field
 
 from forest_garrote import display, export, figures
@@ -119,7 +119,8 @@ async def draw_figure(
 ) -> Response:
     """Draw a figure. What the query leaves out is chosen by importance."""
     if name == "waterfall":
-        raise DataError("The waterfall needs a row: POST it here, as you would to predict.")
+        detail = "The waterfall needs a row: POST it here, as you would to predict."
+        raise HTTPException(405, detail, {"Allow": "POST"})
     return await _picture(served, name, None, query, context)
 
 
