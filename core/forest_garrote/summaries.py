@@ -19,7 +19,7 @@ _SHADES = 255
 
 def middles_of(ends: Sequence[float], n_bins: int) -> Floats:
     steps = (np.arange(n_bins) + 0.5) / n_bins
-    return ends[0] * (1 - steps) + ends[1] * steps
+    return np.asarray(ends[0] * (1 - steps) + ends[1] * steps)
 
 
 class Spread(Record):
@@ -68,7 +68,7 @@ class Surface(Record):
     @classmethod
     def of(cls, values: Floats, **fields: Any) -> Self:
         low, high = float(values.min()), float(values.max())
-        shades = np.rint((values - low) / (high - low or 1) * _SHADES).astype(np.uint8)
+        shades = np.rint((values - low) / (high - low or 1) * _SHADES).astype(np.uint8).tobytes()
         return cls(low=low, high=high, cells=b64encode(shades).decode(), **fields)
 
     @property
@@ -84,7 +84,7 @@ class Surface(Record):
 
 
 class Overall(Surface):
-    """The model's partial dependence on a column, at its spread's middles, less its mean."""
+    """The model's partial dependence on a column, in each cell of its spread, less its mean."""
 
     name: str
     label: Value | None = omitted_if_none(alias="class")

@@ -61,7 +61,7 @@ def _overall(
     rows, shares = _some_rows(sample, _ROWS_AVERAGED)
     features = {f.name: (f, at) for at, f in enumerate(sample.encoding.features)}
     columns = {name: sample.dataset.values[rows, features[name][1]] for name in spreads}
-    middles = {name: spread.middles for name, spread in spreads.items()}
+    middles = {name: _typical(spread, columns[name]) for name, spread in spreads.items()}
     groups: dict[_Subject, list[Pattern]] = defaultdict(list)
     for pattern in patterns:
         names = tuple(dict.fromkeys(variable.name for variable in pattern.variables))
@@ -79,6 +79,17 @@ def _overall(
             centred = values - np.average(values, weights=weights)
             ranked.append((np.abs(centred) @ weights, Overall.of(centred, name=name, label=label)))
     return tuple(overall for _, overall in sorted(ranked, key=lambda item: -item[0])[:_OVERALL])
+
+
+def _typical(spread: Spread, column: Floats) -> Floats:
+    """The median of a bin stands for it better than its middle, as where most values are 0."""
+    points = spread.middles
+    if spread.is_binned:
+        ordered, steps = np.sort(column), np.linspace(0, 1, _BINS + 1)
+        edges = np.searchsorted(ordered, spread.values[0] * (1 - steps) + spread.values[1] * steps)
+        filled = np.flatnonzero(np.diff(edges) > 0)
+        points[filled] = ordered[(edges[filled] + edges[filled + 1]) // 2]
+    return points
 
 
 def _some_rows(sample: Sample, most: int) -> tuple[Ints, Floats]:

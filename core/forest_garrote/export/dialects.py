@@ -60,15 +60,18 @@ class Engine(ABC):
         """Equal for two names that the engine cannot tell apart."""
         return name.encode().lower()
 
+    def with_inputs(self, expression: str, inputs: dict[str, str]) -> str:
+        return f"(SELECT {expression}\n  FROM {self.reading(inputs)})"
+
+    def reading(self, inputs: dict[str, str]) -> str:
+        return f"(SELECT\n    {_aliased(inputs)}{self.fence}) AS inputs"
+
     def add_columns(
         self, columns: Sequence[tuple[str, str, dict[str, str]]], source: str, kept: str
     ) -> str:
         """Select (name, expression, its inputs by alias) columns, and then the `kept` ones."""
         items = [
-            f"(SELECT {expression}\n  FROM (SELECT\n    {_aliased(inputs)}{self.fence}) AS inputs"
-            f") AS {quote(name)}"
-            if inputs
-            else f"{expression} AS {quote(name)}"
+            f"{self.with_inputs(expression, inputs) if inputs else expression} AS {quote(name)}"
             for name, expression, inputs in columns
         ]
         return "SELECT\n  " + ",\n  ".join(filter(None, [*items, kept])) + f"\nFROM {source}"
@@ -116,6 +119,16 @@ class PostgreSQL(Engine):
         """The E form means the same whatever `standard_conforming_strings` is."""
         plain = super().string(text)
         return "E" + plain.replace("\\", "\\\\") if "\\" in text else plain
+
+    def with_inputs(self, expression: str, inputs: dict[str, str]) -> str:
+        """On a large table the JIT would spend many minutes compiling the sum, deaf to a cancel.
+
+        It leaves a list of VALUES alone. A correlated subquery in that list makes the executor
+        prepare it once, and not again for every row.
+        """
+        zero = f"(SELECT 0 * CAST({next(iter(inputs))} IS NULL AS int))"
+        parts = f"LATERAL (VALUES ({expression}\n    + {zero}), (0)) AS parts (part)"
+        return f"(SELECT sum(part)\n  FROM {self.reading(inputs)},\n  {parts})"
 
     def identity(self, name: str) -> bytes:
         return name.encode()[:63].decode(errors="ignore").encode()

@@ -59,7 +59,7 @@ class Arguments(Record):
     top: int | None = Field(default=None, ge=1, le=200)
     """The most bars or panels to show."""
     baseline: Literal["average", "intercept"] | None = None
-    """Where the waterfall starts: at the average row, or at the intercept as explanations do."""
+    """Where the waterfall starts. From the intercept, its bars are an explanation's numbers."""
 
     @field_validator("label", mode="before")
     @classmethod

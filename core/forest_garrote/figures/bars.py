@@ -46,7 +46,7 @@ def variables(model: Model, given: Arguments) -> Sheet:
 
 
 def rules(model: Model, pattern: Pattern, heading: str) -> Sheet:
-    """For a pattern of too many columns to map."""
+    """For a pattern that a map would not make clearer."""
     shown = sorted(pattern.rules, key=lambda rule: -abs(rule.weight))[:_RULES]
     note = f"What each rule adds to {subject(model, pattern.label)} where all its conditions hold."
     if len(shown) < pattern.n_rules:

@@ -31,14 +31,14 @@ def budget(model: Model, _: Arguments) -> Sheet:
     own, theirs = shown(report.held_out.garrote.error), shown(report.held_out.ensemble.error)
     errors, sizes = [own, theirs], [1, len(model.patterns)]
     series = (
-        (report.path, "another budget", {"color": DOWN, "marker": "o"}),
-        (report.sizes, "a set max_patterns", {"color": UP, "marker": "s"}),
+        (report.path, "another budget", DOWN, "o-"),
+        (report.sizes, "a set max_patterns", UP, "s-"),
     )
-    for points, name, style in series:
+    for points, name, color, marks in series:
         if points:
             xs = [max(point.patterns, 0) for point in points]
             ys = [shown(point.held_out_error) for point in points]
-            panel.plot(np.log1p(xs), ys, label=name, markersize=3.5, linewidth=1.4, **style)
+            panel.plot(np.log1p(xs), ys, marks, color=color, label=name, markersize=3.5, lw=1.4)
             # Far too large a budget can err without bound, which would flatten all the rest.
             errors += [error for error in ys if error <= 1.2 * max(ys[0], own)]
             sizes += xs

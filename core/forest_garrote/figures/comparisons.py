@@ -28,7 +28,6 @@ from forest_garrote.words import amount, join, spell
 
 _Signs: TypeAlias = tuple[Direction, ...]
 _ROOM = 0.7
-_TAG = {"facecolor": "white", "linewidth": 0, "pad": 1.5, "alpha": 0.85}
 
 
 def signs(model: Model, given: Arguments) -> Sheet:
@@ -61,7 +60,7 @@ def signs(model: Model, given: Arguments) -> Sheet:
     indent = MARGIN + label_room("y", y, 1.4, _ROOM)
     across = (WIDE - MARGIN - indent - 0.1) / 5
     side = across - 0.16
-    down = side + label_room("x", x, side, _ROOM) + 0.42
+    down = side + label_room("x", x, side, _ROOM) + 0.5
     heading = title("signs", model, join([short(name) for name in names]), own)
     sheet = Sheet(heading, note, WIDE, 0.4 + 2 * down + 0.45)
     lefts = [indent + column * across + 0.26 * (column == 4) for column in range(5)]
@@ -73,23 +72,24 @@ def signs(model: Model, given: Arguments) -> Sheet:
 
     rows = (f"Before: the {ensemble}", before, "no rules"), ("After: the Garrote", after, "dropped")
     for row, (caption, parts, absence) in enumerate(rows):
-        top = 0.66 + row * down
-        sheet.write(indent, top - 0.14, caption, weight="bold")
+        top = 0.66 + row * (down + 0.08)
+        sheet.write(indent, top - 0.14 - 0.16 * row, caption, weight="bold")
         sheet.write(lefts[4] - 0.21, top + side / 2, "=", ha="center", size=14, color=MUTED)
         panels = [*map(parts.get, kept), reduce(np.add, parts.values()) if parts else None]
         reach = _reach(panels)
-        for left, values, kind in zip(lefts, panels, [*kept, None], strict=True):
+        for left, values, kind in zip(lefts, panels, [*kept, ()], strict=True):
             panel = sheet.panel(left, top, side, side)
             if values is None:
-                _blank(panel, absence if kind in before or kind is None else "no rules")
+                _blank(panel, absence if kind in before or not kind else "no rules")
             else:
                 heat(panel, x, y, values, reach)
             label(panel, "x", x, room=_ROOM)
             if left == indent:
                 label(panel, "y", y, room=_ROOM)
-            if row and kind and len(kept[kind]) == 1:
-                text = f"gamma {amount(kept[kind][0].gamma, 2)}"
-                panel.text(0.04, 0.96, text, va="top", size=SMALL, bbox=_TAG)
+            if row and kind and kept[kind]:
+                gammas = ", ".join(amount(pattern.gamma, 2) for pattern in kept[kind])
+                text = clip(f"gamma {gammas}", side, SMALL)
+                sheet.write(left, top - 0.1, text, size=SMALL, color=MUTED)
         if parts:
             text = f"{caption.partition(':')[0]}: added to {units(model, own)}"
             key(sheet, indent + row * 4.2, 0.4 + 2 * down, reach, text, 3.7)
@@ -150,6 +150,7 @@ def matrix(model: Model, given: Arguments) -> Sheet:
             heat(panel, x, y, values, reaches[column < row])
         if row == len(names) - 1:
             label(panel, "x", x, room=_ROOM)
+            panel.xaxis.set_label_coords(0.5, (len(names) * pitch + 0.18 - bottom) / side)
         if column == 0 and row:
             label(panel, "y", y, room=_ROOM)
             panel.yaxis.set_label_coords((MARGIN + 0.16 - indent) / side, 0.5)

@@ -74,7 +74,8 @@ def _fitting(text: str, width: float, size: float) -> int:
 
 
 def wrap(text: str, width: float, size: float, most: int = 2) -> list[str]:
-    lines, rest = [], one_line(text)
+    lines: list[str] = []
+    rest = one_line(text)
     while len(lines) < most - 1 and (end := _fitting(rest, width, size)) < len(rest):
         spaces = [space.start() for space in re.finditer(" ", rest[: end + 1])]
         end = spaces[-1] if spaces and spaces[-1] > end / 2 else end

@@ -143,10 +143,10 @@ def label(panel: Axes, axis: str, scale: Scale, *, room: float = NAME_ROOM) -> N
     width, height = size_of(panel)
     reach = mark(panel, axis, scale, room=room) + 0.04
     if axis == "x":
-        panel.set_xlabel(clip(scale.caption, width + 0.2, SIZE))
+        panel.set_xlabel(clip(scale.caption, width, SIZE))
         panel.xaxis.set_label_coords(0.5, -reach / height)
     else:
-        panel.set_ylabel(clip(scale.caption, height + 0.2, SIZE))
+        panel.set_ylabel(clip(scale.caption, height, SIZE))
         panel.yaxis.set_label_coords(-reach / width, 0.5)
 
 

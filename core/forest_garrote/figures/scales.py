@@ -27,6 +27,8 @@ def name_value(feature: Feature, code: float) -> str:
         return "other"
     if feature.type == "number":
         return amount(code, 6 if abs(code) < 1e5 else 12)
+    if feature.type == "datetime":
+        return str(feature.decode(math.floor(code))).replace("T", " ")
     return spell(feature.decode(code))
 
 
@@ -45,12 +47,13 @@ class Scale:
 
     @classmethod
     def exact(cls, term: Term, feature: Feature, spread: Spread, most_levels: int) -> Self:
-        """A cell for each step of the term, or for each level."""
+        """A cell for each step of the term, or each level. Beside other columns, room is short."""
         tested, has_missing = term.tested(feature), term.tests_missing(feature)
         if feature.levels is not None:
             codes = np.arange(len(feature.levels), dtype=np.float64)
             n_hidden = 0
-            if len(codes) > most_levels:
+            is_pooled = len(term.features) > 1 and len(codes) > len(tested) + 1
+            if is_pooled or len(codes) > most_levels:
                 commonest = np.argsort(-_shares_at(spread, tested), kind="stable")
                 shown = np.sort(tested[commonest[: most_levels - 1]])
                 n_hidden = len(tested) - len(shown)
@@ -149,7 +152,13 @@ class Scale:
             names = [clip(name, room, SMALL) for name in self.names]
             return list(zip(self.spans.mean(axis=1).tolist(), names, strict=True))
         low, high = self.limits
-        overhang = 0.04 if inches < 1.7 else 0.1 if self.has_missing else 0.25
+        # A label must keep clear of the next panel, and of the label for missing values.
+        overhang = 0.04 if inches < 1.7 else 0.25
+        end, last = inches + overhang, []
+        if self.has_missing:
+            middle, word = sum(_MISSING) / 2, "missing" if inches > 2 or not is_flat else "n/a"
+            end = middle * inches - (width_of(word, SMALL) / 2 + 0.09 if is_flat else 0.18)
+            last = [(middle, word)]
         is_whole = all(value.is_integer() for value in self.spread.values)
 
         def make(most: int) -> Ticks:
@@ -160,14 +169,10 @@ class Scale:
                 found = round_times(low * unit, high * unit, min(most, int(high - low) + 1))
             places = self.place(np.array([value / unit for value, _ in found])).tolist()
             ticks = [(at, text) for at, (_, text) in zip(places, found, strict=True)]
-            if is_flat:  # a label must keep clear of the next panel, and of that for missing
-                end = (_MISSING[0] - 0.15 / inches if self.has_missing else 1) * inches + overhang
+            if is_flat:
                 halves = [(at, text, width_of(text, SMALL) / 2) for at, text in ticks]
                 ticks = [(a, t) for a, t, h in halves if h - overhang <= a * inches <= end - h]
-            if not self.has_missing:
-                return ticks
-            last = (sum(_MISSING) / 2, "missing" if inches > 2 or not is_flat else "n/a")
-            return [*(tick for tick in ticks if tick[0] < last[0] - 0.2 / inches), last]
+            return [tick for tick in ticks if tick[0] * inches <= end + 1e-9] + last
 
         return roomy(make, inches, min(int(inches / 0.36), 8), is_flat)
 

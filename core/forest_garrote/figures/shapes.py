@@ -9,19 +9,20 @@ import numpy as np
 
 from forest_garrote.arrays import Floats
 from forest_garrote.effects import Term, features_named, spaced, term_of, term_on, terms
-from forest_garrote.features import Feature, Value
+from forest_garrote.features import OTHER, Feature, Value
 from forest_garrote.figures import bars
 from forest_garrote.figures.arguments import Arguments, FigureName
 from forest_garrote.figures.catalogue import title
-from forest_garrote.figures.lettering import clip, short, subject
+from forest_garrote.figures.lettering import clip, short, subject, width_of
 from forest_garrote.figures.panels import curve, heat, key, label, label_room, margins
 from forest_garrote.figures.scales import Scale, name_value
 from forest_garrote.figures.sheet import MARGIN, NARROW, SIZE, WIDE, Sheet
 from forest_garrote.model import Model
-from forest_garrote.words import count, describe, join, spell
+from forest_garrote.words import count, describe, join, one_line, spell
 
 _MOST_PANELS = 36
 _MOST_MAPPED = 4
+_FEW_RULES = 3  # so few are clearer as text than as slices
 _GREY = " Grey bars count the training rows."
 
 
@@ -59,7 +60,7 @@ def pairs(model: Model, given: Arguments) -> Sheet:
     if not shown:
         return Sheet(heading, "No pair of variables acts together in this model.")
     maps = [_evaluate(model, term, 10) for term in shown]
-    captions = ["" if term.label is None else spell(term.label) for term in shown]
+    captions = ["" if term.label is None else one_line(spell(term.label)) for term in shown]
     return _maps(heading, note, _key_text(model, None), maps, captions, _n_across(len(maps)))
 
 
@@ -78,7 +79,7 @@ def pattern(model: Model, given: Arguments) -> Sheet:
     words = describe(found.variables, found.label, short)
     heading = title("pattern", model, f"{found.id}: {words}")
     term = term_of(model, found)
-    if len(term.features) > _MOST_MAPPED:
+    if len(term.features) > (_MOST_MAPPED if found.n_rules > _FEW_RULES else 2):
         return bars.rules(model, found, heading)
     return _shape(model, term, heading)
 
@@ -132,7 +133,7 @@ def _evaluate(model: Model, term: Term, most_levels: int) -> tuple[list[Scale], 
 def _shape(model: Model, term: Term, heading: str) -> Sheet:
     change = _key_text(model, term.label)
     ids = [pattern.id for pattern in term.patterns]
-    parts = "" if len(ids) == 1 else f" It is the sum of {join(ids) if len(ids) < 9 else len(ids)}."
+    parts = "" if len(ids) == 1 else f" It is the sum of {join(ids)}."
     if len(term.features) == 1:
         [scale], values = _evaluate(model, term, 30)
         height = 3.4 if scale.limits else 0.3 * len(values) + 0.5
@@ -158,7 +159,7 @@ def _shape(model: Model, term: Term, heading: str) -> Sheet:
         points = [*(scale.points for scale in scales), *(np.array([code]) for code, _ in held)]
         values = term.on(points).reshape(len(points[0]), len(points[1])) - term.mean
         maps.append((scales, values))
-        captions.append("\n".join(text for _, text in held))
+        captions.append("\n".join(one_line(text) for _, text in held))
     note = (
         f"One map for each of a few values of {join([short(f.name) for f in ranked[2:]])}. {note}"
     )
@@ -167,28 +168,35 @@ def _shape(model: Model, term: Term, heading: str) -> Sheet:
 
 def _slices(model: Model, term: Term, feature: Feature) -> list[tuple[float, str]]:
     """Up to three values at which the term differs, and their captions."""
-    scale = _scale(model, term, feature, 2 if term.tests_missing(feature) else 3)
+    has_missing, tested = term.tests_missing(feature), term.tested(feature)
+    scale = _scale(model, term, feature, 3 - has_missing)
     codes = scale.points[~np.isnan(scale.points)]
     if feature.is_ordered:
-        tested = term.tested(feature)
         if scale.limits:
             shares = scale.weights()[: len(codes)].cumsum()
             usual = codes[np.searchsorted(shares, np.array([0.1, 0.5, 0.9]) * shares[-1])]
             codes = usual if usual[0] < usual[-1] else codes
         codes = codes[np.unique(np.searchsorted(tested, codes), return_index=True)[1]]
-    codes = spaced(codes, 2 if term.tests_missing(feature) else 3)
-    found = []
-    for code in codes.tolist():
-        text = f"is {name_value(feature, code)}"
-        if scale.limits and not len(tested):
-            text = "is present"
-        elif scale.limits and code > tested[-1]:
-            text = f"> {name_value(feature, tested[-1])}"
-        elif scale.limits and code <= tested[0]:
-            text = f"≤ {name_value(feature, tested[0])}"
-        found.append((code, text))
-    found += [(math.nan, "is missing")] if term.tests_missing(feature) else []
-    return [(code, f"{clip(feature.name, 1.1, SIZE)} {text}") for code, text in found]
+
+    def caption(code: float) -> str:
+        if math.isnan(code):
+            return "is missing"
+        if not len(tested):
+            return "is present"
+        if feature.is_ordered and code > tested[-1] and scale.limits:
+            return f"> {name_value(feature, tested[-1])}"
+        if feature.is_ordered and code <= tested[0] and scale.limits:
+            return f"≤ {name_value(feature, tested[0])}"
+        if not feature.is_ordered and code == OTHER:
+            return "is any other"
+        return f"is {name_value(feature, code)}"
+
+    held = spaced(codes, 3 - has_missing).tolist() + [math.nan] * has_missing
+    name = feature.name
+    return [
+        (c, f"{clip(name, max(1.9 - width_of(caption(c), SIZE), 0.7), SIZE)} {caption(c)}")
+        for c in held
+    ]
 
 
 def _curves(heading: str, note: str, curves: Sequence[tuple[Scale, Floats, Value | None]]) -> Sheet:

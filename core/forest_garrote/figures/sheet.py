@@ -56,10 +56,11 @@ class Sheet(Figure):
 
     def __init__(self, title: str, note: str, width: float = NARROW, height: float = 0.0) -> None:
         room = width - 2 * MARGIN
-        titles, notes = wrap(title, room / 1.16, 12), wrap(note, room, SIZE, most=5)
+        titles, notes = wrap(title, room / 1.16, 12, most=3), wrap(note, room, SIZE, most=5)
         self.top = MARGIN + 0.23 * len(titles) + 0.17 * len(notes) + 0.2
         size = (width, self.top + height + MARGIN)
-        super().__init__(figsize=size, facecolor="white", layout="none")
+        super().__init__(figsize=size, facecolor="white")
+        self.set_layout_engine("none")
         for line, text in enumerate(titles):
             self.write(MARGIN, MARGIN + 0.08 + 0.23 * line - self.top, text, size=12, weight="bold")
         for line, text in enumerate(notes):

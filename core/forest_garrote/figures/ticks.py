@@ -65,7 +65,10 @@ def roomy(make: Callable[[int], Ticks], inches_per_unit: float, most: int, is_fl
         )
 
     tries = [ticks for n in range(max(most, 4), 1, -1) if (ticks := make(n))]
-    return next(filter(fit, tries), tries[-1][::2][:1] if tries else [])
+    # A scale needs two ticks. If no round step leaves room for two, take the ends of a finer one.
+    ends = [ticks[:: len(ticks) - 1] for n in (5, 10) if len(ticks := make(n)) > 1]
+    fitting = (ticks for ticks in tries + ends if len(ticks) > 1 and fit(ticks))
+    return next(fitting, (tries + ends + [[]])[0][:1])
 
 
 def set_ticks(panel: Axes, axis: str, ticks: Ticks) -> None:

@@ -1,6 +1,7 @@
 """One prediction, pattern by pattern."""
 
 import math
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -11,24 +12,30 @@ from forest_garrote.errors import DataError, OptionError
 from forest_garrote.features import Value
 from forest_garrote.figures.arguments import Arguments
 from forest_garrote.figures.catalogue import title
-from forest_garrote.figures.lettering import clip, short, subject, width_of
+from forest_garrote.figures.lettering import clip, short, subject, width_of, wrap
 from forest_garrote.figures.panels import boxes, by_sign
 from forest_garrote.figures.scales import name_value
-from forest_garrote.figures.sheet import FAINT, INK, MARGIN, MUTED, NARROW, SIZE, Sheet
+from forest_garrote.figures.sheet import INK, MARGIN, MUTED, NARROW, SIZE, Sheet
 from forest_garrote.figures.ticks import number_axis
 from forest_garrote.model import Model
 from forest_garrote.patterns import Pattern
 from forest_garrote.predictor import to_probabilities
-from forest_garrote.words import amount, count, describe, percent, signed, spell
+from forest_garrote.words import amount, count, describe, join, percent, signed, spell
 
 _ROOM = 3.7
-_PITCH = 0.38
+_END = 0.36
+_LINE = 0.14
+_DETAIL = 7.5
 
 
 class _Step(NamedTuple):
-    text: str
-    detail: str
+    facts: list[str]
+    details: list[str]
     change: float
+
+    @property
+    def height(self) -> float:
+        return _LINE * max(len(self.facts) + len(self.details), 2) + 0.12
 
 
 def waterfall(model: Model, given: Arguments, row: Floats | None) -> Sheet:
@@ -36,24 +43,31 @@ def waterfall(model: Model, given: Arguments, row: Floats | None) -> Sheet:
         raise OptionError("The waterfall explains one prediction, so it needs a row.")
     if np.size(row) != len(model.inputs) or np.shape(row)[:-1] not in ((), (1,)):
         raise DataError(f"The waterfall explains one row; got {len(np.atleast_2d(row)):,}.")
-    cells = dict(zip((feature.name for feature in model.inputs), np.ravel(row), strict=True))
+    cells = dict(
+        zip((feature.name for feature in model.inputs), np.ravel(row).tolist(), strict=True)
+    )
     added = [_contribution(model, pattern, cells) for pattern in model.patterns]
     label, intercept, outcome = _outcome(model, added, given.class_in(model))
 
     is_raw = given.baseline == "intercept"
     own = [(p, a) for p, a in zip(model.patterns, added, strict=True) if p.label == label]
     start = intercept + (0.0 if is_raw else sum(pattern.effect.mean for pattern, _ in own))
-    changes = [(p, a if is_raw else a - p.effect.mean) for p, a in own]
-    changes.sort(key=lambda item: -abs(item[1]))
-    shown, rest = changes[: given.top or 10], changes[given.top or 10 :]
-    steps = [_step(model, pattern, cells, change) for pattern, change in shown]
+    # Patterns on the same columns often pull against each other, and only their sum says much.
+    groups: dict[object, list[tuple[Pattern, float]]] = defaultdict(list)
+    for pattern, contribution in own:
+        key = pattern.id if is_raw else frozenset(variable.name for variable in pattern.variables)
+        groups[key].append((pattern, contribution - (0.0 if is_raw else pattern.effect.mean)))
+    ranked = sorted(groups.values(), key=lambda group: -abs(sum(change for _, change in group)))
+    steps = [_step(model, group, cells) for group in ranked[: given.top or 10]]
+    rest = [change for group in ranked[len(steps) :] for _, change in group]
     if rest:
-        steps.append(_Step(count(len(rest), "other pattern"), "", sum(c for _, c in rest)))
+        steps.append(_Step([count(len(rest), "other pattern")], [], sum(rest)))
 
-    note = f"How each pattern moves {subject(model, label)}, " + (
-        "starting from the intercept." if is_raw else "against what it adds for the average row."
+    note = f"How the patterns move {subject(model, label)}, " + (
+        "starting from the intercept." if is_raw else "against the average row."
     )
-    sheet = Sheet(title("waterfall", model, outcome), note, NARROW, (len(steps) + 2) * _PITCH + 0.2)
+    height = sum(step.height for step in steps) + 2 * _END + 0.2
+    sheet = Sheet(title("waterfall", model, outcome), note, NARROW, height)
     _paint(sheet, "Intercept" if is_raw else "The average row", start, steps)
     return sheet
 
@@ -85,30 +99,35 @@ def _outcome(
     return labels[output], intercepts[output], outcome
 
 
-def _step(model: Model, pattern: Pattern, cells: dict[str, float], change: float) -> _Step:
-    features = term_of(model, pattern).features
-    facts = [(f.name, name_value(f, float(cells[f.name]))) for f in features]
-    text = ", ".join(f"{name} = {value}" for name, value in facts)
-    if width_of(text, SIZE) > _ROOM:
-        room = max(_ROOM / len(facts) - 0.3, 0.7)
-        values = [clip(value, room / 2, SIZE) for _, value in facts]
-        names = [
-            clip(n, room - width_of(v, SIZE), SIZE) for (n, _), v in zip(facts, values, strict=True)
-        ]
-        text = ", ".join(map("{} = {}".format, names, values))
-    return _Step(text, f"{pattern.id}: {describe(pattern.variables, None, short)}", change)
+def _step(model: Model, group: list[tuple[Pattern, float]], cells: dict[str, float]) -> _Step:
+    first = group[0][0]
+    lines: list[str] = []
+    for feature in term_of(model, first).features:
+        value = name_value(feature, cells[feature.name])
+        fact = f"{short(feature.name)} = {clip(value, 1.5, SIZE)}"
+        if lines and width_of(f"{lines[-1]}, {fact}", SIZE) <= _ROOM:
+            fact = f"{lines.pop()}, {fact}"
+        lines.append(fact)
+    detail = f"the sum of {join([pattern.id for pattern, _ in group])}"
+    if len(group) == 1:
+        detail = f"{first.id}: {describe(first.variables, None, short)}"
+    return _Step(lines, wrap(detail, _ROOM, _DETAIL), sum(change for _, change in group))
 
 
 def _paint(sheet: Sheet, origin: str, start: float, steps: list[_Step]) -> None:
     changes = np.array([step.change for step in steps])
     ends = start + np.concatenate([[0.0], changes.cumsum()])
-    places = (np.arange(len(steps) + 2) + 0.5) * _PITCH
-    widths = [max(width_of(s.text, SIZE), width_of(s.detail, 7.5)) for s in steps]
-    left = MARGIN + min(max([1.3, *widths]), _ROOM) + 0.15
-    right = NARROW - MARGIN
-    panel = sheet.panel(left, 0, right - left - 0.8, len(places) * _PITCH)
+    heights = np.array([_END, *(step.height for step in steps), _END])
+    places = heights.cumsum() - heights / 2
+    lines = [
+        [(text, SIZE, INK) for text in step.facts] + [(t, _DETAIL, MUTED) for t in step.details]
+        for step in steps
+    ]
+    widest = max([1.3, *(width_of(text, size) for own in lines for text, size, _ in own)])
+    left, right = MARGIN + widest + 0.15, NARROW - MARGIN
+    panel = sheet.panel(left, 0, right - left - 0.8, heights.sum())
     number_axis(panel, "x", ends.tolist())
-    panel.set(ylim=(len(places) * _PITCH, 0), yticks=[])
+    panel.set(ylim=(heights.sum(), 0), yticks=[])
 
     spans = np.column_stack([ends[:-1], ends[1:]])
     boxes(
@@ -121,15 +140,14 @@ def _paint(sheet: Sheet, origin: str, start: float, steps: list[_Step]) -> None:
     )
     panel.vlines(ends, places[:-1], places[1:], color=MUTED, linewidth=0.7, snap=False)
     panel.plot(ends[[0, -1]], places[[0, -1]], "o", color=INK, markersize=6, zorder=4)
-    panel.spines["bottom"].set_color(FAINT)
     greatest = float(np.abs(changes).max(initial=0.0)) or abs(start)
     for text, value, at in ((origin, ends[0], places[0]), ("This row", ends[-1], places[-1])):
         sheet.write(MARGIN, at, text, weight="bold")
         sheet.write(right, at, _aligned(value, greatest), weight="bold", ha="right")
-    for step, at in zip(steps, places[1:-1].tolist(), strict=True):
-        sheet.write(MARGIN, at - 0.07 * bool(step.detail), clip(step.text, _ROOM, SIZE))
-        sheet.write(MARGIN, at + 0.08, clip(step.detail, _ROOM, 7.5), size=7.5, color=MUTED)
-        sheet.write(right, at, _aligned(step.change, greatest, "+"), ha="right")
+    for own, change, at in zip(lines, changes.tolist(), places[1:-1].tolist(), strict=True):
+        for line, (text, size, color) in enumerate(own):
+            sheet.write(MARGIN, at + _LINE * (line - (len(own) - 1) / 2), text, size=size, c=color)
+        sheet.write(right, at, _aligned(change, greatest, "+"), ha="right")
 
 
 def _aligned(number: float, greatest: float, sign: str = "") -> str:
