@@ -173,6 +173,7 @@ def test_a_doubtful_code_page_is_refused_until_something_tells_it():
         ("a,b,c\n1,2,3\n4,5,6\n7", "has 1 cell,", 3),
         ("a,b\n1,2\nsome words\n3,4\n", "has 1 cell,", 2),
         ('a,b\n1,2\n3,"x\n4,y\n', "quote that is not closed", 2),
+        ("0,0,1\n1,2,3\n", "no header", None),
         ("a,b, a\n1,2,3\n", "Duplicate column name 'a'", None),
         ('[{"a": 1, "a": 2}]', "Duplicate column name 'a'", None),
         ('[{"a": 1}, 2]', "Row 2 is not an object", 2),

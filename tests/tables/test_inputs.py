@@ -20,7 +20,7 @@ from forest_garrote.tables import (
     table_from_rows,
     write_csv,
 )
-from tests.tables.samples import predict_from, to_csv, train_on
+from tests.tables.samples import predict_from, saved, to_csv, train_on
 
 NAN = np.nan
 FEATURES = [
@@ -123,6 +123,17 @@ def test_a_date_beyond_the_calendar_is_its_last_day(dtype):
     never = pl.Series([2**31 - 1 if dtype == pl.Date else 2**62]).cast(dtype)
     [[day]] = read_inputs(table_from_columns({"sold": never}), FEATURES[5:6])[0]
     assert FEATURES[5].decode(day) == "9999-12-31"
+
+
+@pytest.mark.parametrize("extra", [[], ["ELY", "Atlantis"]])
+def test_parquet_with_any_name_and_with_levels_known_or_new(extra):
+    towns = ["Ely", None, "Bath", "NA", *extra]
+    features = [FEATURES[2], FEATURES[2].model_copy(update={"name": "^t.*$"})]
+    frame = pl.DataFrame({"list": [[1]] * len(towns), "town": towns, "^t.*$": towns, "*": 1})
+    values, warnings = predict_from(saved(frame.write_parquet), features)
+    assert_array_equal(values.T, [[2, NAN, OTHER, 3, 2, OTHER][: len(towns)]] * 2)
+    assert "lists or records: 'list'" in warnings[0]
+    assert any("Atlantis" in warning for warning in warnings) == bool(extra)
 
 
 def test_no_rows_and_no_inputs():

@@ -55,6 +55,7 @@ def polars_errors(what: str) -> Iterator[None]:
 
 
 def from_series(series: pl.Series) -> Column:
+    series = series.alias("")  # Polars would take a name such as ^a$ for a pattern
     dtype = series.dtype
     if dtype.is_decimal():
         return series.cast(pl.String).cast(pl.Float64)  # rounds as the same number in a CSV does
@@ -168,12 +169,17 @@ def to_coded(column: Column) -> Coded:
     if column.dtype.is_temporal():
         column = column.cast(pl.String)
     if column.dtype == pl.String:
-        texts = column.drop_nulls().unique(maintain_order=True)
-        places = column.cast(pl.Enum(texts)).to_physical().cast(pl.Int64)
-        return Coded([*texts.to_list(), None], places.fill_null(len(texts)).to_numpy())
+        return from_enum(column.cast(pl.Enum(column.drop_nulls().unique(maintain_order=True))))
     cells = column.drop_nulls().unique().sort()
     places = column.rank("dense").cast(pl.Int64).fill_null(len(cells) + 1) - 1
     return Coded([*map(to_cell, cells.to_list()), None], places.to_numpy())
+
+
+def from_enum(series: pl.Series) -> Coded:
+    assert isinstance(series.dtype, pl.Enum)
+    texts = series.dtype.categories.to_list()
+    codes = series.to_physical().cast(pl.Int64).fill_null(len(texts))
+    return Coded([*texts, None], codes.to_numpy())
 
 
 def take(column: Column, rows: Ints) -> Column:

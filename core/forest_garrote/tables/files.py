@@ -28,7 +28,6 @@ _UNSUPPORTED = {
     b"\x1f\x8b": "packed with gzip twice",
     b"<?xml": "XML",
     b"<!DOCTYPE": "a web page",
-    b"<html": "a web page",
 }
 _PREAMBLE = re.compile(rb"(?:\s*+(?://|```)[^\r\n]*+){0,20}\s*+")
 _JSON = re.compile(rb'\[\s*[\[\]{]|\{\s*["}]')
@@ -52,7 +51,7 @@ def read_table(
     if data.startswith(b"\x1f\x8b"):
         data = _gunzip(data, limits)
     if data.startswith(parquet.MAGIC) and (data.endswith(parquet.MAGIC) or b"\0" in data[:200]):
-        table = parquet.read_parquet(data, limits)
+        table = parquet.read_parquet(data, limits, _features(expect))
     elif data.startswith(b"PK\x03\x04"):
         table = read_workbook(data, options, limits, _names(expect))
     else:
@@ -62,6 +61,10 @@ def read_table(
 
 def _names(expect: Sequence[str | Feature]) -> list[str]:
     return [column if isinstance(column, str) else column.name for column in expect]
+
+
+def _features(expect: Sequence[str | Feature]) -> list[Feature]:
+    return [column for column in expect if isinstance(column, Feature)]
 
 
 def _gunzip(data: bytes, limits: Limits) -> bytes:
@@ -88,7 +91,7 @@ def _read_text(
             raise DataError(f"The file is {kind}. Save the table as CSV, JSON, Parquet or xlsx.")
     charset = re.search(r'charset="?([\w.:-]+)', media_type, re.I)
     declared = charset[1] if charset and is_encoding(charset[1]) else None
-    features = [column for column in expect if isinstance(column, Feature)]
+    features = _features(expect)
     levels = [level for f in features for level in f.levels or () if isinstance(level, str)]
     data, warnings = to_utf8(data, options.encoding, declared, _names(expect) + levels)
     check_is_text(data)

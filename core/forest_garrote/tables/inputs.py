@@ -15,6 +15,7 @@ from forest_garrote.features import Feature
 from forest_garrote.tables.columns import (
     DAY,
     from_cells,
+    from_enum,
     is_numeric,
     is_text,
     take,
@@ -24,7 +25,7 @@ from forest_garrote.tables.columns import (
 from forest_garrote.tables.conventions import Conventions
 from forest_garrote.tables.dates import scan_dates
 from forest_garrote.tables.frames import table_from_rows
-from forest_garrote.tables.levels import code_levels
+from forest_garrote.tables.levels import code_levels, expected_texts
 from forest_garrote.tables.names import find_columns
 from forest_garrote.tables.numerals import CURRENCIES, scan_numbers
 from forest_garrote.tables.spellings import count_of, quote, quote_some, truth_of
@@ -97,13 +98,9 @@ def _read_dates(conventions: Conventions, name: str, feature: Feature) -> Floats
 
 def _read_levels(table: Table, name: str, feature: Feature, warnings: list[str]) -> Floats:
     column = table.columns[name]
-    levels = feature.levels or ()
-    if isinstance(column, pl.Series) and is_text(column) and table.n_rows > _MAX_ROWS_BY_CELL:
-        texts = [level for level in levels if isinstance(level, str)]
-        if len(texts) == len(levels):
-            known = column.cast(pl.Enum(texts), strict=False)
-            if known.null_count() == column.null_count():
-                return to_floats(known.to_physical())
+    if isinstance(column, pl.Series) and is_text(column):
+        known = column.cast(expected_texts(feature), strict=False)
+        column = from_enum(known) if known.null_count() == column.null_count() else column
     codes, unseen = code_levels(to_coded(column), feature)
     if unseen:
         warnings.append(

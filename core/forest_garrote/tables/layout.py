@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from forest_garrote.arrays import Bools
+from forest_garrote.errors import DataError
 from forest_garrote.tables.columns import (
     Column,
     cell_at,
@@ -79,7 +80,10 @@ def name_columns(header: Sequence[str], columns: Sequence[Column]) -> dict[str, 
         for place, (name, column) in enumerate(zip(header, columns, strict=True))
         if clean(name) or not _blanks(column).all()
     ]
-    check_names([name for name, _ in named])
+    names = [name for name, _ in named]
+    if len(set(names)) < len(names) and all(map(parse_numeral, names)):
+        raise DataError("The file has no header: its first row holds numbers. Add column names.")
+    check_names(names)
     return dict(named)
 
 

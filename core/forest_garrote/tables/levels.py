@@ -3,6 +3,9 @@
 import math
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
+from itertools import islice
+
+import polars as pl
 
 from forest_garrote.arrays import Floats
 from forest_garrote.features import OTHER, Feature, Value
@@ -70,6 +73,12 @@ def pool(counts: Mapping[Value, int]) -> tuple[list[Value], list[Value]]:
     spelled = {key for key, level in _index(kept, ".").items() if level is not None}
     rare = [level for level in ranked[len(kept) :] if _key(level, ".") not in spelled]
     return sorted(kept), sorted(rare)
+
+
+def expected_texts(feature: Feature) -> pl.Enum:
+    """The usual cells of a category. Polars looks these up faster than it finds distinct ones."""
+    levels = [level for level in islice(feature.codes, 1000) if isinstance(level, str)]
+    return pl.Enum(list(dict.fromkeys([*levels, "", "?", "NA"])))
 
 
 def code_levels(coded: Coded, feature: Feature) -> tuple[Floats, list[Value]]:

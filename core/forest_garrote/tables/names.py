@@ -8,11 +8,11 @@ from difflib import get_close_matches
 from forest_garrote.errors import DataError
 from forest_garrote.tables.spellings import clean, fold, quote, quote_some
 
-_WORD_BREAKS = re.compile(r"[\s_]+|(?<=\w)-(?=[^\W\d])")
+_WORD_BREAKS = re.compile(r"^# |[\s_]+|(?<=\w)-(?=[^\W\d])")
 
 
 def name_key(name: str) -> str:
-    """The same for unit_price, UnitPrice and "Unit price"."""
+    """The same for unit_price, UnitPrice, "Unit price" and NumPy's "# unit_price"."""
     return _WORD_BREAKS.sub("", fold(name))
 
 

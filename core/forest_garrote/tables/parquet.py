@@ -1,13 +1,15 @@
 """Parquet files, measured before they are unpacked."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
 from forest_garrote.errors import DataError
-from forest_garrote.tables.columns import polars_errors
-from forest_garrote.tables.frames import table_from_frame
+from forest_garrote.features import Feature
+from forest_garrote.tables.columns import from_enum, from_series, polars_errors
+from forest_garrote.tables.levels import expected_texts
 from forest_garrote.tables.options import Limits
 from forest_garrote.tables.spellings import quote_some
 from forest_garrote.tables.table import Table, check_names
@@ -16,7 +18,7 @@ from forest_garrote.tables.thrift import read_struct
 MAGIC = b"PAR1"
 
 
-def read_parquet(data: bytes, limits: Limits) -> Table:
+def read_parquet(data: bytes, limits: Limits, features: Sequence[Feature]) -> Table:
     try:
         _measure(data, limits)
     except DataError:
@@ -25,13 +27,37 @@ def read_parquet(data: bytes, limits: Limits) -> Table:
         raise DataError("The Parquet file is damaged or cut short.") from None
     with polars_errors("The Parquet file"):
         schema = pl.read_parquet_schema(data)
-        flat = [place for place, dtype in enumerate(schema.values()) if not dtype.is_nested()]
-        columns = None if len(flat) == len(schema) else flat
-        table = table_from_frame(pl.read_parquet(data, columns=columns))
+        # Columns go by place, since Polars would take a name such as ^a$ for a pattern.
+        flat = {
+            name: str(i) for i, (name, kind) in enumerate(schema.items()) if not kind.is_nested()
+        }
+        scan = pl.scan_parquet(data).select(pl.nth(int(i)).alias(i) for i in flat.values())
+        known = {
+            flat[f.name]: expected_texts(f)
+            for f in features
+            if f.type == "category" and schema.get(f.name) == pl.String
+        }
+        frame = _collect(scan, known)
+        columns = {
+            name: from_enum(series)
+            if series.dtype == known.get(series.name)
+            else from_series(series)
+            for name, series in zip(flat, frame, strict=True)
+        }
+        declared = [name for name in flat if schema[name] in (pl.Categorical, pl.Enum)]
+    table = Table(columns, frame.height, categorical=tuple(declared))
     if nested := [name for name, dtype in schema.items() if dtype.is_nested()]:
         warning = f"Left out as holding lists or records: {quote_some(nested)}."
         return replace(table, warnings=(warning,))
     return table
+
+
+def _collect(scan: pl.LazyFrame, known: dict[str, pl.Enum]) -> pl.DataFrame:
+    """A column of known levels is looked up once in the file's dictionary, not in every row."""
+    try:
+        return scan.with_columns(pl.col(i).cast(known[i]) for i in known).collect()
+    except pl.exceptions.InvalidOperationError:  # a level is new
+        return scan.collect()
 
 
 def _measure(data: bytes, limits: Limits) -> None:
