@@ -19,7 +19,9 @@ from forest_garrote_service.metrics import Metrics
 from forest_garrote_service.spelling import read_list, read_map
 from tests.api.samples import problem
 
-TRICKY = st.sampled_from(["a", "rows", "},{", "],[", '"', "\\", ',"rows":[', "]}"])
+TRICKY = st.sampled_from(
+    ["a", "rows", "data", "dataframe_split", "},{", "],[", '"', "\\", ',"rows":[', "]}"]
+)
 VALUES = st.recursive(
     st.integers(0, 9) | TRICKY,
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(TRICKY, inner, max_size=3),
@@ -52,8 +54,12 @@ def test_parsing_in_steps_changes_nothing(members, rows, place, is_cut):
         assert outcome(documents.parse_document, body) == outcome(parse_json, body)
 
 
-def test_a_large_body_is_never_parsed_whole(monkeypatch):
+@pytest.mark.parametrize("is_split", [False, True])
+def test_a_large_body_is_never_parsed_whole(monkeypatch, is_split):
     document = {"rows": [{"a": number} for number in range(200_000)], "explain": True}
+    if is_split:
+        data = [[number] for number in range(200_000)]
+        document = {"dataframe_split": {"columns": ["a"], "data": data, "index": []}}
     body, sizes = json.dumps(document).encode(), []
 
     def measured(data, limits):

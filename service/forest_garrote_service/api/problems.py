@@ -45,7 +45,7 @@ class Problem(Record):
                     "type": "about:blank",
                     "title": "Unprocessable Entity",
                     "status": 422,
-                    "detail": "Column 'area' holds numbers, but row 2 has 'large'.",
+                    "detail": "Column 'area', row 2: 'large' is not a number.",
                     "column": "area",
                     "row": 2,
                     "request_id": "5f0c2b7e91d4a386",
