@@ -56,12 +56,10 @@ class Fold:
         self.eligible = eligible_patterns(
             self.rules, sample.encoding, method.options.monotone or {}
         )
-        self.ridge = method.ridge / len(split.train)
+        self.ridge = method.ridge(len(split.train), sample.dataset.task)
         self.scales = self._measure_scales()
         self.rows = thin(split.train, MAX_ROWS)
-        self.garrote = Garrote(
-            self._design(), sample.loss.on(self.rows), self.ridge, method.degree_cost
-        )
+        self.garrote = Garrote(self._design(), sample.loss.on(self.rows), self.ridge)
         self._held_design = self._streamed(split.held, self.garrote.design.patterns)
 
     def _design(self) -> Design:

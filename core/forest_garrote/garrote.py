@@ -1,9 +1,7 @@
 """The nonnegative Garrote, solved by working set.
 
     minimise    loss(intercept + sum_s gamma_s T_s) + ridge / 2 * sum_s var(gamma_s T_s)
-    subject to  gamma >= 0  and  sum_s cost_s gamma_s <= budget * |G|
-
-In the paper there is no ridge and every cost is 1. Here cost_s = degree_cost ** (degree_s - 1).
+    subject to  gamma >= 0  and  sum(gamma) <= budget * |G|
 
 Each round adds the patterns that correlate most with the residuals, takes Newton steps on that
 small set, and drops the patterns at zero. It stops on the duality gap over all patterns.
@@ -19,7 +17,6 @@ from forest_garrote.arrays import Floats, Ints
 from forest_garrote.design import Design
 from forest_garrote.losses import Loss, Squared
 from forest_garrote.quadratic import solve_with_nnls
-from forest_garrote.rules import NONE
 
 Solver: TypeAlias = Callable[[Floats, Floats, Floats], Floats]
 
@@ -63,13 +60,9 @@ class Quadratic:
 
 
 class Garrote:
-    def __init__(
-        self, design: Design, loss: Loss, ridge: float = 0.0, degree_cost: float = 1.0
-    ) -> None:
+    def __init__(self, design: Design, loss: Loss, ridge: float = 0.0) -> None:
         self.design = design
         self.loss = loss
-        degrees = (design.rules.signs[design.patterns] != NONE).sum(axis=1)
-        self.costs = degree_cost ** (degrees - 1.0)
         constant = loss.constant()
         curvature = loss.variance(loss.mean(constant))[design.outputs]
         self.penalties = ridge * curvature * design.scales**2
@@ -91,13 +84,10 @@ class Garrote:
         slopes = self.slopes(start) if start.slopes is None else start.slopes
         for rounds in range(1, _MAX_ROUNDS + 1):
             before = solution.objective
-            solution = self.refit(self._widen(solution, slopes / self.costs), tolerance, solver)
+            solution = self.refit(self._widen(solution, slopes), tolerance, solver)
             slopes = self.slopes(solution)
             # Frank and Wolfe's gap: by convexity, no feasible point is lower by more than this.
-            gap = (
-                limit * max((slopes / self.costs).max(), 0)
-                - slopes[solution.columns] @ solution.gamma
-            )
+            gap = limit * max(slopes.max(), 0) - slopes[solution.columns] @ solution.gamma
             gap = max(min(gap, solution.objective), 0) / max(self.empty.objective, 1e-300)
             solution = replace(solution, gap=float(gap), rounds=rounds, slopes=slopes)
             if gap <= tolerance or (rounds > 2 and solution.objective >= before):
@@ -132,7 +122,7 @@ class Garrote:
             scales = np.sqrt(near.gram.diagonal())
             linear = (near.slope + near.gram @ solution.gamma) / scales
             gram = near.gram / np.outer(scales, scales)
-            goal = solver(gram, linear, self.costs[solution.columns] / (scales * limit)) / scales
+            goal = solver(gram, linear, 1 / (scales * limit)) / scales
             before, solution = solution, self._descend(solution, goal, near)
             gain = before.objective - solution.objective
             if isinstance(self.loss, Squared) or gain <= tolerance * self.empty.objective:

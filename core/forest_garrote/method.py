@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from forest_garrote.features import Task
 from forest_garrote.options import Options
 
 
@@ -16,15 +17,9 @@ class Method:
         """Whether to add a ridge, to prune patterns and to thin their rules."""
         return self.options.budget == "auto"
 
-    @property
-    def ridge(self) -> float:
-        """Each pattern is drawn towards zero as if by this many rows."""
-        return 3.0 if self.is_refined else 0.0
-
-    @property
-    def degree_cost(self) -> float:
-        """Each further variable makes a pattern this much dearer."""
-        return 1.0
+    def ridge(self, n_rows: int, task: Task) -> float:
+        """Each pattern is drawn towards zero as if by a few more rows."""
+        return (3 if task == "regression" else 1) / n_rows if self.is_refined else 0.0
 
     @property
     def limits_size(self) -> bool:

@@ -56,6 +56,7 @@ def _check_model(model: Model) -> None:
     _require(_are_distinct([pattern.id for pattern in model.patterns]), "two patterns share an id")
     _require(model.classes is None or len(classes) > 1, "it has fewer than two classes")
     _require(_are_distinct(classes), "a class is listed twice")
+    _require(set(features) <= set(model.columns or features), "a feature is not among its columns")
     labels = classes if len(classes) > 2 else (None,)
     if isinstance(model.intercept, tuple):
         _require(

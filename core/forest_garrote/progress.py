@@ -27,7 +27,7 @@ class Progress:
         self._stage = name
         self._advance(0)
         yield lambda share: self._advance(share * work)
-        self._done = end
+        self._done = max(self._done, end)
         self._seconds[name] += time.perf_counter() - start
 
     def _advance(self, work: float) -> None:

@@ -11,6 +11,7 @@ from forest_garrote.encoding import Encoding, encode
 from forest_garrote.losses import Logistic, Loss, Softmax, Squared
 
 NEVER_HELD = -1
+_GRID = 2.0**30
 
 
 @dataclass(frozen=True)
@@ -28,13 +29,14 @@ class Sample:
         dataset = _merge_copies(dataset)
         encoding = encode(dataset.features, dataset.values)
         bins, y = encoding.bin(dataset.values), dataset.y
-        weights = dataset.weights / dataset.weights.max()
+        # Rounding both weights and target makes every later tie break the same way in any unit.
+        weights = (dataset.weights / dataset.weights.max()).astype(np.float32).astype(np.float64)
         weights = np.maximum(weights / weights.sum(), 1e-30)
         if dataset.classes is None:
             origin = float(np.clip(y @ weights, y.min(), y.max()))
             reach = float(np.abs(y - origin).max()) or 1.0  # so that no square overflows
             unit = reach * float(np.sqrt(np.square((y - origin) / reach) @ weights)) or 1.0
-            loss = Squared((y[None] - origin) / unit, weights)
+            loss = Squared(np.round((y[None] - origin) / unit * _GRID) / _GRID, weights)
             return cls(dataset, encoding, bins, loss, origin, unit)
         indicators = (y == np.arange(len(dataset.classes))[:, None]).astype(np.float64)
         if len(indicators) == 2:

@@ -1,6 +1,7 @@
 """Compiles every kernel, or loads it from disk, so that no real work has to wait for that."""
 
 import importlib
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,10 +16,12 @@ def warm_training() -> None:
     from forest_garrote.fitting import fit
     from forest_garrote.options import Options
 
-    values = np.random.default_rng(0).random((30, 2))
-    features = Feature(name="a", type="number"), Feature(name="b", type="number")
-    dataset = Dataset(features, values, "y", values.sum(axis=1), np.ones(len(values)))
+    values = np.random.default_rng(0).random((30, 12))
+    features = tuple(Feature(name=f"x{index}", type="number") for index in range(12))
+    dataset = Dataset(features, values, "y", values[:, :2].sum(axis=1), np.ones(len(values)))
     fit(dataset, Options(ensemble="auto", n_trees=5, n_folds=2))
+    labelled = replace(dataset, y=1.0 * (dataset.y > 1), classes=(0, 1))
+    fit(labelled, Options(n_trees=5, n_folds=2))
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ def solve_weights(trial: Trial, threads: int) -> Weights:
     rules = _thinned(trial, threads) if method.is_refined and len(support) else whole.rules
     patterns = np.sort(support) if method.limits_size else whole.eligible
     design = StreamedDesign(rules, patterns, whole.scales[patterns], sample.bins, threads)
-    garrote = Garrote(design, sample.loss, whole.ridge, method.degree_cost)
+    garrote = Garrote(design, sample.loss, whole.ridge)
     start = garrote.at(rough.budget, patterns.searchsorted(support), rough.gamma, rough.intercept)
     solution = garrote.solve(rough.budget, start, _WANTED_GAP, solve_with_cvxpy)
     if not solution.gap <= _FAILED_GAP:

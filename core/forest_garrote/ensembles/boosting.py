@@ -4,6 +4,8 @@ The chains grow side by side and stop together, when their pooled held-out loss 
 trees go first, so that what patterns of low degree can explain is credited to them.
 """
 
+from functools import partial
+
 import numpy as np
 
 from forest_garrote.arrays import Bins, Bools
@@ -11,35 +13,33 @@ from forest_garrote.compiled import in_threads
 from forest_garrote.ensembles.grower import Shape, grow_tree
 from forest_garrote.ensembles.recipes import Recipe
 from forest_garrote.ensembles.trees import Nodes, Trees, add_tree
-from forest_garrote.losses import Loss, Squared
+from forest_garrote.losses import Loss
 from forest_garrote.sample import deal
 
 MAX_ROWS = 100_000
-_N_CHAINS = 4
 _STRIDE = 5  # rounds between two looks at the held-out loss
-_PATIENCE = 25
+_PATIENCE = 2.0  # in rounds, once divided by the learning rate
 _PROGRESS = 0.002  # the fall in held-out loss, as a share, that renews the patience
 
 
 class Boosting:
     def __init__(self, bins: Bins, loss: Loss, recipe: Recipe, seed: int) -> None:
-        self.loss, self.recipe = loss, recipe
+        self.loss, self.recipe, self.shape = loss, recipe, recipe.shape(len(bins))
         rng = np.random.default_rng(seed)
-        self.folds = deal(loss, min(_N_CHAINS, len(loss)), rng)
+        self.folds = deal(loss, recipe.n_chains, rng)
         self.chains = [
             _Chain(bins, loss, recipe, self.folds != fold, own)
-            for fold, own in enumerate(rng.spawn(_N_CHAINS))
+            for fold, own in enumerate(rng.spawn(recipe.n_chains))
         ]
 
     def grow(self, threads: int) -> Trees:
-        # A Newton step is huge in a node that is already sure of its class, unless it is damped.
-        deep = self.recipe.shape._replace(damping=0.0 if isinstance(self.loss, Squared) else 1.0)
+        deep = self.shape
         n_rounds = self._boost(
             deep._replace(max_depth=min(2, deep.max_depth)), self.recipe.n_trees // 2, threads
         )
         self._boost(deep, self.recipe.n_trees - n_rounds, threads)
         trees = [tree for chain in self.chains for tree in chain.trees]
-        return Trees.join(trees, self.loss.constant(), self.recipe.learning_rate / _N_CHAINS)
+        return Trees.join(trees, self.loss.constant(), self.recipe.learning_rate / len(self.chains))
 
     def out_of_bag_loss(self) -> float:
         self.grow(1)
@@ -52,10 +52,11 @@ class Boosting:
     def _boost(self, shape: Shape, most_rounds: int, threads: int) -> int:
         """Add rounds while they help, go back to the best, and say how many stayed."""
         lowest = to_beat = self._held_out_loss()
+        patience = max(_PATIENCE / self.recipe.learning_rate, 20)
         n_rounds = best_round = last_progress = 0
-        while n_rounds < most_rounds and n_rounds - last_progress < _PATIENCE:
+        while n_rounds < most_rounds and n_rounds - last_progress < patience:
             stride = min(_STRIDE, most_rounds - n_rounds)
-            in_threads(lambda chain, n=stride: chain.extend(shape, n), self.chains, threads)
+            in_threads(partial(_Chain.extend, shape=shape, n_rounds=stride), self.chains, threads)
             n_rounds += stride
             loss = self._held_out_loss()
             if loss < lowest:

@@ -1,13 +1,16 @@
 """The ensembles that an option names."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from forest_garrote.arrays import Ints
 from forest_garrote.compiled import in_threads
 from forest_garrote.ensembles import boosting
 from forest_garrote.ensembles.forest import Forest
-from forest_garrote.ensembles.recipes import Recipe, choose_recipe, trying
-from forest_garrote.ensembles.trees import Trees
+from forest_garrote.ensembles.recipes import Recipe, choose_recipe
+from forest_garrote.ensembles.screening import screen
+from forest_garrote.ensembles.trees import LEAF, Trees
 from forest_garrote.options import EnsembleName, Options
 from forest_garrote.sample import Sample, thin
 
@@ -17,28 +20,29 @@ _ROWS_TO_TUNE_ON = 20_000
 
 class BuiltinEnsemble:
     def __init__(self, name: EnsembleName, options: Options, sample: Sample, threads: int) -> None:
-        self.name = name
-        self.seed = options.random_state
-        self.recipe = choose_recipe(name, options, len(sample), len(sample.bins))
+        self.name, self.seed = name, options.random_state
+        self.grower = boosting.Boosting if name == "boosting" else Forest
+        self.screens = options.budget == "auto" and options.max_features is None
+        self.recipe = choose_recipe(name, options, sample.dataset.task, len(sample))
         if options.max_features == "oob":
             self.recipe = self._tune(sample, threads)
 
     def grow(self, sample: Sample, rows: Ints, threads: int) -> Trees:
-        return self._grower(sample, rows, self.recipe).grow(threads)
-
-    def _grower(self, sample: Sample, rows: Ints, recipe: Recipe) -> Forest | boosting.Boosting:
         if self.name == "boosting":
             rows = thin(rows, boosting.MAX_ROWS)
-        kind = boosting.Boosting if self.name == "boosting" else Forest
-        return kind(sample.bins.take(rows, axis=1), sample.loss.on(rows), recipe, self.seed)
+        bins, loss = sample.bins.take(rows, axis=1), sample.loss.on(rows)
+        kept = screen(bins, loss, self.seed) if self.screens else np.arange(len(bins))
+        trees = self.grower(bins[kept], loss, self.recipe, self.seed).grow(threads)
+        variables = trees.nodes["variable"]
+        variables[:] = np.where(variables == LEAF, LEAF, kept[variables])
+        return trees
 
     def _tune(self, sample: Sample, threads: int) -> Recipe:
-        """The number of variables per split with the lowest out-of-bag loss."""
+        """The share of the variables per split that has the lowest out-of-bag loss."""
         rows = thin(np.arange(len(sample)), _ROWS_TO_TUNE_ON)
-        recipes = list(
-            dict.fromkeys(trying(self.recipe, s, len(sample.bins)) for s in _SHARES_TO_TRY)
-        )
+        bins, loss = sample.bins.take(rows, axis=1), sample.loss.on(rows)
+        recipes = [replace(self.recipe, max_features=share) for share in _SHARES_TO_TRY]
         losses = in_threads(
-            lambda r: self._grower(sample, rows, r).out_of_bag_loss(), recipes, threads
+            lambda r: self.grower(bins, loss, r, self.seed).out_of_bag_loss(), recipes, threads
         )
         return recipes[int(np.argmin(losses))]

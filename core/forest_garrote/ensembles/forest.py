@@ -21,11 +21,11 @@ class Forest:
     def __init__(self, bins: Bins, loss: Loss, recipe: Recipe, seed: int) -> None:
         self.bins, self.loss, self.recipe = bins, loss, recipe
         self.seeds = np.random.default_rng(seed).integers(2**32, size=recipe.n_trees).tolist()
-        self.weights = loss.weights * len(loss)
+        self.shape = recipe.shape(len(bins))
+        # Rows are drawn in proportion to their weights, and then all count alike.
+        self.cumulative, self.ones = loss.weights.cumsum()[:-1], np.ones(len(loss))
         self.means = loss.targets @ loss.weights
-        self.sums = (loss.targets - self.means[:, None]) * self.weights
-        # One imagined average row in each node keeps its log-odds finite.
-        self.shape = recipe.shape._replace(damping=0.0 if isinstance(loss, Squared) else 1.0)
+        self.sums = loss.targets - self.means[:, None]
 
     def grow(self, threads: int) -> Trees:
         batches = np.array_split(self.seeds, threads)
@@ -51,14 +51,13 @@ class Forest:
     def _bootstrap(self, seed: int) -> Ints:
         n_rows = len(self.loss)
         size = min(max(int(self.recipe.row_share * n_rows), min(n_rows, _MIN_ROWS)), _MAX_ROWS)
-        return np.sort(np.random.default_rng(seed).integers(n_rows, size=size))
+        return self.cumulative.searchsorted(np.sort(np.random.default_rng(seed).random(size)))
 
     def _grow(self, seed: int) -> list[Nodes]:
         """A tree for each output."""
         rows = self._bootstrap(seed)
         trees = [
-            grow_tree(self.bins, rows, sums, self.weights, self.shape, int(seed))
-            for sums in self.sums
+            grow_tree(self.bins, rows, sums, self.ones, self.shape, int(seed)) for sums in self.sums
         ]
         if not isinstance(self.loss, Squared):
             for tree, mean in zip(trees, self.means, strict=True):

@@ -1,5 +1,6 @@
 """Reads the trees out of fitted scikit-learn and LightGBM models."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ FORESTS = (
 )
 _BOOSTING = (sk.GradientBoostingRegressor, sk.GradientBoostingClassifier)
 _HISTOGRAM = (sk.HistGradientBoostingRegressor, sk.HistGradientBoostingClassifier)
+_LIGHTGBM_ZERO = float(np.float32(1e-35))  # it reads anything up to this size as zero
 
 
 class RawTree(NamedTuple):
@@ -110,6 +112,8 @@ def _read_lightgbm(model: Any) -> Iterator[RawTree]:
             if node["missing_type"] == "Zero":
                 raise refuse(model, "it reads zero as missing (zero_as_missing)")
             column, threshold = node["split_feature"], float(node["threshold"])
+            if threshold == -_LIGHTGBM_ZERO:
+                threshold = math.nextafter(threshold, -math.inf)
             # Where training saw no gaps, LightGBM reads one as zero.
             gaps = node["default_left"] if node["missing_type"] == "NaN" else threshold >= 0
             rows.append((column, threshold, len(nodes), len(nodes) + 1, gaps, 0.0, 0.0))

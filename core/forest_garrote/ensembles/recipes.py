@@ -2,53 +2,68 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 from forest_garrote.ensembles.grower import Shape
+from forest_garrote.features import Task
 from forest_garrote.options import EnsembleName, Options
 
-UNLIMITED = 2**31
+MaxFeatures: TypeAlias = int | float | str
+_UNLIMITED = 2**31
 
 
 @dataclass(frozen=True)
 class Recipe:
     n_trees: int
     """Per output. For boosting, the most rounds in a chain."""
+    max_depth: int
+    max_features: MaxFeatures
     row_share: float
-    shape: Shape
+    min_leaf: int = 1
+    random_cuts: bool = False
+    novelty: float = 1.0
+    damping: float = 0.0
     learning_rate: float = 1.0
+    n_chains: int = 1
+    max_degree: int = _UNLIMITED
+
+    def shape(self, n_variables: int) -> Shape:
+        n_tried = max(1, min(round(_count(self.max_features, n_variables)), n_variables))
+        limits = self.max_depth, self.max_degree, self.min_leaf, n_tried
+        return Shape(*limits, self.random_cuts, self.novelty, self.damping)
 
 
-def choose_recipe(name: EnsembleName, options: Options, n_rows: int, n_variables: int) -> Recipe:
-    degree = options.max_degree or UNLIMITED
-    if name == "boosting":
-        rate = 0.08 if n_rows <= 1000 else 0.15 if n_rows <= 5000 else 0.3
-        shape = Shape(5, degree, 1, _count_tried(0.6, n_variables), True, 1.0, 0.0)
-        recipe = Recipe(600, 0.6, shape, rate)
-    elif name == "extra_trees":
-        recipe = Recipe(
-            300, 0.5, Shape(9, degree, 1, _count_tried(0.7, n_variables), True, 0.7, 0.0)
-        )
-    else:
-        recipe = Recipe(
-            300, 0.3, Shape(9, degree, 1, _count_tried(1 / 5, n_variables), False, 0.7, 0.0)
-        )
-    shape = recipe.shape._replace(max_depth=options.max_depth or recipe.shape.max_depth)
-    recipe = replace(recipe, n_trees=options.n_trees or recipe.n_trees, shape=shape)
-    if options.max_features is None or options.max_features == "oob":
-        return recipe
-    return trying(recipe, options.max_features, n_variables)
+def choose_recipe(name: EnsembleName, options: Options, task: Task, n_rows: int) -> Recipe:
+    recipe = _boosting(n_rows) if name == "boosting" else _forest(name, options, task, n_rows)
+    asked = {key: options[key] for key in ("n_trees", "max_depth", "max_degree", "max_features")}
+    return replace(recipe, **{k: value for k, value in asked.items() if value not in (None, "oob")})
 
 
-def trying(recipe: Recipe, max_features: float | str, n_variables: int) -> Recipe:
-    """The recipe with another number of variables tried per split."""
-    return replace(
-        recipe, shape=recipe.shape._replace(n_tried=_count_tried(max_features, n_variables))
+def _boosting(n_rows: int) -> Recipe:
+    """Small tables can afford slower learning and more chains, and gain the most from them."""
+    rate, n_chains = (0.05, 8) if n_rows <= 1000 else (0.12, 4) if n_rows <= 5000 else (0.25, 4)
+    return Recipe(
+        800, 5, 0.6, 0.75, random_cuts=True, damping=1.0, learning_rate=rate, n_chains=n_chains
     )
 
 
-def _count_tried(max_features: float | str, n_variables: int) -> int:
-    if isinstance(max_features, str):
-        count = math.sqrt(n_variables) if max_features == "sqrt" else math.log2(n_variables)
+def _forest(name: EnsembleName, options: Options, task: Task, n_rows: int) -> Recipe:
+    if options.max_degree is None and options.budget != "auto":
+        # The paper's budget of 1 suits a small, plain forest. In a large one it fits the noise.
+        depth = max(3, min(round(math.log2(n_rows)) - 4, 6))
+        recipe = Recipe(100, depth, 1 / 3, 1.0, min_leaf=5)
+    elif name == "extra_trees":
+        recipe = Recipe(200, 8, 0.4, 0.6, novelty=0.7)
     else:
-        count = max_features if isinstance(max_features, int) else max_features * n_variables
-    return max(1, min(round(count), n_variables))
+        recipe = Recipe(300, 9, 0.2, 0.3, novelty=0.7)
+    if task == "classification":
+        # A label says little, so a leaf needs several. Damping keeps its log-odds finite.
+        min_leaf = max(recipe.min_leaf, round(math.sqrt(n_rows) / 5))
+        recipe = replace(recipe, min_leaf=min_leaf, damping=1.0)
+    return replace(recipe, random_cuts=name == "extra_trees")
+
+
+def _count(max_features: MaxFeatures, n_variables: int) -> float:
+    if isinstance(max_features, str):
+        return math.sqrt(n_variables) if max_features == "sqrt" else math.log2(n_variables)
+    return max_features if isinstance(max_features, int) else max_features * n_variables

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils.validation import (
-    _check_sample_weight,
     check_consistent_length,
     check_is_fitted,
     check_random_state,
@@ -87,8 +86,12 @@ class GarroteEstimator(Views, BaseEstimator, ABC):  # type: ignore[misc]
         validate_data(self, X, y, skip_check_array=True)
         target = name if isinstance(name := getattr(y, "name", None), str) and name else "y"
         y = column_or_1d(y, warn=True)
-        check_consistent_length(X, y)
-        weights = _check_sample_weight(sample_weight, y, np.float64, ensure_non_negative=True)
+        weights = (
+            np.ones(len(y))
+            if sample_weight is None
+            else column_or_1d(sample_weight, dtype=np.float64)
+        )
+        check_consistent_length(X, y, weights)
         table = table_from_frame(X)
         options = Options.parse(self._options(table))
         dataset = self._prepare(table, y, weights, target, options)

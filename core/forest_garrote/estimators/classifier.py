@@ -63,6 +63,11 @@ class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignor
         assert_all_finite(y, input_name="y")
         check_classification_targets(y)
         self.classes_ = np.unique(y[weights > 0])
+        if len(self.classes_) == 1:
+            only = self.classes_.tolist()[0]
+            raise DataError(
+                f"The target {target!r} has only one class, {only!r}: nothing to predict."
+            )
         codes = self.classes_.searchsorted(y)
         categorical = options.categorical or ()
         dataset = prepare_xy(

@@ -2,7 +2,7 @@
 
 import numpy as np
 from numba import float64, int64, uint64, void
-from numba.core.types import Array
+from numba.core.types import Array, Type
 
 from forest_garrote.arrays import Floats, Ints, Words
 from forest_garrote.compiled import kernel, kernel_for
@@ -62,14 +62,15 @@ def _add_word(
         total[row] += added
 
 
-_ANY_MATRIX = Array(float64, 2, "A", readonly=True)  # one compilation serves every memory layout
+def _given(kind: Type, n_axes: int, layout: str = "C") -> Array:
+    return Array(kind, n_axes, layout, readonly=True)  # which takes writable arrays too
 
 
 @kernel_for(
     void(
-        *(int64[:, ::1], float64[:, ::1], int64[:, ::1], int64[:, ::1]),
-        *(float64[::1], uint64[::1], float64[::1], float64[::1]),
-        *(_ANY_MATRIX, int64[::1], float64[:, ::1]),
+        *(_given(int64, 2), _given(float64, 2), _given(int64, 2), _given(int64, 2)),
+        *(_given(float64, 1), _given(uint64, 1), _given(float64, 1), _given(float64, 1)),
+        *(_given(float64, 2, "A"), _given(int64, 1), float64[:, ::1]),
     )
 )
 def run(

@@ -1,0 +1,46 @@
+"""The settings of Forest Garrote that the accuracy benchmark runs."""
+
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from benchmarks.data import Split
+from benchmarks.peers import Outcome, predict
+from forest_garrote import ForestGarroteClassifier, ForestGarroteRegressor, RuleEnsembleRegressor
+
+LEVELS = (0.5, 0.8, 0.9, 0.95)
+
+
+def garrote(split: Split, kind: Any = None, **options: Any) -> Outcome:
+    kind = kind or (ForestGarroteClassifier if split.is_classification else ForestGarroteRegressor)
+    start = time.process_time()
+    model = kind(random_state=split.seed, **options).fit(split.X_train, split.y_train)
+    report, seconds = model.report_, model.report_["seconds"]
+    selecting = (seconds["budget"] + seconds["solving"]) / seconds["total"]
+    facts = {
+        "terms": len(model.patterns_),
+        "rules": report["rules"]["after"],
+        "variables": report["variables"]["after"],
+        "selection_seconds": selecting * (time.process_time() - start),
+    }
+    if report["held_out"]:
+        facts["held_out"] = report["held_out"]["garrote"]["error"]
+    if report["held_out"] and not split.is_classification:
+        for level in LEVELS:
+            low, high = model.predict_interval(split.X_test, level).T
+            facts[f"covers {level}"] = np.mean((low <= split.y_test) & (split.y_test <= high))
+    return Outcome(predict(model, split.X_test, split), facts)
+
+
+_as_in_the_paper = partial(garrote, max_degree=None, max_features="oob")
+
+METHODS = {
+    "default": garrote,
+    "auto": partial(garrote, ensemble="auto"),
+    "auto10": partial(garrote, ensemble="auto", max_patterns=10),
+    "paper": partial(_as_in_the_paper, budget=1, n_folds=0),
+    "paper_cv": partial(_as_in_the_paper, budget="cv"),
+    "rule_ensemble": partial(_as_in_the_paper, kind=RuleEnsembleRegressor),
+}
