@@ -11,7 +11,7 @@ let current = null;
 
 /** A page is {title, node, show}. `show` takes the rest of the address; `signal` says it was left. */
 async function open(section, id, signal) {
-  if (section === "models" && id) return modelPage(decodeURIComponent(id), signal, reload);
+  if (section === "models" && id) return modelPage(id, signal, reload);
   return (section === "new" && setupPage()) || homePage(signal);
 }
 

@@ -15,14 +15,17 @@ export const whole = (number) => number.toLocaleString(LOCALE);
 
 export const count = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
 
+function fixed(number, digits) {
+  const style = { minimumFractionDigits: digits, maximumFractionDigits: digits };
+  return number.toLocaleString(LOCALE, { ...style, signDisplay: "negative" }).replace("-", "−");
+}
+
 /** To the digit that gives `scale` three significant ones, so that like numbers can be added up. */
 export function amount(number, scale = number) {
   const power = Math.floor(Math.log10(Math.abs(scale) || Math.abs(number) || 1));
   const size = Math.abs(number);
   if (size >= 1e15 || (size && power < -6)) return number.toExponential(2).replace("-", "−");
-  const digits = size ? Math.min(Math.max(2 - power, 0), 8) : 0;
-  const style = { minimumFractionDigits: digits, maximumFractionDigits: digits };
-  return number.toLocaleString(LOCALE, { ...style, signDisplay: "negative" }).replace("-", "−");
+  return fixed(number, size ? Math.max(2 - power, 0) : 0);
 }
 
 export function signed(number, scale) {
@@ -35,7 +38,7 @@ export function percent(share, digits = 0) {
   const least = 10 ** -digits;
   if (share > 0 && 100 * share < least) return `<${least}%`;
   if (share < 1 - 1e-9 && 100 * share > 100 - least) return `>${100 - least}%`;
-  return `${(100 * share).toFixed(digits).replace("-", "−")}%`;
+  return `${fixed(100 * share, digits)}%`;
 }
 
 export const moment = (iso) =>
@@ -46,3 +49,7 @@ export const titleOf = (model) => model.name ?? `Model of ${model.target ?? "unk
 /** Puts commas and a last "and" between texts or nodes. */
 export const listed = (items) =>
   items.flatMap((item, i) => (i ? [i < items.length - 1 ? ", " : " and ", item] : [item]));
+
+/** The first items of a long list, and a count of the rest. */
+export const abridged = (items, noun, most = 8) =>
+  items.length > most ? [...items.slice(0, most), count(items.length - most, noun)] : items;

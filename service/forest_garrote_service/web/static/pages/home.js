@@ -9,11 +9,13 @@ import { startSetup } from "./setup/page.js";
 const STEPS = [
   [
     "Grow a forest.",
-    "Many decision trees learn your table. Together they are accurate, but they hold thousands of rules.",
+    "Many decision trees learn your table. Together they are accurate, but " +
+      "they hold thousands of rules.",
   ],
   [
     "Keep what matters.",
-    "The rules are grouped into patterns, such as “price rises with area”. The Garrote weighs each one and drops most.",
+    "The rules are grouped into patterns, such as “price rises with area”. " +
+      "The Garrote weighs each one and drops most.",
   ],
   [
     "Read the model.",

@@ -1,5 +1,9 @@
 // Builds elements. Strings always become text, so nothing that users wrote is read as markup.
 
+import { whole } from "../words.js";
+
+const LONGEST_TERM = 60;
+
 const isAttributes = (value) => value?.constructor === Object;
 const isShown = (child) => child != null && child !== false;
 let lastId = 0;
@@ -24,7 +28,15 @@ export function fill(node, ...children) {
 }
 
 /** A name or level of the user's, isolated so that right-to-left text cannot reorder a sentence. */
-export const term = (value) => h("bdi.term", String(value));
+export function term(value) {
+  const letters = [...String(value)];
+  if (letters.length <= LONGEST_TERM) return h("bdi.term", String(value));
+  // Long names, such as a survey's questions, tend to differ at their ends.
+  const [head, middle, tail] = [[0, 36], [36, -16], [-16]].map((cut) =>
+    letters.slice(...cut).join(""),
+  );
+  return h("bdi.term", { title: value }, head, h("span.elided", h("span", middle)), tail);
+}
 
 export const button = (kind, label, onclick, attributes) =>
   h(kind ? `button.${kind}` : "button", { type: "button", onclick, ...attributes }, label);
@@ -70,7 +82,7 @@ export function inBatches(parent, items, render, size, noun) {
   function grow() {
     const batch = items.slice(shown, (shown += shown ? Math.max(size, 100) : size));
     parent.append(...batch.flatMap((item) => render(item)));
-    more.textContent = `Show more ${noun} (${(items.length - shown).toLocaleString("en-US")} left)`;
+    more.textContent = `Show more ${noun} (${whole(items.length - shown)} left)`;
     more.hidden = shown >= items.length;
   }
   parent.replaceChildren();

@@ -5,7 +5,7 @@ import { button, h } from "./dom.js";
 import { fileStem, save } from "./files.js";
 import { action, load } from "./notices.js";
 
-/** Takes an item of GET /figures. The service draws one at a time, so it waits to be in view. */
+/** Takes an item of GET /figures. */
 export function figure(model, { name, title, arguments: query }, signal) {
   const path = modelPath(model.id, "figures", name);
   const node = h("figure");
@@ -32,12 +32,6 @@ export function figure(model, { name, title, arguments: query }, signal) {
     return [frame, h("div.actions.end", zoom, links), slot];
   }
 
-  const onSight = (entries) => {
-    if (!entries.some((entry) => entry.isIntersecting)) return;
-    observer.disconnect();
-    load(node, "Drawing…", draw);
-  };
-  const observer = new IntersectionObserver(onSight, { rootMargin: "400px" });
-  observer.observe(node);
+  load(node, "Drawing…", draw);
   return node;
 }

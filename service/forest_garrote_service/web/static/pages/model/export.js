@@ -55,7 +55,8 @@ export function exportCard({ model }) {
     offer(
       "json",
       "Model file",
-      "The whole model as JSON, for Python, the command line or another service. It predicts the same there.",
+      "The whole model as JSON, for Python, the command line or another " +
+        "service. It predicts the same there.",
       "Download model file",
     ),
   );

@@ -11,24 +11,24 @@ const sections = (ensemble) => [
   [
     ["overall"],
     "The big picture",
-    "How the prediction changes along each column, averaged over the others. Trust a curve least " +
+    "How the prediction changes along each variable, averaged over the others. Trust a curve least " +
       "where few rows lie. It describes the model, which is not proof of cause and effect.",
   ],
   [
     ["variables", "importance"],
     "Importance",
-    "A column or pattern is important if it moves the prediction a long way for many rows.",
+    "A variable or pattern is important if it moves the prediction a long way for many rows.",
   ],
   [
     ["effects", "effect"],
-    "Columns alone",
-    "The patterns that use a single column, added up. Whatever a column does only together " +
+    "Variables alone",
+    "The patterns that use a single variable, added up. Whatever it does only together " +
       "with another is left out here.",
   ],
   [
     ["pairs", "pair"],
-    "Columns in pairs",
-    "What two columns add together, on top of what each does alone. Orange raises the " +
+    "Variables in pairs",
+    "What two variables add together, on top of what each does alone. Orange raises the " +
       "prediction, and blue lowers it.",
   ],
   [
@@ -40,13 +40,13 @@ const sections = (ensemble) => [
   [
     ["matrix"],
     "What was dropped",
-    `The ${ensemble} found something in nearly every pair of columns, much of it noise. ` +
+    `What the ${ensemble} made of each pair of variables, beside what is left of it. ` +
       "The Garrote is the step that weighs each pattern, and keeps only those that help.",
   ],
   [
     ["signs"],
     "Before and after",
-    "Two columns can act together in four ways: the prediction rises or falls with each. " +
+    "Two variables can act together in four ways: the prediction rises or falls with each. " +
       "The Garrote scales or drops each of these four patterns as a whole.",
   ],
 ];
@@ -73,17 +73,28 @@ function byClass(listing, classes) {
 }
 
 function card(model, listings, heading, text, signal) {
-  const picture = h("div");
+  const picture = h("div", h("figure"));
   const draw = () => fill(picture, figure(model, listings[choice.selectedIndex], signal));
   const choice = select(
     listings.map(({ title }, place) => [place, title]),
     { onchange: draw },
   );
-  draw();
+  whenInView(picture, draw);
   const words = [
     h("h2", heading),
     h("p.muted", text),
     listings.length > 1 && field("Show", choice),
   ];
   return h("section.card.exhibit", { "aria-label": heading }, h("div.stack.tight", words), picture);
+}
+
+/** The service draws one figure at a time, so it is asked only for those that are looked at. */
+function whenInView(node, work) {
+  const onChange = (entries) => {
+    if (!entries.some((entry) => entry.isIntersecting)) return;
+    observer.disconnect();
+    work();
+  };
+  const observer = new IntersectionObserver(onChange, { rootMargin: "400px" });
+  observer.observe(node);
 }

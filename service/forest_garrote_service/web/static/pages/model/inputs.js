@@ -25,10 +25,14 @@ function levelInput({ levels, rare_levels: rare = [] }) {
   return [control, () => choices[control.selectedIndex][0]];
 }
 
+/** To six digits, but never coarser than hundredths. */
+const rounded = (number) =>
+  Number(Math.abs(number) < 1e4 ? number.toPrecision(6) : number.toFixed(2));
+
 function orderedInput({ name, type, missing_as: median, unit }) {
   const [kind, wanted] = TYPES[type];
   const isNumber = type === "number";
-  const value = isNumber ? Number(Number(median).toPrecision(15)) : median.slice(0, 19);
+  const value = isNumber ? rounded(Number(median)) : median.slice(0, 19);
   const control = h("input", { type: kind, step: isNumber ? "any" : 1, value });
 
   function read() {

@@ -21,8 +21,9 @@ const TABS = new Map([
   ["use", ["Score and export", (view) => [scoringCard(view), exportCard(view)]]],
 ]);
 
+/** `key` is an id or a name, as the address spells it. */
 export async function modelPage(key, signal, reload) {
-  const model = await fetchJson(modelPath(key), { signal });
+  const model = await fetchJson(modelPath(decodeURIComponent(key)), { signal });
   const page = { title: titleOf(model), node: h("div.stack", header(model)) };
   if (model.status !== "ready") {
     page.node.append(jobCard(model, signal, reload));
@@ -30,7 +31,7 @@ export async function modelPage(key, signal, reload) {
   }
 
   const listing = await fetchJson(modelPath(model.id, "patterns"), { signal });
-  const address = (...rest) => `#/${modelPath(key, ...rest)}`;
+  const address = (...rest) => ["#/models", key, ...rest].join("/");
   const links = new Map(
     [...TABS].map(([tab, [text]]) => [tab, h("a", { href: address(tab) }, text)]),
   );

@@ -1,13 +1,11 @@
-// The pattern table, which is the whole model. A row opens to show its figure and its rules.
+// The pattern table, which is the whole model.
 
-import { fetchJson, modelPath } from "../../api.js";
 import { bar, button, fill, h, inBatches, select, stretch, table, term } from "../../parts/dom.js";
-import { figure } from "../../parts/figure.js";
-import { load } from "../../parts/notices.js";
-import { amount, count, percent, signed } from "../../words.js";
-import { describePattern, describeRule } from "./sentences.js";
+import { abridged, amount, listed, percent, signed } from "../../words.js";
+import { patternDetails } from "./pattern-details.js";
+import { describePattern } from "./sentences.js";
 
-const [PATTERNS_AT_FIRST, RULES_AT_FIRST] = [100, 8];
+const PATTERNS_AT_FIRST = 100;
 const HEADINGS = [
   ["Pattern", "open one to see its shape and rules"],
   ["Importance", "share of all"],
@@ -17,7 +15,7 @@ const HEADINGS = [
 
 export function patternTable(view) {
   const { patterns, variables } = view.listing;
-  const intro = h("p.muted.prose", howToRead(view));
+  const intro = h("p.muted", howToRead(view));
   if (!patterns.length) return h("section.card.stack.tight", h("h2", "No patterns"), intro);
 
   const [body, footer] = [h("tbody"), h("div")];
@@ -31,7 +29,7 @@ export function patternTable(view) {
     if (!rows.has(pattern)) rows.set(pattern, patternRow(pattern, scale, view));
     return rows.get(pattern);
   };
-  const choices = [["", "All columns"], ...variables.map(({ name }, place) => [place, name])];
+  const choices = [["", "All variables"], ...variables.map(({ name }, place) => [place, name])];
   const filter = select(choices, {
     "aria-label": "Show the patterns that use",
     onchange: () => draw(),
@@ -61,13 +59,21 @@ export function patternTable(view) {
   const grid = table("patterns", HEADINGS, body);
   grid.addEventListener("reveal", onreveal);
   const heading = h("div.heading", h("h2", "The patterns"), filter);
-  return h("section.card.flush", h("div.stack.tight.inset", heading, intro), grid, footer);
+  return h(
+    "section.card.flush",
+    h("div.stack.tight.inset", heading, intro, guarantees(view)),
+    grid,
+    footer,
+  );
 }
 
 function howToRead({ model, listing: { intercept, patterns } }) {
   const { target, classes } = model;
   if (!patterns.length) {
-    return "No pattern helped enough to be kept. More rows, or columns that say more about the target, may change that.";
+    return (
+      "No pattern helped enough to be kept. More rows, or columns that say " +
+      "more about the target, may change that."
+    );
   }
   const sum = ", and each pattern adds its effect. That is the whole model.";
   if (!classes) {
@@ -78,7 +84,8 @@ function howToRead({ model, listing: { intercept, patterns } }) {
     return [
       "Each class of ",
       term(target),
-      " has a score, and the highest wins. Each pattern adds its effect to the score of the class that it names.",
+      " has a score, and the highest wins. Each pattern adds its effect to the " +
+        "score of the class that it names.",
     ];
   }
   const odds = " The score is in log-odds: 0 is an even chance, and adding 0.7 doubles the odds.";
@@ -91,6 +98,24 @@ function howToRead({ model, listing: { intercept, patterns } }) {
     sum,
     odds,
   ];
+}
+
+/** The variables that push only one way, whether that was asked for or came out so. */
+function guarantees({ model: { classes }, listing: { variables } }) {
+  const subject = classes ? ["the chance of ", term(classes.at(-1))] : "the prediction";
+  const clauses = [
+    ["increasing", "falls"],
+    ["decreasing", "rises"],
+  ].flatMap(([direction, verb]) => {
+    const names = variables
+      .filter(({ monotone }) => monotone === direction)
+      .map(({ name }) => term(name));
+    return names.length
+      ? [[` never ${verb} with `, listed(abridged(names, "other variable"))]]
+      : [];
+  });
+  const joined = clauses.map((clause, place) => [place > 0 && ", and", clause]);
+  return clauses.length > 0 && h("p.muted", "All else being equal, ", subject, joined, ".");
 }
 
 function patternRow(pattern, scale, view) {
@@ -143,29 +168,4 @@ function patternRow(pattern, scale, view) {
   }
 
   return { nodes: [row, details], reveal };
-}
-
-function patternDetails(pattern, { model, signal }) {
-  const rules = h("div");
-  load(rules, "Loading…", async () => {
-    const query = {
-      rules: true,
-      degree: pattern.degree,
-      variable: pattern.variables.map((v) => v.name),
-    };
-    const { patterns } = await fetchJson(modelPath(model.id, "patterns"), { query, signal });
-    const own = patterns.find(({ id }) => id === pattern.id).rules;
-    own.sort((a, b) => Math.abs(b.weight) - Math.abs(a.weight));
-    const item = (rule) =>
-      h("li", h("b", signed(rule.weight)), h("span", "if ", describeRule(rule)));
-    const list = h("ul.rules");
-    return [list, inBatches(list, own, item, RULES_AT_FIRST, "rules")];
-  });
-  const title = `The shape of pattern ${pattern.id}: ${pattern.description}`;
-  const note = "Each adds its amount to the rows that meet it. The largest come first.";
-  return h(
-    "div.unfolded",
-    figure(model, { name: "pattern", title, arguments: { pattern: pattern.id } }, signal),
-    h("div.stack.tight", h("h3", count(pattern.n_rules, "rule")), h("p.muted", note), rules),
-  );
 }

@@ -5,10 +5,8 @@ import { fill, h, term } from "../../parts/dom.js";
 import { FORMATS, picker, save, stemOf } from "../../parts/files.js";
 import { action, notice, warnings } from "../../parts/notices.js";
 import { readOptions } from "../../parts/read-options.js";
-import { count, listed, percent } from "../../words.js";
+import { abridged, listed, percent } from "../../words.js";
 import { INTERVAL } from "./trial.js";
-
-const NAMES_SHOWN = 12;
 
 export function scoringCard({ model, listing }) {
   const [explain, interval] = [h("input", { type: "checkbox" }), h("input", { type: "checkbox" })];
@@ -64,8 +62,9 @@ export function scoringCard({ model, listing }) {
 }
 
 function needs(variables) {
-  const names = variables.slice(0, NAMES_SHOWN).map(({ name }) => term(name));
-  if (variables.length > NAMES_SHOWN)
-    names.push(count(variables.length - NAMES_SHOWN, "more column"));
+  const names = abridged(
+    variables.map(({ name }) => term(name)),
+    "more column",
+  );
   return names.length > 0 && ["The table needs ", listed(names), ". Other columns are ignored."];
 }

@@ -6,6 +6,7 @@ import { amount, count, ensembleOf, percent, whole } from "../../words.js";
 
 /** Errors that differ by less than this share are called about the same. */
 const CLOSE = 0.02;
+const FAR = 0.1;
 const share = (value) => percent(value, 1);
 
 // The report's name for each, ours, what it means, and how to write it.
@@ -19,7 +20,7 @@ const MEASURES = [
 const SIZES = [
   ["patterns", "Patterns"],
   ["rules", "Rules"],
-  ["variables", "Columns"],
+  ["variables", "Variables"],
 ];
 
 export function summary({ model }) {
@@ -56,7 +57,7 @@ function judge(report, { garrote, ensemble: theirs }, ensemble) {
   const [own, other] = [garrote, theirs].map((score) => score.rmse ?? score.error);
   const change = own === other ? 0 : own / other - 1;
   const isClose = Math.abs(change) < CLOSE;
-  const worse = change < 0.1 ? "a little less accurate than" : "less accurate than";
+  const worse = change < FAR ? "a little less accurate than" : "less accurate than";
   const relation = isClose ? "about as accurate as" : change < 0 ? "more accurate than" : worse;
   const size = `${count(report.patterns.after, "pattern")} in place of ${whole(report.patterns.before)}`;
 
@@ -67,8 +68,13 @@ function judge(report, { garrote, ensemble: theirs }, ensemble) {
   const error = `its error is ${isClose ? `within ${percent(CLOSE)} of` : gap} that of the ${ensemble}`;
   const grounds = report.held_out
     ? `On rows held out from training, ${error} it came from.`
-    : `On the training rows, ${error} it came from. No rows were held out, so expect more error on new ones.`;
-  return [`${size}, and ${relation} the ${ensemble}`, grounds];
+    : `On the training rows, ${error} it came from. Expect more on new rows.`;
+  const caution =
+    change < -FAR && "  Trees tuned for accuracy alone, and not for patterns, may do better.";
+  const verdict = report.patterns.after
+    ? `${size}, and ${relation} the ${ensemble}`
+    : `None of the ${count(report.patterns.before, "pattern")} of the ${ensemble} was kept`;
+  return [verdict, [grounds, caution]];
 }
 
 /** Matching the ensemble is no merit where that learnt nothing either. */

@@ -66,7 +66,7 @@ export function trial(view) {
   }
 
   const help = inputs.length
-    ? "Change a value and the prediction follows. These are the columns that the model uses, the most important first. Empty means missing."
+    ? "Change a value and the prediction follows. An empty field is a missing value."
     : "This model uses no column, so every row gets the same prediction.";
   const reset = inputs.length > 0 && button("link", "Reset", () => form.reset());
   const form = h(
@@ -89,11 +89,11 @@ function estimate(model, { predictions: [value], intervals }) {
   const write = (number) => amount(number, rmse);
   const [low, high] = intervals?.[0].map((end) => h("b", write(end))) ?? [];
   const range = [
-    "The true value lies between ",
+    `${percent(INTERVAL)} interval: `,
     low,
-    " and ",
+    " to ",
     high,
-    ` for about ${percent(INTERVAL)} of rows.`,
+    ". About nine true values in ten fall within their interval.",
   ];
   return [headline(model, write(value)), intervals && h("p.muted.interval", range)];
 }

@@ -3,10 +3,10 @@
 import { fill, h, inBatches, select, table, term } from "../../parts/dom.js";
 
 const BATCH = 30;
-const HEADINGS = ["Column", "First values", "Read as", "As it grows"];
+const HEADINGS = ["Column", "First values", "Read as", "Prediction"];
 const TYPES = { datetime: "date and time", boolean: "yes or no" };
 const DIRECTIONS = [
-  ["", "either way"],
+  ["", "goes either way"],
   ["increasing", "never falls"],
   ["decreasing", "never rises"],
 ];
@@ -26,7 +26,7 @@ export function columnChoices(remedy) {
   });
   const help =
     "Untick a column to leave it out, such as one that is known only after the target. " +
-    "“As it grows” can guarantee that the prediction never falls, or never rises, with a column.";
+    "You can also require that the prediction never falls, or never rises, as a column grows.";
   const node = h(
     "section.card.flush",
     h("div.stack.tight.inset", h("div.heading", h("h2", "Columns"), search), h("p.muted", help)),

@@ -29,7 +29,7 @@ export function startSetup(file) {
 export const setupPage = () => (draft.firstChild ? { title: "New model", node: draft } : null);
 
 function setupForm(file) {
-  const [size, findings, outcome] = [h("span"), h("div.slot"), h("div.slot")];
+  const [size, findings, outcome] = [h("small"), h("div.slot"), h("div.slot")];
   const reading = readOptions(read);
   const columns = columnChoices(reading.remedy);
   const target = h("select", { onchange: () => columns.setTarget(names[target.selectedIndex]) });
@@ -103,7 +103,7 @@ function setupForm(file) {
     "section.card.stack",
     h(
       "div.heading",
-      h("p", term(file.name), " ", h("span.muted", size)),
+      h("p", term(file.name), size),
       picker("button", "Choose another file", startSetup),
     ),
     findings,
