@@ -1,5 +1,7 @@
 """One attempt at a job, in a real process, on both databases."""
 
+import os
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -11,6 +13,7 @@ from forest_garrote import model_file
 from forest_garrote.options import Options
 from forest_garrote_service.jobs.launcher import Launcher
 from forest_garrote_service.jobs.supervisor import Supervisor
+from forest_garrote_service.jobs.training import give_way
 from forest_garrote_service.settings import Settings
 from forest_garrote_service.store import Store, schema
 from tests.service_harness import is_alive, job_processes, wait_for
@@ -138,3 +141,9 @@ def test_a_finished_model_waits_for_a_lost_database(store, settings, attempt, ca
         settings.data_dir.with_name("away").rename(settings.data_dir)
         assert future.result()
     assert (store.get(job.id).status, store.get(job.id).attempts) == ("ready", 1)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has priorities per thread")
+def test_by_default_a_job_takes_only_idle_time():
+    with ThreadPoolExecutor(1, initializer=give_way, initargs=[Settings().job_niceness]) as thread:
+        assert thread.submit(os.sched_getscheduler, 0).result() == os.SCHED_IDLE

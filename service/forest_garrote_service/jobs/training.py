@@ -40,6 +40,8 @@ def train(channel: Channel, threads: int, niceness: int) -> None:
 
 
 def _fit(channel: Channel, threads: int, niceness: int) -> tuple[bytes, bytes]:
+    with suppress(OSError):  # when memory runs out, Linux is to take the job and not the server
+        Path("/proc/self/oom_score_adj").write_text("1000")
     parts = channel.parts()
     try:
         dataset, options = payload.unpack(parts)
@@ -51,15 +53,16 @@ def _fit(channel: Channel, threads: int, niceness: int) -> tuple[bytes, bytes]:
     def report(fraction: float, stage: str) -> None:
         channel.send(Kind.PROGRESS, orjson.dumps([float(fraction), stage]))
 
-    _give_way(niceness)
+    give_way(niceness)
     warnings.simplefilter("ignore", GarroteWarning)  # the model has them, and they quote data
     model = fit(dataset, options, n_jobs=threads, progress=report)
     return Summary.of(model, model.options).to_bytes(), model_file.dumps(model)
 
 
-def _give_way(niceness: int) -> None:
-    """Let the server have the CPU first, and the kernel take this process when memory runs out."""
+def give_way(niceness: int) -> None:
+    """Let the server have the CPU before this thread, and those that it starts."""
     os.nice(niceness)
-    if sys.platform == "linux":
+    if sys.platform == "linux" and niceness == 19:
+        # However nice, a job keeps its time slice while a request waits. An idle one does not.
         with suppress(OSError):
-            Path("/proc/self/oom_score_adj").write_text("1000")
+            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
