@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 QUICK = {"n_trees": 10, "max_depth": 3, "n_folds": 2}
+SLOW = {"n_trees": 5000, "max_depth": 12, "n_folds": 100}
 CSV = {"Content-Type": "text/csv"}
 KEY, PREDICT_KEY = "full-3f9a1c7e", "predict-8b2d40aa"
 
@@ -41,7 +42,7 @@ def train(client, table=HOUSES, **options):
 
 
 def start_long_job(client, **options):
-    reply = submit(client, houses(20_000), n_trees=5000, max_depth=12, n_folds=100, **options)
+    reply = submit(client, houses(20_000), **SLOW, **options)
     assert reply.status_code == 202, reply.text
     return reply.json()
 

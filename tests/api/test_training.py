@@ -1,6 +1,7 @@
 import gzip
 import io
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
 import pytest
@@ -9,6 +10,7 @@ from tests.api.samples import (
     CSV,
     HOUSES,
     QUICK,
+    SLOW,
     houses,
     import_model,
     labelled,
@@ -18,6 +20,7 @@ from tests.api.samples import (
     submit,
     train,
 )
+from tests.service_harness import wait_for
 
 QUERY = {"target": "price", **QUICK}
 TEXT = HOUSES.write_csv().encode()
@@ -87,6 +90,14 @@ def test_a_long_job_outlasts_the_wait_and_can_be_cancelled(client):
     assert client.post(f"{path}/cancel").json()["status"] == "cancelled"
     assert client.delete(path).status_code == 204
     problem(client.get(path), 404, model["id"])
+
+
+def test_a_cancelled_job_ends_the_wait(client):
+    with ThreadPoolExecutor() as pool:
+        waiting = pool.submit(submit, client, houses(20_000), **SLOW, name="waited", wait=100)
+        wait_for(lambda: client.post("/models/waited/cancel").is_success)
+        reply = waiting.result(timeout=30)
+    assert (reply.status_code, reply.json()["status"]) == (200, "cancelled")
 
 
 @pytest.mark.parametrize(
