@@ -1,6 +1,7 @@
 """Prometheus metrics, summed over the processes of one server."""
 
 import os
+import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -28,6 +29,11 @@ def shared_between_processes() -> Iterator[None]:
             yield
         finally:
             del os.environ[_SHARED]
+
+
+def remove_shared_counts() -> None:
+    """For a process whose supervisor was killed inside `shared_between_processes`."""
+    shutil.rmtree(os.environ[_SHARED], ignore_errors=True)
 
 
 class Metrics:

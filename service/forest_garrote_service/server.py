@@ -17,7 +17,7 @@ from uvicorn.supervisors import Multiprocess
 
 from forest_garrote_service.errors import SettingsError
 from forest_garrote_service.logs import configure_logging
-from forest_garrote_service.metrics import shared_between_processes
+from forest_garrote_service.metrics import remove_shared_counts, shared_between_processes
 from forest_garrote_service.settings import Settings
 from forest_garrote_service.store import Store
 
@@ -96,4 +96,5 @@ def _end_with_supervisor() -> None:
     supervisor = multiprocessing.parent_process()
     assert supervisor is not None
     supervisor.join()
+    remove_shared_counts()
     os.kill(os.getpid(), signal.SIGKILL)  # it was killed, or it would have stopped us first
