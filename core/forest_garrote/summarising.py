@@ -138,7 +138,7 @@ def _spread(feature: Feature, column: Floats, weights: Floats, has_points: bool)
         values=values.tolist(),
         shares=shares.round(5).tolist(),
         missing=float(f"{missing:.3g}"),
-        points=(points.tolist() or [0.0]) if has_points else (),
+        points=(points.tolist() or [0.0]) if has_points and feature.levels != () else (),
     )
 
 

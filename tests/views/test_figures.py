@@ -35,6 +35,7 @@ def texts(figure):
 def assert_legible(figure):
     """No text leaves the figure, or runs into another."""
     renderer = FigureCanvasAgg(figure).get_renderer()
+    figure.draw_without_rendering()
     labels = [*figure.texts]
     for panel in figure.axes:
         labels += panel.texts
@@ -123,7 +124,7 @@ def test_the_matrix_is_blank_below_where_a_pair_vanished():
     fitted = model("binary")
     names = [variable.name for variable in fitted.variables[:6]]
     kept = {frozenset(term.names) for term in terms(fitted, 2)}
-    panels = np.reshape(draw(fitted, "matrix").axes[:36], (6, 6))
+    panels = np.reshape(draw(fitted, "matrix").axes[:36], (6, 6)).T
     below = [(row, column) for row in range(6) for column in range(row)]
     filled = [bool(panels[row, column].images) for row, column in below]
     assert filled == [frozenset((names[row], names[column])) in kept for row, column in below]

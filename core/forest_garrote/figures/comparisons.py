@@ -28,6 +28,7 @@ from forest_garrote.words import amount, join, spell
 
 _Signs: TypeAlias = tuple[Direction, ...]
 _ROOM = 0.7
+_MOST_COLUMNS = 6
 
 
 def signs(model: Model, given: Arguments) -> Sheet:
@@ -101,7 +102,8 @@ def matrix(model: Model, given: Arguments) -> Sheet:
     own = given.class_in(model)
     own = mains[0].label if own is None and mains else own
     heading = title("matrix", model, label=own)
-    names = [effect.names[0] for effect in mains if effect.label == own][: given.top]
+    names = [effect.names[0] for effect in mains if effect.label == own]
+    names = names[: min(given.top or _MOST_COLUMNS, _MOST_COLUMNS)]
     if not names:
         kept_for = "The model keeps the ensemble's effects only for its leading classes."
         return Sheet(heading, kept_for if mains else NO_PATTERNS)

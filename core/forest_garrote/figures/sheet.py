@@ -55,7 +55,7 @@ class Sheet(Figure):
     """`height` is that of the body, and places are measured from below the heading."""
 
     def __init__(self, title: str, note: str, width: float = NARROW, height: float = 0.0) -> None:
-        room = width - 2 * MARGIN
+        room = 0.98 * (width - 2 * MARGIN)  # hinting widens text a little at low resolutions
         titles, notes = wrap(title, room / 1.16, 12, most=3), wrap(note, room, SIZE, most=5)
         self.top = MARGIN + 0.23 * len(titles) + 0.17 * len(notes) + 0.2
         size = (width, self.top + height + MARGIN)

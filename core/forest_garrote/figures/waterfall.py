@@ -124,7 +124,7 @@ def _paint(sheet: Sheet, origin: str, start: float, steps: list[_Step]) -> None:
         for step in steps
     ]
     widest = max([1.3, *(width_of(text, size) for own in lines for text, size, _ in own)])
-    left, right = MARGIN + widest + 0.15, NARROW - MARGIN
+    left, right = MARGIN + widest + 0.22, NARROW - MARGIN
     panel = sheet.panel(left, 0, right - left - 0.8, heights.sum())
     number_axis(panel, "x", ends.tolist())
     panel.set(ylim=(heights.sum(), 0), yticks=[])
