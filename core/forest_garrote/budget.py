@@ -17,7 +17,7 @@ from forest_garrote.pruning import prune
 _STEP = 0.65
 _PAPERS_LARGEST = 2.0
 _PATIENCE = 3
-_PATTERN_PRICE = 6e-4  # under `auto`, the share of the noise that a pattern must be worth
+_PATTERN_PRICE = 8e-4  # under `auto`, the share of the noise that a pattern must be worth
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,12 @@ one level, or a dummy for being missing. Bin `b` holds the values above exactly 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from forest_garrote.arrays import Bins, Floats
+from forest_garrote.arrays import Bins, Floats, Ints
 from forest_garrote.features import Feature
 
 MAX_BINS = 256
@@ -41,6 +42,11 @@ class Encoded:
 class Encoding:
     features: tuple[Feature, ...]
     variables: tuple[Encoded, ...]
+
+    @cached_property
+    def columns(self) -> Ints:
+        """Each variable's feature."""
+        return np.array([variable.feature for variable in self.variables], np.int64)
 
     def bin(self, values: Floats) -> Bins:
         """Variables by rows, from rows by features."""

@@ -100,7 +100,7 @@ def _residuals(trial: Trial) -> tuple[float, ...]:
 
 def _doubts(weights: Weights, patterns: Sequence[Pattern]) -> Iterator[str]:
     if weights.solve.status != "optimal":
-        yield f"The solver stopped short of the optimum, at a duality gap of {weights.solve.gap:.2g}."
+        yield f"The solver stopped early, at a duality gap of {weights.solve.gap:.2g}."
     if not patterns:
         yield "No pattern was retained, so the model predicts the same for every row."
 

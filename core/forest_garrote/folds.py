@@ -107,5 +107,4 @@ class Fold:
 
     def count_columns(self, patterns: Ints) -> int:
         """How many of the table's columns these patterns use."""
-        variables = self.sample.encoding.variables
-        return len({variables[index].feature for index in self.rules.variables_of(patterns)})
+        return len(np.unique(self.sample.encoding.columns[self.rules.variables_of(patterns)]))

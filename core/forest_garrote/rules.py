@@ -87,7 +87,7 @@ def extract_rules(trees: Trees, encoding: Encoding, max_degree: int | None) -> R
     """Every node is a rule, weighted by its value minus its parent's."""
     encoded = encoding.variables
     variables = _Variables(
-        np.array([variable.feature for variable in encoded], np.int64),
+        encoding.columns,
         np.array([variable.kind != "value" for variable in encoded], np.bool_),
         np.array([len(variable.cuts) for variable in encoded], np.int64),
         np.array([variable.cuts.searchsorted(variable.code) for variable in encoded], np.int64),

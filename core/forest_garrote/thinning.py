@@ -23,7 +23,7 @@ _MAX_ROUNDS = 30
 def thin_rules(
     rules: Rules, patterns: Ints, bins: Bins, min_gains: Floats, seed: int, threads: int
 ) -> Rules:
-    """Thin the given patterns and empty the others. A rule must explain a variance of `min_gains`."""
+    """Thin the given patterns and empty the rest. A rule must explain `min_gains` of variance."""
     points = _points(bins, np.random.default_rng(seed))
     weights = np.zeros(len(rules.weights))
 

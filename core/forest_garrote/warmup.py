@@ -20,7 +20,7 @@ def warm_training() -> None:
     features = tuple(Feature(name=f"x{index}", type="number") for index in range(12))
     dataset = Dataset(features, values, "y", values[:, :2].sum(axis=1), np.ones(len(values)))
     fit(dataset, Options(ensemble="auto", n_trees=5, n_folds=2))
-    labelled = replace(dataset, y=1.0 * (dataset.y > 1), classes=(0, 1))
+    labelled = replace(dataset, y=np.where(dataset.y > 1, 1.0, 0.0), classes=(0, 1))
     fit(labelled, Options(n_trees=5, n_folds=2))
 
 

@@ -68,5 +68,5 @@ def test_class_weight_is_a_weight_on_its_rows():
 
 
 def test_a_single_class_is_refused():
-    with pytest.raises(DataError, match="one class.*'yes'"):
+    with pytest.raises(DataError, match="one class, 'yes'"):
         ForestGarroteClassifier().fit(numbers()[0], ["yes"] * 200)

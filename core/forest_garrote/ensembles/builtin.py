@@ -31,7 +31,11 @@ class BuiltinEnsemble:
         if self.name == "boosting":
             rows = thin(rows, boosting.MAX_ROWS)
         bins, loss = sample.bins.take(rows, axis=1), sample.loss.on(rows)
-        kept = screen(bins, loss, self.seed) if self.screens else np.arange(len(bins))
+        kept = (
+            screen(bins, sample.encoding.columns, loss, self.seed)
+            if self.screens
+            else np.arange(len(bins))
+        )
         trees = self.grower(bins[kept], loss, self.recipe, self.seed).grow(threads)
         variables = trees.nodes["variable"]
         variables[:] = np.where(variables == LEAF, LEAF, kept[variables])

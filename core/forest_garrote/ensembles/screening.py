@@ -1,4 +1,4 @@
-"""Finds the variables that are no better than noise, before an ensemble is grown.
+"""Finds the columns that are no better than noise, before an ensemble is grown.
 
 A branch has room for few variables. One that is spent on noise makes a pattern that looks as
 useful on the training rows as its honest twin, so no later stage can tell them apart.
@@ -12,21 +12,33 @@ from forest_garrote.ensembles.grower import Shape, grow_tree
 from forest_garrote.ensembles.trees import LEAF, Nodes
 from forest_garrote.losses import Loss
 
-_ALWAYS_KEPT = 10
+_FEW_COLUMNS = 10
 _N_TREES = 100
 _MAX_ROWS = 10_000
 _MARGIN = 2.0
+_NEGLIGIBLE = 0.03
 
 
-def screen(bins: Bins, loss: Loss, seed: int) -> Ints:
-    """Pilot trees grow on half of the rows, and each split is credited with its gain on the rest.
+def screen(bins: Bins, columns: Ints, loss: Loss, seed: int) -> Ints:
+    """The variables to keep. `columns` says which column each comes from.
 
-    A useless variable loses about as often as it gains. So the worst loss shows how much chance
-    alone can give, and a variable must do better than that.
+    A useless column loses about as often as it gains, so the worst loss shows how much chance alone
+    can give. Columns within that reach are dropped only if they are most of the table and gain
+    nothing together, since many weak effects can add up to a strong one.
     """
+    if columns.max() < _FEW_COLUMNS:
+        return np.arange(len(bins))
+    credits = np.bincount(columns, _credit_variables(bins, loss, seed))
+    is_noise = credits < -_MARGIN * credits.min()
+    signal = credits[~is_noise].sum()
+    if is_noise.mean() < 2 / 3 or not signal or credits[is_noise].sum() > _NEGLIGIBLE * signal:
+        return np.arange(len(bins))
+    return np.flatnonzero(~is_noise[columns])
+
+
+def _credit_variables(bins: Bins, loss: Loss, seed: int) -> Floats:
+    """Pilot trees grow on half of the rows, and a split is credited with its gain on the rest."""
     n_variables, n_rows = bins.shape
-    if n_variables <= _ALWAYS_KEPT:
-        return np.arange(n_variables)
     rng = np.random.default_rng(seed)
     weights = loss.weights * n_rows
     targets = loss.targets - (loss.targets @ loss.weights)[:, None]
@@ -39,9 +51,7 @@ def screen(bins: Bins, loss: Loss, seed: int) -> Ints:
         for output in range(len(targets)):
             tree = grow_tree(bins, seen, sums[output], weights, shape, tree_seed)
             _credit(tree, bins, unseen, targets[output], weights, credits)
-    is_kept = credits >= _MARGIN * max(-credits.min(), 0)
-    is_kept[np.argsort(-credits, kind="stable")[:_ALWAYS_KEPT]] = True
-    return np.flatnonzero(is_kept)
+    return credits
 
 
 @kernel

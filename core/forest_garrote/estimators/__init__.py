@@ -11,7 +11,7 @@ __all__ = ["ForestGarroteClassifier", "ForestGarroteRegressor", "RuleEnsembleReg
 
 
 def load(path: str | PathLike[str]) -> ForestGarroteRegressor | ForestGarroteClassifier:
-    """A fitted estimator from a model file, whether Python, the command line or the service made it."""
+    """A fitted estimator from a model file, wherever that was made."""
     model = model_file.loads(Path(path).read_bytes())
     kind = ForestGarroteRegressor if model.classes is None else ForestGarroteClassifier
     return kind.from_model(model)

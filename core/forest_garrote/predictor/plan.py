@@ -30,7 +30,7 @@ class Plan(NamedTuple):
     grids: Floats
     """Per input: its grid's origin and scale."""
     steps: Ints
-    """Per table or word: output, whether it is a word, its keys from and to, where its sums start."""
+    """Per table or word: output, whether it is a word, first key, end of keys, first sum."""
     keys: Ints
     """Per input of a step: the input, and where its entries start."""
     cuts: Floats
