@@ -28,7 +28,7 @@ export function patternDetails(pattern, { model, signal }) {
   const title = `The shape of pattern ${pattern.id}: ${pattern.description}`;
   const note =
     "A row gets the amount of each rule that it meets. " +
-    `The average row gets ${signed(pattern.effect.mean)} in all, which is the figure's zero.`;
+    `The average row gets ${signed(pattern.effect.mean)} in all.`;
   return h(
     "div.unfolded",
     figure(model, { name: "pattern", title, arguments: { pattern: pattern.id } }, signal),

@@ -59,21 +59,23 @@ function judge(report, { garrote, ensemble: theirs }, ensemble) {
   const isClose = Math.abs(change) < CLOSE;
   const worse = change < FAR ? "a little less accurate than" : "less accurate than";
   const relation = isClose ? "about as accurate as" : change < 0 ? "more accurate than" : worse;
-  const size = `${count(report.patterns.after, "pattern")} in place of ${whole(report.patterns.before)}`;
+  const { before, after } = report.patterns;
+  const size = `${count(after, "pattern")} in place of ${whole(before)}`;
 
   const gap =
     change > 1
       ? "more than twice"
       : `${percent(Math.abs(change))} ${change < 0 ? "below" : "above"}`;
-  const error = `its error is ${isClose ? `within ${percent(CLOSE)} of` : gap} that of the ${ensemble}`;
+  const distance = isClose ? `within ${percent(CLOSE)} of` : gap;
+  const error = `its error is ${distance} that of the ${ensemble}`;
   const grounds = report.held_out
     ? `On rows held out from training, ${error} it came from.`
     : `On the training rows, ${error} it came from. Expect more on new rows.`;
   const caution =
     change < -FAR && "  Trees tuned for accuracy alone, and not for patterns, may do better.";
-  const verdict = report.patterns.after
+  const verdict = after
     ? `${size}, and ${relation} the ${ensemble}`
-    : `None of the ${count(report.patterns.before, "pattern")} of the ${ensemble} was kept`;
+    : `None of the ${count(before, "pattern")} of the ${ensemble} was kept`;
   return [verdict, [grounds, caution]];
 }
 

@@ -51,12 +51,14 @@ export function columnChoices(remedy) {
     const isTarget = name === target;
     const use = h("input", { type: "checkbox", checked: !ignored.has(name), ...labelled("Use") });
     const kinds = [
-      ["", type ?? "undecided"],
+      ["", type ?? (problem ? "unclear" : "left out")],
       ["category", "category"],
     ];
     const kind = select(kinds, labelled("Type of"), categorical.has(name) ? "category" : "");
     const direction = select(DIRECTIONS, labelled("Direction for"), monotone.get(name));
-    const fault = problem && h("small.fault", problem, " ", remedy(problem));
+    const fault =
+      problem &&
+      h("tr.fault", h("td", { colspan: HEADINGS.length }, problem, " ", remedy(problem)));
 
     function update() {
       mark(ignored, name, !use.checked);
@@ -64,20 +66,21 @@ export function columnChoices(remedy) {
       monotone.set(name, direction.value);
       kind.disabled = direction.disabled = !use.checked;
       direction.hidden = !isOrdered(column);
-      line.classList.toggle("unused", !isTarget && (!use.checked || !(type || problem)));
+      line.classList.toggle("unused", !isTarget && !use.checked);
+      if (fault) fault.hidden = !isTarget && (!use.checked || categorical.has(name));
     }
 
-    const reading = type === "number" || problem ? kind : (TYPES[type] ?? type ?? "left out");
+    const reading = type === "number" || !type ? kind : (TYPES[type] ?? type);
     const line = h(
       isTarget ? "tr.target" : "tr",
       { onchange: update },
-      h("th", { scope: "row" }, h("label.check", !isTarget && use, term(name)), fault),
+      h("th", { scope: "row" }, h("label.check", !isTarget && use, term(name))),
       h("td.muted", h("span.clamped", values.join(", "))),
       h("td", isTarget ? h("span.badge.running", "Target") : reading),
       h("td", !isTarget && direction),
     );
     update();
-    return line;
+    return fault ? [line, fault] : line;
   }
 
   function setTarget(name) {

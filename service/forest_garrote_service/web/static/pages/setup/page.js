@@ -10,8 +10,8 @@ import { columnChoices } from "./columns.js";
 
 const TASKS = [
   ["", "Decide from the target"],
-  ["regression", "A number (regression)"],
-  ["classification", "A class (classification)"],
+  ["regression", "Regression: a number"],
+  ["classification", "Classification: a class"],
 ];
 const SOURCES = [
   ...[...ENSEMBLES].map(([name, [text]]) => [name, text]),
@@ -87,13 +87,13 @@ function setupForm(file) {
   const settings = h(
     "section.card.stack.settings",
     field("Target", target, "The column to predict."),
-    field("Predict it as", task),
+    field("Task", task),
     field(
       "Ensemble",
       ensemble,
       "The trees that the patterns come from. Trying all three takes longer.",
     ),
-    field("Most patterns", most, "Fewer are easier to read, and may cost accuracy."),
+    field("Max patterns", most, "Fewer are easier to read, and may cost accuracy."),
     field("Name", name, "Training again under a name makes its next version."),
     h("button.primary", "Train the model"),
     outcome,
