@@ -77,10 +77,12 @@ def test_the_list_follows_its_schema(kind):
 
 def test_filters():
     fitted = model("large")
-    found = list_patterns(fitted, variable=["day", TOWN], degree=3)["patterns"]
     uses = {p.id: [v.name for v in p.variables] for p in fitted.patterns}
-    expected = [id for id, names in uses.items() if len(names) == 3 and {"day", TOWN} <= set(names)]
-    assert [item["id"] for item in found] == expected != []
+    pair = next(names for names in uses.values() if len(set(names)) == len(names) == 3)[:2]
+    found = list_patterns(fitted, variable=pair, degree=3)["patterns"]
+    with_both = [id for id, names in uses.items() if set(pair) <= set(names)]
+    assert [item["id"] for item in found] == [id for id in with_both if len(uses[id]) == 3]
+    assert 0 < len(found) < len(with_both) < len(uses)
     assert list_patterns(model("empty"), variable="day")["patterns"] == []
     with pytest.raises(OptionError, match="Did you mean 'day'"):
         list_patterns(fitted, variable="dya")
