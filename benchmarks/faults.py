@@ -25,6 +25,7 @@ from tests.service_harness import Postgres, Service, is_alive, wait_for
 
 N_TABLES = 3
 MOST_UNFINISHED = 4
+SMALL_JOB = "/models?target=y&n_trees=5&n_folds=2"
 
 
 def table(seed: int, n_rows: int = 300) -> bytes:
@@ -120,7 +121,7 @@ class Client:
 
     def _submit(self, number: int) -> None:
         key = {"Idempotency-Key": f"job-{len(self._tables)}"}
-        reply = self._ask("POST", "/models?target=y&n_trees=30", table(number), headers=key)
+        reply = self._ask("POST", SMALL_JOB, table(number), headers=key)
         model = reply.raise_for_status().json()["id"]
         self._tables[model] = number
         luck = self._choose.random() if len(self._tables) > N_TABLES else 1
@@ -180,7 +181,10 @@ def run(folder: str, postgres: Postgres | None, kills: int, seed: int) -> Outcom
     url = postgres and postgres.new_database()
     with Service(folder, database_url=url, stall_seconds=4) as service:
         cluster = Cluster(service, postgres)
+        started = time.monotonic()
         client = Client(cluster, outcome, seed)
+        # As long as a few jobs take here, so that kills fall in every part of one on any machine.
+        span = max(time.monotonic() - started, 1)
         with ThreadPoolExecutor(1) as pool:
             traffic, victims = pool.submit(client.run, stop), []
             try:
@@ -189,7 +193,7 @@ def run(folder: str, postgres: Postgres | None, kills: int, seed: int) -> Outcom
                     victims = victims or choose.sample(cluster.victims(), len(cluster.victims()))
                     if choose.random() < 0.8:  # the other kills may fall during a start
                         cluster.wait_until_ready()
-                    time.sleep(choose.uniform(0, 2))
+                    time.sleep(choose.uniform(0, span))
                     if cluster.kill(victims[-1], choose):
                         outcome.kills[victims.pop()] += 1
             finally:

@@ -10,7 +10,7 @@ import pytest
 from benchmarks import faults
 from tests.service_harness import Service, is_alive, wait_for
 
-SMALL = "/models?target=y&n_trees=5&n_folds=2"
+SMALL = faults.SMALL_JOB
 ENDLESS = "/models?target=y&n_trees=2000&n_folds=100"
 
 
