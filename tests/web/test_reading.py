@@ -1,11 +1,12 @@
 """What the page says of a model is what the service says."""
 
+import json
 import math
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.api.samples import HOUSES, predict, train
+from tests.api.samples import HOUSES, import_model, predict, train
 from tests.web.samples import AWKWARD, LEVELS, MARKUP, choose, number, press, settle
 
 HOUSE = {"area": 181.5, "age": 70, "town": "Łódź"}
@@ -49,24 +50,23 @@ def test_the_table_shows_every_pattern(page, client, kind, request):
 
 
 @pytest.mark.parametrize(
-    ("options", "verdict"),
+    ("rmse", "verdict", "grounds"),
     [
-        (
-            {"max_patterns": 1, "max_degree": 1, "max_depth": 8, "max_features": 3},
-            ", and less accurate than the forest",
-        ),
-        ({"budget": 5, "max_depth": 1, "max_features": 1}, ", and more accurate than the forest"),
+        (40, "and more accurate than", "20% below"),
+        (50.5, "and about as accurate as", "within 2% of"),
+        (53, "and a little less accurate than", "6% above"),
+        (150, "and less accurate than", "more than twice"),
     ],
 )
-def test_accuracy_is_compared_with_the_ensemble(page, client, options, verdict):
-    model = train(client, **options)
-    scores = model["report"]["held_out"]
-    own, theirs = scores["garrote"]["rmse"], scores["ensemble"]["rmse"]
-    page.goto(f"/#/models/{model['id']}")
-    expect(page.locator(".verdict")).to_contain_text(verdict)
+def test_accuracy_is_put_in_words(page, client, regressor, rmse, verdict, grounds):
+    file = client.get(f"/models/{regressor}/export").json()
+    scores = file["report"]["held_out"]
+    scores["garrote"]["rmse"], scores["ensemble"]["rmse"] = rmse, 50
+    page.goto(f"/#/models/{import_model(client, json.dumps(file))['id']}")
+    expect(page.locator(".verdict")).to_contain_text(f"{verdict} the forest")
+    expect(page.locator(".verdict + p")).to_contain_text(f"is {grounds} that of the forest")
     cells = page.get_by_role("row", name="Typical error").locator("td").all_text_contents()
-    assert [*map(number, cells)] == pytest.approx([own, theirs], rel=0.006)
-    assert (own > theirs) == ("less" in verdict)
+    assert [*map(number, cells)] == [rmse, 50]
 
 
 def test_a_link_opens_a_pattern_with_its_figure_and_rules(page, client, awkward):
