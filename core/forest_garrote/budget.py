@@ -17,6 +17,7 @@ from forest_garrote.pruning import prune
 _STEP = 0.65
 _PAPERS_LARGEST = 2.0
 _PATIENCE = 3
+_SHORTEST_PATH = 25  # in patterns: among the first few, held-out loss can rise before it falls
 _PATTERN_PRICE = 8e-4  # under `auto`, the share of the noise that a pattern must be worth
 
 
@@ -70,16 +71,16 @@ class Selector:
         """Raise the budget until held-out loss has stopped falling."""
         budgets = _budgets(self.whole, 4 if self.options.budget == "auto" else 0)
         solutions = [fold.garrote.empty for fold in self.all]
-        begun = 0.95 * solutions[0].objective
         lowest, stalled = math.inf, 0
         for budget in budgets:
             solutions = self._each(partial(_solve, budget), self.all, solutions)
             yield (candidate := self._pruned(solutions, self.options.max_patterns))
             advance(1 / len(budgets))
-            is_stalled = solutions[0].objective < begun and candidate.held_out_loss >= lowest
+            size = len(solutions[0].columns)
+            is_stalled = size >= _SHORTEST_PATH and candidate.held_out_loss >= lowest
             stalled = stalled + 1 if is_stalled else 0
             lowest = min(lowest, candidate.held_out_loss)
-            if stalled == _PATIENCE or len(solutions[0].columns) > self.method.longest_path:
+            if stalled == _PATIENCE or size > self.method.longest_path:
                 return
 
     def _settled(self) -> Candidate:

@@ -43,7 +43,14 @@ def in_threads(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int
 ) -> list[Result]:
     """Results come in the order of the items, so the number of threads never changes a model."""
-    if threads == 1:
-        return [function(item) for item in items]
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(function, items))
+    todo = list(items)
+    if threads == 1 or len(todo) < 2:
+        return [function(item) for item in todo]
+    # The caller works too. It starts from the far end, and takes what the pool has not begun.
+    with ThreadPoolExecutor(threads - 1) as pool:
+        futures = [pool.submit(function, item) for item in todo[:-1]]
+        own = [function(todo[-1])]
+        while futures and futures[-1].cancel():
+            futures.pop()
+            own.append(function(todo[len(futures)]))
+        return [future.result() for future in futures] + own[::-1]

@@ -26,15 +26,19 @@ class Recipe:
     learning_rate: float = 1.0
     n_chains: int = 1
     max_degree: int = _UNLIMITED
+    is_frugal: bool = False
+    """Whether to try fewer variables per split than `max_features`, when there are very many."""
 
     def shape(self, n_variables: int) -> Shape:
-        n_tried = max(1, min(round(_count(self.max_features, n_variables)), n_variables))
+        most = min(n_variables, 6 * math.sqrt(n_variables) if self.is_frugal else math.inf)
+        n_tried = max(1, round(min(_count(self.max_features, n_variables), most)))
         limits = self.max_depth, self.max_degree, self.min_leaf, n_tried
         return Shape(*limits, self.random_cuts, self.novelty, self.damping)
 
 
 def choose_recipe(name: EnsembleName, options: Options, task: Task, n_rows: int) -> Recipe:
     recipe = _boosting(n_rows) if name == "boosting" else _forest(name, options, task, n_rows)
+    recipe = replace(recipe, is_frugal=options.max_features is None)
     asked = {key: options[key] for key in ("n_trees", "max_depth", "max_degree", "max_features")}
     return replace(recipe, **{k: value for k, value in asked.items() if value not in (None, "oob")})
 

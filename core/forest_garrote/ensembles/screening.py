@@ -4,6 +4,8 @@ A branch has room for few variables. One that is spent on noise makes a pattern 
 useful on the training rows as its honest twin, so no later stage can tell them apart.
 """
 
+import math
+
 import numpy as np
 
 from forest_garrote.arrays import Bins, Floats, Ints
@@ -43,7 +45,8 @@ def _credit_variables(bins: Bins, loss: Loss, seed: int) -> Floats:
     weights = loss.weights * n_rows
     targets = loss.targets - (loss.targets @ loss.weights)[:, None]
     sums = targets * weights
-    shape = Shape(8, n_variables, 3, n_variables // 3, False, 1.0, 0.0)
+    n_tried = min(n_variables // 3, 10 * math.isqrt(n_variables))
+    shape = Shape(8, n_variables, 3, n_tried, False, 1.0, 0.0)
     credits = np.zeros(n_variables)
     for tree_seed in rng.integers(2**32, size=_N_TREES).tolist():
         drawn = rng.choice(n_rows, min(n_rows, _MAX_ROWS), replace=False)
