@@ -4,6 +4,7 @@ python -m benchmarks.faults [--kills 50] [--seed 0] [--only sqlite]
 """
 
 import argparse
+import os
 import random
 import threading
 import time
@@ -39,7 +40,7 @@ def table(seed: int, n_rows: int = 300) -> bytes:
 class Outcome:
     kills: Counter[str] = field(default_factory=Counter)
     endings: Counter[str] = field(default_factory=Counter)
-    reruns: int = 0
+    interruptions: int = 0
     predictions: int = 0
     faults: list[str] = field(default_factory=list)
 
@@ -79,8 +80,8 @@ class Cluster:
             jobs = [job for host in self.workers or self.servers for job in host.jobs()]
             try:
                 job = choose.choice(jobs)
-                (job if victim == "job" else psutil.Process(job.ppid())).kill()
-            except (IndexError, psutil.NoSuchProcess):
+                (job if victim == "job" else psutil.Process(os.getpgid(job.pid))).kill()
+            except (IndexError, ProcessLookupError, psutil.NoSuchProcess):
                 return False
         return True
 
@@ -140,7 +141,7 @@ class Client:
                 continue
             self._unfinished.remove(model)
             self._endings[model] = record["status"]
-            self._outcome.reruns += record.get("attempts", 0) > 1
+            self._outcome.interruptions += record.get("attempts", 0) - (record["status"] == "ready")
             if record["status"] != "ready" and "interrupted 3 times" not in str(
                 record.get("error")
             ):
@@ -200,6 +201,8 @@ def run(folder: str, postgres: Postgres | None, kills: int, seed: int) -> Outcom
                 stop.set()
             traffic.result()
         client.audit()
+    if outcome.interruptions > 2 * kills:  # no kill can reach more than two runs
+        outcome.faults.append(f"{kills} kills cut {outcome.interruptions} runs short")
     outcome.faults += [
         f"process {p.pid} outlived its parent" for p in cluster.orphans if is_alive(p)
     ]
@@ -232,9 +235,8 @@ def main() -> None:
     for setup, folder, postgres in setups(arguments.only):
         outcome = run(folder, postgres, arguments.kills, arguments.seed)
         print(f"{setup}: {outcome.kills.total()} kills {dict(outcome.kills)}")
-        print(
-            f"  {outcome.endings.total()} jobs {dict(outcome.endings)}, {outcome.reruns} run again"
-        )
+        print(f"  {outcome.endings.total()} jobs {dict(outcome.endings)}")
+        print(f"  {outcome.interruptions} runs cut short")
         print(f"  {outcome.predictions} batches of predictions compared")
         print(f"  {len(outcome.faults)} faults", *outcome.faults, sep="\n    ", flush=True)
         has_faults |= bool(outcome.faults)

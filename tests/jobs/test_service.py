@@ -5,10 +5,15 @@ import signal
 import sys
 
 import psutil
+import psycopg
 import pytest
 
 from benchmarks import faults
+from forest_garrote.options import Options
+from forest_garrote_service.settings import Settings
+from forest_garrote_service.store import Store
 from tests.service_harness import Service, is_alive, wait_for
+from tests.store.databases import make_dataset
 
 SMALL = faults.SMALL_JOB
 ENDLESS = "/models?target=y&n_trees=2000&n_folds=100"
@@ -129,3 +134,21 @@ def test_random_kills_lose_nothing(tmp_path, request, setup, kills):
     assert outcome.faults == []
     assert outcome.kills.total() == kills
     assert outcome.endings["ready"] > faults.N_TABLES
+
+
+def test_a_worker_that_was_busy_through_an_outage_keeps_its_heartbeat(tmp_path, postgres):
+    url = postgres.new_database()
+    with Service(tmp_path, database_url=url, stall_seconds=4) as service:
+        worker = service.worker()
+        with Store(Settings(database_url=url)) as store:
+            store.submit(make_dataset(3000), Options(n_trees=2000, n_folds=100))
+        wait_for(worker.jobs)
+        postgres.crash()
+        try:
+            wait_for(lambda: not worker.jobs(), 30)  # with no heartbeat it may not keep the job
+        finally:
+            postgres.start()
+        with psycopg.connect(url, autocommit=True) as connection:
+            [back] = connection.execute("SELECT now() + interval '2 s'").fetchone()
+            beats = "SELECT 1 FROM procrastinate_workers WHERE last_heartbeat > %s"
+            wait_for(lambda: connection.execute(beats, [back]).rowcount, 60, every=0.2)

@@ -52,6 +52,11 @@ async def _until_signalled(worker: "Worker") -> None:
         await task
 
 
+async def _prune(context: procrastinate.JobContext, timestamp: int) -> None:
+    """Forget the workers that died over a day ago."""
+    await context.app.job_manager.prune_stalled_workers(24 * 3600)
+
+
 class Worker:
     def __init__(self, store: Store, launcher: Launcher, settings: Settings) -> None:
         assert isinstance(store.database, PostgreSQL)
@@ -82,6 +87,9 @@ class Worker:
         )
         app = procrastinate.App(connector=connector)
         app.task(name=TASK, retry=True)(self._train)
+        # Keep one periodic task. With none, Procrastinate stops watching its side tasks, and a
+        # worker whose heartbeat dies in an outage would go on taking jobs that others take away.
+        app.periodic(cron="0 4 * * *")(app.task(name="prune", pass_context=True)(_prune))
         async with app.open_async():
             logger.info("Worker ready", extra={"slots": self._settings.job_slots})
             rescuer = asyncio.create_task(self._keep_rescuing(app, connector.pool))
@@ -125,7 +133,9 @@ class Worker:
     async def _rescue(self, queue: JobManager) -> None:
         seconds = self._settings.stall_seconds
         for ticket in await queue.get_stalled_jobs(seconds_since_heartbeat=seconds):
-            await asyncio.to_thread(self._runs.interrupt_all, str(ticket.task_kwargs["model_id"]))
+            if ticket.task_name == TASK:
+                model_id = str(ticket.task_kwargs["model_id"])
+                await asyncio.to_thread(self._runs.interrupt_all, model_id)
             await queue.retry_job(ticket)
         await asyncio.to_thread(self._reissue_tickets)
 
