@@ -76,7 +76,7 @@ class Selector:
             solutions = self._each(partial(_solve, budget), self.all, solutions)
             yield (candidate := self._pruned(solutions, self.options.max_patterns))
             advance(1 / len(budgets))
-            size = len(solutions[0].columns)
+            size = max(len(solution.columns) for solution in solutions)
             is_stalled = size >= _SHORTEST_PATH and candidate.held_out_loss >= lowest
             stalled = stalled + 1 if is_stalled else 0
             lowest = min(lowest, candidate.held_out_loss)

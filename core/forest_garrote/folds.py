@@ -1,6 +1,5 @@
 """The pipeline up to the Garrote, run on some of the rows and judged on the rest."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,11 +87,11 @@ class Fold:
         """The loss that a gain is compared with, to say whether it matters.
 
         Near-certain classes can always be made a little more certain, at no use to anyone, so for
-        them it is drawn towards the loss of a constant model.
+        them it is at least half the loss of a constant model.
         """
         constant = self.garrote.empty.objective
         if self.sample.dataset.task == "classification":
-            held_out_loss = math.sqrt(held_out_loss * constant)
+            return max(held_out_loss, constant / 2)
         return held_out_loss + 1e-4 * constant
 
     def patterns_of(self, solution: Solution) -> Ints:

@@ -8,6 +8,8 @@ import numpy as np
 from forest_garrote.arrays import Bools, Floats
 from forest_garrote.garrote import ROUGH, Garrote, Solution
 
+_JITTER = 1e-6  # keeps the inverse accurate through its updates when patterns are duplicates
+
 
 def prune(garrote: Garrote, solution: Solution, size: int | None) -> Solution:
     """Backward elimination to at most `size` patterns, with a refit after each quarter."""
@@ -24,13 +26,14 @@ def prune(garrote: Garrote, solution: Solution, size: int | None) -> Solution:
 def _eliminate(gram: Floats, gamma: Floats, n_dropped: int) -> Bools:
     """Dropping x and moving the rest to make up for it costs x^2 over its entry of the inverse."""
     scales = np.sqrt(gram.diagonal())
-    inverse, x = np.linalg.inv(gram / np.outer(scales, scales)), gamma * scales
+    x = gamma * scales
+    inverse = np.linalg.inv(gram / np.outer(scales, scales) + _JITTER * np.eye(len(x)))
     kept = np.ones(len(x), np.bool_)
     for _ in range(n_dropped):
         candidates = np.flatnonzero(kept)
-        costs = (x * np.abs(x))[candidates] / np.maximum(inverse.diagonal()[candidates], 1e-12)
+        costs = (x * np.abs(x))[candidates] / inverse.diagonal()[candidates]
         cheapest = candidates[costs.argmin()]
-        response = inverse[cheapest] / max(inverse[cheapest, cheapest], 1e-12)
+        response = inverse[cheapest] / inverse[cheapest, cheapest]
         x = x - response * x[cheapest]
         inverse -= np.outer(response, inverse[cheapest])
         kept[cheapest] = False

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy.special import expit
+from sklearn.ensemble import RandomForestClassifier
 
 from forest_garrote import DataError, ForestGarroteClassifier, OptionError, load
 from tests.core.samples import QUICK, labels, mixed, numbers
@@ -15,10 +16,14 @@ def coins(n_rows, seed, lean=0.0):
 
 @pytest.mark.parametrize("ensemble", ["random_forest", "extra_trees", "boosting"])
 def test_probabilities_are_calibrated_and_patterns_add_up_in_log_odds(ensemble):
-    model = ForestGarroteClassifier(ensemble, n_trees=60, n_folds=2).fit(*coins(2000, 0)[:2])
-    X, _, chance = coins(1000, 1)
+    training = coins(2000, 0)[:2]
+    model = ForestGarroteClassifier(ensemble).fit(*training)
+    X, _, chance = coins(5000, 1)
     ours, explanation = model.predict_proba(X)[:, 1], model.explain(X)
-    assert np.abs(ours - chance).mean() < 0.05
+    deciles = np.argsort(ours).reshape(10, -1)
+    assert np.abs(ours[deciles].mean(axis=1) - chance[deciles].mean(axis=1)).mean() < 0.025
+    forest = RandomForestClassifier(random_state=0).fit(*training).predict_proba(X)[:, 1]
+    assert np.abs(ours - chance).mean() < 0.6 * np.abs(forest - chance).mean()
     np.testing.assert_allclose(
         expit(explanation.intercept + explanation.contributions.sum(1)), ours
     )

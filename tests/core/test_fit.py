@@ -44,9 +44,14 @@ def test_the_held_out_error_is_close_to_the_error_on_new_rows(default):
 
 def test_intervals_cover_new_rows(default):
     X, y = numbers(5000, 6, seed=1)
+    # The promise is on average over training sets: one of 400 rows alone is off by 2.5 points.
+    models = [
+        ForestGarroteRegressor(n_trees=40).fit(*numbers(400, 6, seed)) for seed in range(2, 8)
+    ]
     for level in (0.5, 0.9):
-        low, high = default.predict_interval(X, level).T
-        assert np.mean((low <= y) & (y <= high)) == pytest.approx(level, abs=0.05)
+        low, high = np.concatenate([model.predict_interval(X, level) for model in models]).T
+        truth = np.tile(y, len(models))
+        assert np.mean((low <= truth) & (truth <= high)) == pytest.approx(level, abs=0.03)
     with pytest.raises(OptionError, match=r"at most 0\.997"):
         default.predict_interval(X, 0.9999)
 
@@ -103,6 +108,12 @@ def test_noise_columns_are_mostly_dropped():
     used = {variable.name for variable in ForestGarroteRegressor().fit(X, y).model_.variables}
     assert {"x0", "x1", "x2", "x3", "x4"} <= used
     assert len(used) <= 15
+
+
+def test_many_weak_columns_are_not_screened_away():
+    X = np.random.default_rng(0).normal(size=(150, 60))
+    report = ForestGarroteRegressor(**QUICK).fit(X, X.sum(axis=1)).report_
+    assert report["variables"]["before"] > 50
 
 
 def test_a_zero_budget_predicts_the_mean():

@@ -9,7 +9,7 @@ from forest_garrote.compiled import in_threads
 from forest_garrote.ensembles import boosting
 from forest_garrote.ensembles.forest import Forest
 from forest_garrote.ensembles.recipes import Recipe, choose_recipe
-from forest_garrote.ensembles.screening import screen
+from forest_garrote.ensembles.screening import Screen
 from forest_garrote.ensembles.trees import LEAF, Trees
 from forest_garrote.options import EnsembleName, Options
 from forest_garrote.sample import Sample, thin
@@ -22,7 +22,9 @@ class BuiltinEnsemble:
     def __init__(self, name: EnsembleName, options: Options, sample: Sample, threads: int) -> None:
         self.name, self.seed = name, options.random_state
         self.grower = boosting.Boosting if name == "boosting" else Forest
-        self.screens = options.budget == "auto" and options.max_features is None
+        self.screen = None
+        if options.budget == "auto" and options.max_features is None:
+            self.screen = Screen(sample.bins, sample.encoding.columns, sample.loss, self.seed)
         self.recipe = choose_recipe(name, options, sample.dataset.task, len(sample))
         if options.max_features == "oob":
             self.recipe = self._tune(sample, threads)
@@ -31,11 +33,7 @@ class BuiltinEnsemble:
         if self.name == "boosting":
             rows = thin(rows, boosting.MAX_ROWS)
         bins, loss = sample.bins.take(rows, axis=1), sample.loss.on(rows)
-        kept = (
-            screen(bins, sample.encoding.columns, loss, self.seed)
-            if self.screens
-            else np.arange(len(bins))
-        )
+        kept = self.screen.keep(bins, loss) if self.screen else np.arange(len(bins))
         trees = self.grower(bins[kept], loss, self.recipe, self.seed).grow(threads)
         variables = trees.nodes["variable"]
         variables[:] = np.where(variables == LEAF, LEAF, kept[variables])

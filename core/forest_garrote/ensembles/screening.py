@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from forest_garrote.arrays import Bins, Floats, Ints
+from forest_garrote.arrays import Bins, Bools, Floats, Ints
 from forest_garrote.compiled import kernel
 from forest_garrote.ensembles.grower import Shape, grow_tree
 from forest_garrote.ensembles.trees import LEAF, Nodes
@@ -18,24 +18,33 @@ _FEW_COLUMNS = 10
 _N_TREES = 100
 _MAX_ROWS = 10_000
 _MARGIN = 2.0
-_NEGLIGIBLE = 0.03
+_NEGLIGIBLE = 0.05
 
 
-def screen(bins: Bins, columns: Ints, loss: Loss, seed: int) -> Ints:
-    """The variables to keep. `columns` says which column each comes from.
+class Screen:
+    """Says which variables to grow on. `columns` gives the column that each comes from.
 
-    A useless column loses about as often as it gains, so the worst loss shows how much chance alone
-    can give. Columns within that reach are dropped only if they are most of the table and gain
-    nothing together, since many weak effects can add up to a strong one.
+    It is used only if most columns look like noise and together gain nothing, since many weak
+    effects can add up to a strong one. That is settled once, so that all folds are alike.
     """
-    if columns.max() < _FEW_COLUMNS:
-        return np.arange(len(bins))
-    credits = np.bincount(columns, _credit_variables(bins, loss, seed))
-    is_noise = credits < -_MARGIN * credits.min()
-    signal = credits[~is_noise].sum()
-    if is_noise.mean() < 2 / 3 or not signal or credits[is_noise].sum() > _NEGLIGIBLE * signal:
-        return np.arange(len(bins))
-    return np.flatnonzero(~is_noise[columns])
+
+    def __init__(self, bins: Bins, columns: Ints, loss: Loss, seed: int) -> None:
+        self.columns, self.seed = columns, seed
+        self.is_used = False
+        if columns.max() >= _FEW_COLUMNS:
+            credits, is_noise = self._judge(bins, loss)
+            is_idle = credits[is_noise].sum() <= _NEGLIGIBLE * credits[~is_noise].sum()
+            self.is_used = bool(is_idle and is_noise.mean() >= 2 / 3)
+
+    def keep(self, bins: Bins, loss: Loss) -> Ints:
+        if not self.is_used:
+            return np.arange(len(bins))
+        return np.flatnonzero(~self._judge(bins, loss)[1][self.columns])
+
+    def _judge(self, bins: Bins, loss: Loss) -> tuple[Floats, Bools]:
+        """Noise loses about as often as it gains, so the worst loss shows what chance can give."""
+        credits = np.bincount(self.columns, _credit_variables(bins, loss, self.seed))
+        return credits, credits < min(-_MARGIN * credits.min(), credits.max())
 
 
 def _credit_variables(bins: Bins, loss: Loss, seed: int) -> Floats:
