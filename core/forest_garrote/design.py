@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -69,7 +70,7 @@ class StreamedDesign(Design):
     """Evaluates the rules again whenever it is asked, a block of rows at a time."""
 
     def __init__(
-        self, rules: Rules, patterns: Ints, scales: Floats, bins: Bins, threads: int
+        self, rules: Rules, patterns: Ints, scales: Floats, bins: Bins, threads: int = 1
     ) -> None:
         super().__init__(rules, patterns, scales, bins.shape[1])
         self.bins = bins
@@ -86,6 +87,21 @@ class StreamedDesign(Design):
         return np.concatenate(
             in_threads(of_group, in_groups(np.arange(len(self.patterns))), self.threads)
         )
+
+
+class RememberedDesign(StreamedDesign):
+    """Keeps each column that it has evaluated, for when the same few are wanted again and again."""
+
+    @cached_property
+    def _known(self) -> dict[int, Floats]:
+        return {}
+
+    def values(self, columns: Ints, rows: slice) -> Floats:
+        if new := [column for column in columns.tolist() if column not in self._known]:
+            evaluated = super().values(np.array(new), slice(None))
+            self._known.update(zip(new, evaluated, strict=True))
+        known = [self._known[column][rows] for column in columns.tolist()]
+        return np.array(known) if known else super().values(columns, rows)
 
 
 def in_groups(items: Ints) -> list[Ints]:

@@ -5,7 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from forest_garrote.arrays import Floats, Ints
-from forest_garrote.design import Design, HeldDesign, StreamedDesign, evaluate, in_groups
+from forest_garrote.design import (
+    Design,
+    HeldDesign,
+    RememberedDesign,
+    StreamedDesign,
+    evaluate,
+    in_groups,
+)
 from forest_garrote.ensembles.trees import Trees
 from forest_garrote.garrote import Garrote, Solution
 from forest_garrote.method import Method
@@ -59,15 +66,16 @@ class Fold:
         self.scales = self._measure_scales()
         self.rows = thin(split.train, MAX_ROWS)
         self.garrote = Garrote(self._design(), sample.loss.on(self.rows), self.ridge)
-        self._held_design = self._streamed(split.held, self.garrote.design.patterns)
+        design, held = self.garrote.design, sample.bins.take(split.held, axis=1)
+        self._held_design = RememberedDesign(self.rules, design.patterns, design.scales, held)
 
     def _design(self) -> Design:
-        room = _MAX_CELLS // len(self.rows)
-        if self.method.by_rule and len(self.eligible) > room:
-            return self._streamed(self.rows, self.eligible)  # a lasso has no small rules to skip
+        room, bins = _MAX_CELLS // len(self.rows), self.sample.bins.take(self.rows, axis=1)
+        if self.method.by_rule and len(self.eligible) > room:  # a lasso has no small rules to skip
+            return StreamedDesign(self.rules, self.eligible, self.scales[self.eligible], bins)
         largest = np.argsort(-self.scales[self.eligible], kind="stable")[:room]
         patterns = self.eligible[np.sort(largest)]
-        matrix = evaluate(self.rules, patterns, self.sample.bins.take(self.rows, axis=1))
+        matrix = evaluate(self.rules, patterns, bins)
         return HeldDesign(self.rules, patterns, self.scales[patterns], matrix)
 
     def _measure_scales(self) -> Floats:
@@ -78,10 +86,6 @@ class Fold:
             values = evaluate(self.rules, group, bins)
             scales[group] = np.sqrt(np.square(values - (values @ weights)[:, None]) @ weights)
         return scales
-
-    def _streamed(self, rows: Ints, patterns: Ints) -> StreamedDesign:
-        bins = self.sample.bins.take(rows, axis=1)
-        return StreamedDesign(self.rules, patterns, self.scales[patterns], bins, threads=1)
 
     def noise(self, held_out_loss: float) -> float:
         """The loss that a gain is compared with, to say whether it matters.

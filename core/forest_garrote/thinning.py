@@ -10,13 +10,14 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 
-from forest_garrote.arrays import Bins, Bools, Floats, Ints
+from forest_garrote.arrays import Bins, Bools, Floats, Ints, Words
 from forest_garrote.compiled import in_threads
 from forest_garrote.design import evaluate
 from forest_garrote.rules import CUT_MASK, NONE, VARIABLE_SHIFT, Rules
 from forest_garrote.sample import thin
 
 _N_POINTS = 4096
+_MAX_CANDIDATES = 1000
 _MAX_ROUNDS = 30
 
 
@@ -28,7 +29,8 @@ def thin_rules(
     weights = np.zeros(len(rules.weights))
 
     def rewrite(index: int) -> None:
-        own = slice(rules.starts[patterns[index]], rules.starts[patterns[index] + 1])
+        own = np.arange(rules.starts[patterns[index]], rules.starts[patterns[index] + 1])
+        own = np.sort(own[np.argsort(-np.abs(rules.weights[own]), kind="stable")[:_MAX_CANDIDATES]])
         total = evaluate(rules, patterns[index : index + 1], points)[0]
         truth = _truth(rules.conditions[own], points)
         weights[own] = _Pursuit(truth, np.sign(rules.weights[own]), total).run(min_gains[index])
@@ -58,12 +60,16 @@ def _truth(conditions: Ints, points: Bins) -> Bools:
     return np.asarray(holds[places.T].all(axis=0))
 
 
+def _share_set(bits: Words) -> Floats:
+    return np.asarray(np.bitwise_count(bits).sum(axis=0, dtype=np.uint16) / (64 * len(bits)))
+
+
 class _Pursuit:
     """Forward selection of the rules that best explain their sum, with their signs unchanged."""
 
     def __init__(self, truth: Bools, signs: Floats, total: Floats) -> None:
-        self.bits, self.signs = np.packbits(truth, axis=1).view(np.uint64), signs
-        self.shares = np.bitwise_count(self.bits).mean(axis=1) / 64
+        self.bits, self.signs = np.packbits(truth, axis=1).view(np.uint64).T.copy(), signs
+        self.shares = _share_set(self.bits)
         self.products = signs * np.einsum("ij,j->i", truth, total - total.mean()) / len(total)
         self.kept: list[int] = []
         self.covariances: list[Floats] = []
@@ -89,7 +95,7 @@ class _Pursuit:
             best, count = int(gains.argmax()), len(self.kept)
             if gains[best] <= (min_gain if count else 0):
                 return True
-            together = np.bitwise_count(self.bits & self.bits[best]).mean(axis=1) / 64
+            together = _share_set(self.bits & self.bits[:, best, None])
             row = (together - self.shares * self.shares[best]) * self.signs * self.signs[best]
             length = np.sqrt(unexplained[best])
             self.basis[count] = (row - self.basis[:count, best] @ self.basis[:count]) / length

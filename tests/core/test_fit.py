@@ -44,7 +44,7 @@ def test_the_held_out_error_is_close_to_the_error_on_new_rows(default):
 
 def test_intervals_cover_new_rows(default):
     X, y = numbers(5000, 6, seed=1)
-    # The promise is on average over training sets: one of 400 rows alone is off by 2.5 points.
+    # The promise is on average over training sets: one alone is off by some 2.5 points.
     models = [
         ForestGarroteRegressor(n_trees=40).fit(*numbers(400, 6, seed)) for seed in range(2, 8)
     ]

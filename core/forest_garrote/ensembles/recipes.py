@@ -60,6 +60,8 @@ def _forest(name: EnsembleName, options: Options, task: Task, n_rows: int) -> Re
         recipe = Recipe(200, 8, 0.4, 0.6, novelty=0.7)
     else:
         recipe = Recipe(300, 9, 0.2, 0.3, novelty=0.7)
+    if n_rows > 25_000:  # each tree is steadier, and has many more rules
+        recipe = replace(recipe, n_trees=100)
     if task == "classification":
         # A label says little, so a leaf needs several. Damping keeps its log-odds finite.
         min_leaf = max(recipe.min_leaf, round(math.sqrt(n_rows) / 5))
