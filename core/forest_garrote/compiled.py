@@ -23,7 +23,11 @@ def kernel(function: Function) -> Function:
 
 def kernel_for(signature: Any) -> Callable[[Function], Function]:
     """Like `kernel`, but compiled on import and for these types alone, so no call ever waits."""
-    return lambda function: cast(Function, numba.njit(signature, **_SETTINGS)(function))
+
+    def compile_now(function: Function) -> Function:
+        return cast(Function, numba.njit(signature, **_SETTINGS)(function))
+
+    return compile_now
 
 
 def count_threads(n_jobs: int | None) -> int:

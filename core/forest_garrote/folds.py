@@ -91,11 +91,11 @@ class Fold:
         """The loss that a gain is compared with, to say whether it matters.
 
         Near-certain classes can always be made a little more certain, at no use to anyone, so for
-        them it is at least half the loss of a constant model.
+        them it is at least three quarters of the loss of a constant model.
         """
         constant = self.garrote.empty.objective
         if self.sample.dataset.task == "classification":
-            return max(held_out_loss, constant / 2)
+            return max(held_out_loss, 0.75 * constant)
         return held_out_loss + 1e-4 * constant
 
     def patterns_of(self, solution: Solution) -> Ints:

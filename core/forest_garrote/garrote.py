@@ -87,9 +87,9 @@ class Garrote:
             solution = self.refit(self._widen(solution, slopes), tolerance, solver)
             slopes = self.slopes(solution)
             # Frank and Wolfe's gap: by convexity, no feasible point is lower by more than this.
-            gap = limit * max(slopes.max(), 0) - slopes[solution.columns] @ solution.gamma
+            gap = float(limit * max(slopes.max(), 0) - slopes[solution.columns] @ solution.gamma)
             gap = max(min(gap, solution.objective), 0) / max(self.empty.objective, 1e-300)
-            solution = replace(solution, gap=float(gap), rounds=rounds, slopes=slopes)
+            solution = replace(solution, gap=gap, rounds=rounds, slopes=slopes)
             if gap <= tolerance or (rounds > 2 and solution.objective >= before):
                 break
         return solution

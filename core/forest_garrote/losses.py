@@ -59,7 +59,7 @@ class Squared(Loss):
     """Half the squared error."""
 
     def per_row(self, scores: Floats) -> Floats:
-        return np.square(self.targets[0] - scores[0]) / 2
+        return np.asarray(np.square(self.targets[0] - scores[0]) / 2)
 
     def mean(self, scores: Floats) -> Floats:
         return scores

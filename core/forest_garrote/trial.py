@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from forest_garrote.ensembles.trees import Trees
 from forest_garrote.folds import Fold, Split, make_splits
 from forest_garrote.losses import Loss
 from forest_garrote.method import Method
+from forest_garrote.options import EnsembleName
 from forest_garrote.progress import Progress
 from forest_garrote.report import PathPoint, Scores
 from forest_garrote.sample import Sample
@@ -43,7 +44,7 @@ def run_trial(
 
     with progress.stage("trees", 8) as advance:
         ensemble = (
-            BuiltinEnsemble(source, method.options, sample, threads)
+            BuiltinEnsemble(cast(EnsembleName, source), method.options, sample, threads)
             if isinstance(source, str)
             else GivenEnsemble(source, method.options, sample)
         )

@@ -138,7 +138,7 @@ def _best_cut(
     n_cuts = skipped = 0
     for word in range(len(occupied)):
         while occupied[word]:
-            bin_ = 64 * word + int(trailing_zeros(occupied[word]))
+            bin_ = 64 * word + int(trailing_zeros(occupied[word]))  # type: ignore[call-arg]
             occupied[word] &= occupied[word] - np.uint64(1)
             if shape.min_leaf <= left_rows <= n_rows - shape.min_leaf:
                 n_cuts += bin_ - previous

@@ -43,7 +43,7 @@ class Screen:
 
     def _judge(self, bins: Bins, loss: Loss) -> tuple[Floats, Bools]:
         """Noise loses about as often as it gains, so the worst loss shows what chance can give."""
-        credits = np.bincount(self.columns, _credit_variables(bins, loss, self.seed))
+        credits = np.bincount(self.columns, _credit_variables(bins, loss, self.seed)).astype(float)
         return credits, credits < min(-_MARGIN * credits.min(), credits.max())
 
 

@@ -59,7 +59,8 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
 
     def predict_interval(self, X: Any, level: float = 0.9) -> Floats:
         """A lower and an upper bound per row, which hold the truth with probability `level`."""
-        return self._scores(X)[:, None] + half_width(self.model_, level) * np.array([-1.0, 1.0])
+        predictions, width = self._scores(X), half_width(self.model_, level)
+        return np.column_stack([predictions - width, predictions + width])
 
 
 class RuleEnsembleRegressor(ForestGarroteRegressor):

@@ -1,8 +1,10 @@
 """Runs a `Plan` on blocks of rows. Indices are unsigned, which spares Numba a wraparound check."""
 
+from typing import Any
+
 import numpy as np
 from numba import float64, int64, uint64, void
-from numba.core.types import Array, Type
+from numba.core.types import Array
 
 from forest_garrote.arrays import Floats, Ints, Words
 from forest_garrote.compiled import kernel, kernel_for
@@ -62,7 +64,7 @@ def _add_word(
         total[row] += added
 
 
-def _given(kind: Type, n_axes: int, layout: str = "C") -> Array:
+def _given(kind: Any, n_axes: int, layout: Any = "C") -> Any:
     return Array(kind, n_axes, layout, readonly=True)  # which takes writable arrays too
 
 

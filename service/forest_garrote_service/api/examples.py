@@ -1,9 +1,10 @@
 """Requests for the OpenAPI document, which work as they stand when tried in order."""
 
+from collections.abc import Sequence
 from typing import Any
 
 _COLUMNS = ["area", "town", "price"]
-_HOUSES = [
+_HOUSES: list[Sequence[object]] = [
     [area, town, 3 * area + premium]
     for town, premium in (("Ely", 40), ("Bath", 150))
     for area in (48, 55, 63, 71, 84, 96, 110, 132)
