@@ -43,17 +43,20 @@ def measure(split: Split) -> dict[str, float]:
     )
     model = ForestGarroteRegressor(n_jobs=-1).fit(split.X_train, split.y_train)
     predictor = Predictor(model.model_)
-    row = read_inputs(table_from_frame(frame[:1]), model.model_.inputs)[0]
+    values = read_inputs(table_from_frame(frame), model.model_.inputs)[0]
+    row = values[:1]
 
     scikit = fastest(lambda: forest.predict(matrix), 3)
     onnx = fastest(lambda: session.run(None, {"X": matrix}), 3)
     one, two = (fastest(lambda n=n: model.set_params(n_jobs=n).predict(frame), 30) for n in (1, 2))
+    bare_one, bare_two = (fastest(lambda n=n: predictor.scores(values, n), 30) for n in (1, 2))
     return {
         "scikit-learn (ns/row)": 1e9 * scikit / N_ROWS,
         "ONNX Runtime (ns/row)": 1e9 * onnx / N_ROWS,
         "Ours (ns/row)": 1e9 * one / N_ROWS,
         "Times the faster": min(scikit, onnx) / one,
-        "Two threads / one": one / two,
+        "Two threads, data frame": one / two,
+        "Two threads, matrix": bare_one / bare_two,
         "One row, ONNX Runtime (µs)": 1e6
         * fastest(lambda: session.run(None, {"X": matrix[:1]}), 5, 999),
         "One row, ours (µs)": 1e6 * fastest(lambda: predictor.scores(row), 5, 999),

@@ -112,7 +112,7 @@ def test_noise_columns_are_mostly_dropped():
 
 def test_many_weak_columns_are_not_screened_away():
     X = np.random.default_rng(0).normal(size=(150, 60))
-    report = ForestGarroteRegressor(**QUICK).fit(X, X.sum(axis=1)).report_
+    report = ForestGarroteRegressor(n_folds=2).fit(X, X.sum(axis=1)).report_
     assert report["variables"]["before"] > 50
 
 

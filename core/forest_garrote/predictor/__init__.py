@@ -1,12 +1,14 @@
 """Predicts from a model's retained rules alone."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from copy import copy
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from forest_garrote.arrays import Floats, Ints
-from forest_garrote.compiled import count_threads, in_threads
+from forest_garrote.compiled import count_threads
 from forest_garrote.errors import DataError
 from forest_garrote.model import Model
 from forest_garrote.predictor.kernels import run
@@ -71,11 +73,27 @@ class Predictor:
             run(*plan, base, values, self._columns, sums)
         else:
             step = -(-n_rows // threads)
-            parts = [slice(start, start + step) for start in range(0, n_rows, step)]
-            in_threads(
-                lambda r: run(*plan, base, values[r], self._columns, sums[r]), parts, threads
-            )
+            own, *others = [
+                (
+                    *plan,
+                    base,
+                    values[start : start + step],
+                    self._columns,
+                    sums[start : start + step],
+                )
+                for start in range(0, n_rows, step)
+            ]
+            futures = [_pool(os.getpid()).submit(run, *part) for part in others]
+            run(*own)
+            for future in futures:
+                future.result()
         return sums
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Starting a thread takes as long as 10,000 predictions. Threads do not survive a fork."""
+    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix=f"predict-{process}")
 
 
 def to_probabilities(scores: Floats) -> Floats:

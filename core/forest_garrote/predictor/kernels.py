@@ -64,6 +64,26 @@ def _add_word(
         total[row] += added
 
 
+@kernel
+def _add_steps_of_one_row(
+    steps: Ints, keys: Ints, entries: Words, sums: Floats, bins: Words, totals: Floats
+) -> None:
+    """The same sums in the same order, without the slices that only pay off over many rows."""
+    for step in range(len(steps)):
+        offset, word, added = np.uint64(steps[step, 4]), ~np.uint64(0), 0.0
+        if steps[step, 1]:
+            for key in range(steps[step, 2], steps[step, 3]):
+                word &= entries[np.uint64(keys[key, 1]) + bins[keys[key, 0], 0]]
+            for byte in range(8):
+                bits = word >> np.uint64(8 * byte) & np.uint64(255)
+                added += sums[offset + np.uint64(256 * byte) + bits]
+        else:
+            for key in range(steps[step, 2], steps[step, 3]):
+                offset += entries[np.uint64(keys[key, 1]) + bins[keys[key, 0], 0]]
+            added = sums[offset]
+        totals[steps[step, 0], 0] += added
+
+
 def _given(kind: Any, n_axes: int, layout: Any = "C") -> Any:
     return Array(kind, n_axes, layout, readonly=True)  # which takes writable arrays too
 
@@ -101,7 +121,9 @@ def run(
             _bin(column[:n_rows], axes[axis], grids[axis], cuts, entries, bins[axis])
         for output in range(len(base)):
             totals[output] = base[output]
-        for step in steps:
+        if n_rows == 1:
+            _add_steps_of_one_row(steps, keys, entries, sums, bins, totals)
+        for step in steps[: 0 if n_rows == 1 else len(steps)]:
             own_keys, own_sums = keys[step[2] : step[3]], sums[step[4] :]
             if step[1]:
                 _add_word(own_keys, entries, own_sums, bins, holding, totals[step[0], :n_rows])
