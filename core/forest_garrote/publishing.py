@@ -6,15 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from forest_garrote.arrays import Floats, Ints
+from forest_garrote.arrays import Bins, Floats, Ints
 from forest_garrote.design import evaluate
 from forest_garrote.garrote import Solution
 from forest_garrote.options import Direction
 from forest_garrote.patterns import Condition, Effect, Pattern, PatternVariable, Rule, Variable
 from forest_garrote.rules import CUT_MASK, NONE, VARIABLE_SHIFT, Rules
-from forest_garrote.sample import Sample
+from forest_garrote.sample import Sample, thin
 from forest_garrote.thresholds import Thresholds
 from forest_garrote.words import describe
+
+_ROWS_MEASURED = 40_000
 
 
 def publish(
@@ -27,7 +29,9 @@ def publish(
     ]
     for part in parts:
         intercept = intercept + part.base
-    measures = [_measure(part, sample) for part in parts]
+    rows = thin(np.arange(len(sample)), _ROWS_MEASURED)
+    bins, weights = sample.bins.take(rows, axis=1), sample.loss.on(rows).weights
+    measures = [_measure(part, bins, weights, sample.unit) for part in parts]
     total = sum(effect.std for effect, _ in measures) or 1.0
     names, classes = _Names(sample), sample.dataset.classes or ()
     patterns: list[Pattern] = []
@@ -72,14 +76,14 @@ def _scaled(rules: Rules, pattern: int, gamma: float) -> Rules:
     return Rules.group(conditions, np.full(len(weights), rules.outputs[pattern]), weights, base)
 
 
-def _measure(part: Rules, sample: Sample) -> tuple[Effect, float]:
+def _measure(part: Rules, bins: Bins, weights: Floats, unit: float) -> tuple[Effect, float]:
     """A pattern's effect and coverage. Its rules' weights may cancel, so coverage counts them."""
-    only, weights = np.zeros(1, np.int64), sample.loss.weights
-    values = evaluate(part, only, sample.bins)[0]
-    counts = evaluate(replace(part, weights=np.ones_like(part.weights)), only, sample.bins)[0]
+    only = np.zeros(1, np.int64)
+    values = evaluate(part, only, bins)[0]
+    counts = evaluate(replace(part, weights=np.ones_like(part.weights)), only, bins)[0]
     mean = values @ weights
     std = np.sqrt(np.square(values - mean) @ weights)
-    low, high, mean, std = np.array([values.min(), values.max(), mean, std]) * sample.unit
+    low, high, mean, std = np.array([values.min(), values.max(), mean, std]) * unit
     return Effect(low=low, high=high, mean=mean, std=std), min(float((counts > 0) @ weights), 1.0)
 
 

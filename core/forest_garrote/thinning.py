@@ -17,7 +17,6 @@ from forest_garrote.rules import CUT_MASK, NONE, VARIABLE_SHIFT, Rules
 from forest_garrote.sample import thin
 
 _N_POINTS = 4096
-_MAX_CANDIDATES = 1000
 _MAX_ROUNDS = 30
 
 
@@ -29,8 +28,7 @@ def thin_rules(
     weights = np.zeros(len(rules.weights))
 
     def rewrite(index: int) -> None:
-        own = np.arange(rules.starts[patterns[index]], rules.starts[patterns[index] + 1])
-        own = np.sort(own[np.argsort(-np.abs(rules.weights[own]), kind="stable")[:_MAX_CANDIDATES]])
+        own = slice(rules.starts[patterns[index]], rules.starts[patterns[index] + 1])
         total = evaluate(rules, patterns[index : index + 1], points)[0]
         truth = _truth(rules.conditions[own], points)
         weights[own] = _Pursuit(truth, np.sign(rules.weights[own]), total).run(min_gains[index])

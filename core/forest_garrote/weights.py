@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from forest_garrote.arrays import Ints
-from forest_garrote.design import StreamedDesign
+from forest_garrote.design import RememberedDesign, StreamedDesign
 from forest_garrote.errors import SolverError
 from forest_garrote.garrote import Garrote, Solution
 from forest_garrote.quadratic import solve_with_cvxpy
@@ -18,6 +18,8 @@ _WANTED_GAP = 1e-7
 _OPTIMAL_GAP = 1e-6
 _FAILED_GAP = 1e-2
 _RULE_PRICE = 1e-5  # the share of held-out loss that a rule must be worth, to survive thinning
+_MOST_VARIANCE = 500
+_MOST_HARM = 0.1  # thinning is undone if it costs more, so that the report stays true
 
 
 @dataclass(frozen=True)
@@ -34,11 +36,35 @@ class Weights:
 
 
 def solve_weights(trial: Trial, threads: int) -> Weights:
+    whole, chosen = trial.whole, trial.chosen
+    if whole.method.is_refined and chosen.size and not _cancels_too_finely(trial):
+        weights = _solve(trial, _thinned(trial, threads), threads)
+        harm = weights.solution.objective - chosen.whole.objective
+        if harm <= _MOST_HARM * whole.noise(chosen.held_out_loss):
+            return weights
+    return _solve(trial, whole.rules, threads)
+
+
+def _cancels_too_finely(trial: Trial) -> bool:
+    """Patterns that dwarf the noise and cancel each other leave no room for approximation."""
+    whole, rough = trial.whole, trial.chosen.whole
+    variances = np.square(rough.gamma * whole.scales[whole.patterns_of(rough)])
+    return bool(variances.sum() > _MOST_VARIANCE * _noise_in_scores(trial))
+
+
+def _noise_in_scores(trial: Trial) -> float:
+    """The noise as a variance of the scores."""
+    loss, scores = trial.whole.garrote.loss, trial.chosen.whole.scores
+    curvature = float(np.mean(loss.variance(loss.mean(scores)) @ loss.weights))
+    return 2 * trial.whole.noise(trial.chosen.held_out_loss) / curvature
+
+
+def _solve(trial: Trial, rules: Rules, threads: int) -> Weights:
     whole, rough = trial.whole, trial.chosen.whole
     sample, method, support = whole.sample, whole.method, whole.patterns_of(rough)
-    rules = _thinned(trial, threads) if method.is_refined and len(support) else whole.rules
     patterns = np.sort(support) if method.limits_size else whole.eligible
-    design = StreamedDesign(rules, patterns, whole.scales[patterns], sample.bins, threads)
+    kind = RememberedDesign if method.limits_size else StreamedDesign
+    design = kind(rules, patterns, whole.scales[patterns], sample.bins, threads)
     garrote = Garrote(design, sample.loss, whole.ridge)
     start = garrote.at(rough.budget, patterns.searchsorted(support), rough.gamma, rough.intercept)
     solution = garrote.solve(rough.budget, start, _WANTED_GAP, solve_with_cvxpy)
@@ -52,10 +78,7 @@ def solve_weights(trial: Trial, threads: int) -> Weights:
 
 def _thinned(trial: Trial, threads: int) -> Rules:
     whole, rough = trial.whole, trial.chosen.whole
-    loss = whole.garrote.loss
-    curvature = float(np.mean(loss.variance(loss.mean(rough.scores)) @ loss.weights))
-    noise = 2 * whole.noise(trial.chosen.held_out_loss) / curvature  # as a variance of the scores
-    min_gains = _RULE_PRICE * noise / rough.gamma**2
+    min_gains = _RULE_PRICE * _noise_in_scores(trial) / rough.gamma**2
     seed = whole.method.options.random_state
     return thin_rules(
         whole.rules, whole.patterns_of(rough), whole.sample.bins, min_gains, seed, threads

@@ -64,6 +64,14 @@ def test_thinning_keeps_the_function_with_a_fraction_of_the_rules(default, monke
     assert error(default, X, whole.predict(X)) < 0.05 * error(whole, X, y)
 
 
+def test_thinning_that_would_belie_the_report_is_undone(default, monkeypatch):
+    monkeypatch.setattr(weights, "_RULE_PRICE", 1.0)
+    model = ForestGarroteRegressor().fit(*numbers(400, 6))
+    X, y = numbers(5000, 6, seed=1)
+    assert model.report_["rules"]["after"] > default.report_["rules"]["after"]
+    assert error(model, X, y) < 1.05 * error(default, X, y)
+
+
 def test_cv_takes_the_best_budget_up_to_two():
     report = ForestGarroteRegressor(budget="cv", **QUICK).fit(*numbers()).report_
     assert report["budget"] == min(report["path"], key=lambda p: p["held_out_error"])["budget"]
