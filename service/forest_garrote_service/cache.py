@@ -2,7 +2,9 @@
 
 import asyncio
 import logging
+import math
 from collections import OrderedDict
+from contextlib import suppress
 from dataclasses import dataclass
 from time import monotonic
 
@@ -33,6 +35,8 @@ class Served:
     reference: Reference
     predictor: Predictor
     checked_at: float
+    is_outdated: bool = False
+    """The database has said otherwise since, so the new answer is worth any wait."""
 
 
 class ModelCache:
@@ -63,27 +67,30 @@ class ModelCache:
         lookup = self._look_up(key)  # ahead of time, so that steady traffic never waits for it
         if age < self._max_age:
             return served
-        try:
-            return await asyncio.wait_for(asyncio.shield(lookup), _PATIENCE)
-        except (TimeoutError, StorageError):
-            served.checked_at = monotonic()
-            return served
+        await asyncio.wait([lookup], timeout=_PATIENCE)
+        if lookup.done() or served.is_outdated:
+            with suppress(StorageError):
+                return await asyncio.shield(lookup)
+        served.checked_at = monotonic()
+        return served
 
     def notice(self, model: Reference) -> None:
         """A client is about to hear of this model, and may expect its name to follow at once."""
         served = self._served.get(model.name or "")
-        if served and model.status == "ready" and served.reference.id != model.id:
+        if model.status == "ready" and not (served and served.reference.id == model.id):
             self.expire(model)
 
     def expire(self, model: Reference) -> None:
         """Make the next request by this model's name ask the database."""
-        if model.name in self._served:
-            self._served[model.name].checked_at = -self._max_age
+        if served := self._served.get(model.name or ""):
+            served.checked_at, served.is_outdated = -math.inf, True
         self._lookups.pop(model.name or "", None)
 
     def discard(self, model: Reference) -> None:
         """Forget a deleted model, and whatever lookups in progress may have seen of it."""
-        self._lookups.clear()
+        for key in list(self._lookups):
+            if key.partition(":")[0] in (model.id, model.name):
+                del self._lookups[key]
         self._evict(model.id)
 
     def _look_up(self, key: str) -> asyncio.Task[Served]:
@@ -110,6 +117,8 @@ class ModelCache:
             asked_at = monotonic()
             reference = await to_thread.run_sync(self._store.resolve, key)
             reference.require_ready()
+            if (earlier := self._served.get(key)) and earlier.reference.id != reference.id:
+                earlier.is_outdated = True
             try:
                 predictor = self._predictors.get(reference.id) or await to_thread.run_sync(
                     self._compile, reference.id

@@ -15,12 +15,14 @@ from forest_garrote_service.store.sqlite import FILE_NAME
 
 
 class WatchedStore(Store):
-    """Counts its reads, and holds each answer to `resolve` back while the gate is shut."""
+    """Counts its reads, and holds an answer back while its gate is shut."""
 
     def __init__(self, settings):
         super().__init__(settings)
         self.reads, self.gate, self.has_answer = Counter(), threading.Event(), threading.Event()
+        self.file_gate, self.is_loading = threading.Event(), threading.Event()
         self.gate.set()
+        self.file_gate.set()
 
     def resolve(self, reference):
         self.reads["resolve"] += 1
@@ -31,6 +33,8 @@ class WatchedStore(Store):
 
     def file(self, reference):
         self.reads["file"] += 1
+        self.is_loading.set()
+        self.file_gate.wait(30)
         return super().file(reference)
 
 
@@ -105,5 +109,78 @@ def test_a_lookup_that_a_deletion_overtakes(store, model):
         cache.discard(store.delete("a:1"))
         with pytest.raises(NotFoundError):
             await cache.get("a")
+
+    asyncio.run(scenario(cache_of(store)))
+
+
+@pytest.mark.parametrize("is_cached", [False, True])
+@pytest.mark.parametrize("change", ["add", "pin", "delete"])
+def test_a_request_after_a_change_never_joins_a_lookup_from_before_it(
+    store, model, change, is_cached
+):
+    async def scenario(cache):
+        store.add_model(model, "a")
+        if is_cached:
+            await cache.get("a")
+        store.has_answer.clear()
+        store.gate.clear()
+        before = asyncio.create_task(cache.get("a"))
+        await asyncio.to_thread(store.has_answer.wait)
+        if change == "add":
+            cache.notice(store.add_model(model, "a"))
+        elif change == "pin":
+            cache.expire(store.pin("a:1"))
+        else:
+            cache.discard(store.delete("a:2"))
+        after = asyncio.create_task(cache.get("a"))
+        await asyncio.sleep(0)
+        store.gate.set()
+        await before
+        return (await after).reference.version
+
+    assert asyncio.run(scenario(cache_of(store, max_age=0))) == (3 if change == "add" else 1)
+
+
+@pytest.mark.parametrize("slow", ["gate", "file_gate"])
+def test_a_change_made_here_is_waited_for(store, model, slow, monkeypatch):
+    async def scenario(cache):
+        await cache.get("a")
+        cache.notice(store.add_model(model, "a"))
+        return await version_despite(getattr(store, slow), cache)
+
+    monkeypatch.setattr("forest_garrote_service.cache._PATIENCE", 0.01)
+    assert asyncio.run(scenario(cache_of(store))) == 2
+
+
+def test_a_slow_load_does_not_keep_a_deleted_version_in_service(store, model, monkeypatch):
+    async def scenario(cache):
+        store.add_model(model, "a")
+        await cache.get("a")
+        store.delete("a:2")  # as another process would
+        store.file_gate.clear()
+        store.is_loading.clear()
+        first = asyncio.create_task(cache.get("a"))
+        await asyncio.to_thread(store.is_loading.wait)
+        monkeypatch.setattr("forest_garrote_service.cache._PATIENCE", 0.01)
+        return await version_despite(store.file_gate, cache), (await first).reference.version
+
+    monkeypatch.setattr("forest_garrote_service.cache._PATIENCE", 60)
+    assert asyncio.run(scenario(cache_of(store, max_age=0))) == (1, 1)
+
+
+async def version_despite(gate, cache):
+    gate.clear()
+    asyncio.get_running_loop().call_later(0.1, gate.set)
+    return (await cache.get("a")).reference.version
+
+
+def test_deleting_one_model_does_not_waste_the_load_of_another(store):
+    async def scenario(cache):
+        store.file_gate.clear()
+        loading = asyncio.create_task(cache.get("a"))
+        await asyncio.to_thread(store.is_loading.wait)
+        cache.discard(store.delete("b"))
+        store.file_gate.set()
+        assert (await loading).predictor is (await cache.get("a")).predictor
 
     asyncio.run(scenario(cache_of(store)))

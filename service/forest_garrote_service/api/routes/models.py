@@ -30,12 +30,10 @@ async def list_models(
     status: Annotated[Status | None, Query(description="Only models of this status.")] = None,
 ) -> Response:
     """List models, newest first."""
-
-    def read() -> Response:
-        page = context.store.page(limit, cursor, name, status)
-        return record_reply(ModelList(models=page.models, next=page.next))
-
-    return await to_thread.run_sync(read)
+    page = await to_thread.run_sync(context.store.page, limit, cursor, name, status)
+    for model in page.models:
+        context.cache.notice(model)
+    return await to_thread.run_sync(record_reply, ModelList(models=page.models, next=page.next))
 
 
 @router.get("/models/{id}", response_model=ModelRecord)
