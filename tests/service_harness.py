@@ -9,7 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import httpx
@@ -194,6 +194,18 @@ class Postgres:
         """Stop at once, with no checkpoint. The next start recovers from the log."""
         self._process.send_signal(signal.SIGQUIT)
         self._process.wait()
+
+    @contextmanager
+    def frozen(self):
+        """Its connections stay open, and nothing answers on them."""
+        server = psutil.Process(self._process.pid)
+        server.suspend()
+        with ExitStack() as thaw:
+            thaw.callback(server.resume)
+            for child in server.children():
+                child.suspend()
+                thaw.callback(child.resume)
+            yield
 
     def url(self, database="postgres"):
         return f"postgresql://garrote:{self._password}@127.0.0.1:{self.port}/{database}"

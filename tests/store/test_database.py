@@ -4,7 +4,7 @@ import shutil
 import sqlite3
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
@@ -138,6 +138,24 @@ def test_a_store_may_start_before_postgresql_and_outlive_its_crash(postgres):
             assert store.page().models == kept
             if len(kept) == 1:
                 postgres.crash()
+
+
+def test_a_frozen_postgresql_is_an_error_that_heals(postgres, monkeypatch):
+    with Store(Settings(database_url=postgres.new_database())) as store:
+        kept = submit(store)
+        with ExitStack() as freeze, monkeypatch.context() as patch:
+
+            def freeze_within_a_transaction():
+                with store.database.write() as connection:
+                    connection.execute(schema.models.delete())
+                    freeze.enter_context(postgres.frozen())
+                    patch.setattr("forest_garrote_service.store.postgres._ANSWER_SECONDS", 0.2)
+                    connection.execute(sa.select(1))
+
+            for call in (freeze_within_a_transaction, store.page):
+                with pytest.raises(StorageError, match="cannot be reached"):
+                    call()
+        assert store.page().models == [kept]
 
 
 def test_a_wrong_password_is_named_and_not_shown(postgres):

@@ -2,11 +2,12 @@
 
 import zlib
 from datetime import timedelta
-from typing import Any
+from typing import Any, TypeVar
 
 import procrastinate
 import psycopg
 import sqlalchemy as sa
+from psycopg.abc import PQGen
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from forest_garrote_service.errors import SettingsError
@@ -14,7 +15,11 @@ from forest_garrote_service.store.database import DISK_FULL, WAIT_SECONDS, Datab
 from forest_garrote_service.store.records import ACTIVE
 from forest_garrote_service.store.schema import models
 
+Result = TypeVar("Result")
+
 TASK = "train"
+
+_ANSWER_SECONDS = 30
 
 # Without these a host that vanishes holds a connection for many minutes. The URL overrides them.
 _CONNECTION_DEFAULTS = {
@@ -31,6 +36,20 @@ _tickets = sa.table("procrastinate_jobs", sa.column("args", sa.JSON), sa.column(
 
 def lock_key(purpose: str) -> int:
     return zlib.crc32(f"forest-garrote {purpose}".encode())
+
+
+class _Connection(psycopg.Connection[Any]):
+    """Gives up on a frozen server. Its kernel still answers, so no TCP timeout would fire."""
+
+    def wait(
+        self, gen: PQGen[Result], interval: float = 0.1, timeout: float | None = None
+    ) -> Result:
+        try:
+            return super().wait(gen, interval, timeout or _ANSWER_SECONDS)
+        except psycopg.OperationalError:
+            if self.info.transaction_status == psycopg.pq.TransactionStatus.ACTIVE:
+                self.pgconn.finish()  # or its late answer would go to the next statement
+            raise
 
 
 class PostgreSQL(Database):
@@ -55,7 +74,7 @@ class PostgreSQL(Database):
         )
 
     def _open(self) -> psycopg.Connection[Any]:
-        return psycopg.connect(self.conninfo)
+        return _Connection.connect(self.conninfo)
 
     def _begin(self, connection: sa.Connection) -> None:
         # A frozen process must not keep its locks from the others.
