@@ -156,7 +156,7 @@ class _Ensemble:
     def __init__(self, sample: Sample, rules: Rules) -> None:
         self.sample, self.rules = sample, rules
         self.places = {feature.name: at for at, feature in enumerate(sample.encoding.features)}
-        self.feature_of = np.array([variable.feature for variable in sample.encoding.variables])
+        self.feature_of = sample.encoding.columns
         signs = np.where(rules.signs == NONE, rules.signs[:, :1], rules.signs)
         features = self.feature_of[signs >> VARIABLE_SHIFT]
         first, last = features[:, :1], features.max(axis=1, keepdims=True)

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 
 from forest_garrote.features import Value
+from forest_garrote.options import Direction
 from forest_garrote.patterns import Condition, PatternVariable, Rule
 
 _OPS = {"==": "is", "!=": "is not", "is_missing": "is missing", "is_present": "is present"}
@@ -17,20 +18,19 @@ def describe(
 ) -> str:
     """Such as "rises with bmi and with ltg" or "rises when sex is female; falls with age"."""
 
-    def cause(variable: PatternVariable) -> str:
-        name = shorten(variable.name)
-        if variable.missing:
-            return f"when {name} is missing"
-        if variable.level is None:
-            return f"with {name}"
-        return f"when {name} is {shorten(spell(variable.level))}"
+    def causes(direction: Direction) -> list[str]:
+        values: list[str] = []
+        states: dict[str, list[str]] = {}
+        for variable in (v for v in variables if v.direction == direction):
+            if variable.missing or variable.level is not None:
+                state = "missing" if variable.level is None else shorten(spell(variable.level))
+                states.setdefault(variable.name, []).append(state)
+            else:
+                values.append(f"with {shorten(variable.name)}")
+        return values + [f"when {shorten(n)} is {' or '.join(own)}" for n, own in states.items()]
 
-    ordered = sorted(variables, key=lambda v: bool(v.missing) or v.level is not None)
-    clauses = [
-        f"{verb} {join(causes)}"
-        for verb, direction in (("rises", "increasing"), ("falls", "decreasing"))
-        if (causes := [cause(v) for v in ordered if v.direction == direction])
-    ]
+    parts = ("rises", causes("increasing")), ("falls", causes("decreasing"))
+    clauses = [f"{verb} {join(own)}" for verb, own in parts if own]
     return ("" if label is None else f"{shorten(spell(label))}: ") + "; ".join(clauses)
 
 

@@ -44,6 +44,8 @@ class Page(HTMLParser):
 
 def test_descriptions():
     assert words.describe([variable("bmi"), variable("ltg")]) == "rises with bmi and with ltg"
+    towns = [variable("town", level="Ely"), variable("town", missing=True), variable("area")]
+    assert words.describe(towns) == "rises with area and when town is Ely or missing"
     mixed = [
         variable("ill", level=True),
         variable("age"),

@@ -146,6 +146,16 @@ def test_the_waterfall_runs_from_its_baseline_to_the_prediction(kind, baseline):
     np.testing.assert_allclose(panel.lines[0].get_xdata(), [start, end], atol=1e-9)
 
 
+def test_of_many_classes_the_waterfall_shows_the_winners_lead():
+    fitted = model("multiclass")
+    row, predictor = row_for(fitted), Predictor(fitted)
+    rows = np.vstack([row, coded(fitted, awkward()[0])])
+    second, first = np.argsort(predictor.scores(rows)[0])[-2:]
+    leads = predictor.scores(rows)[:, first] - predictor.scores(rows)[:, second]
+    [panel] = draw(fitted, "waterfall", row).axes
+    np.testing.assert_allclose(panel.lines[0].get_xdata(), [leads[1:].mean(), leads[0]], atol=1e-9)
+
+
 @pytest.mark.parametrize("scale", [1e-200, 1e-7, 1e150])
 def test_any_scale_and_offset(scale):
     x, z = np.random.default_rng(0).random((2, 200))

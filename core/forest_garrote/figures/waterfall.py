@@ -47,23 +47,24 @@ def waterfall(model: Model, given: Arguments, row: Floats | None) -> Sheet:
         zip((feature.name for feature in model.inputs), np.ravel(row).tolist(), strict=True)
     )
     added = [_contribution(model, pattern, cells) for pattern in model.patterns]
-    label, intercept, outcome = _outcome(model, added, given.class_in(model))
+    signs, intercept, outcome = _outcome(model, added, given.class_in(model))
 
     is_raw = given.baseline == "intercept"
-    own = [(p, a) for p, a in zip(model.patterns, added, strict=True) if p.label == label]
-    start = intercept + (0.0 if is_raw else sum(pattern.effect.mean for pattern, _ in own))
+    own = [(p, a) for p, a in zip(model.patterns, added, strict=True) if p.label in signs]
+    start = intercept + (0.0 if is_raw else sum(signs[p.label] * p.effect.mean for p, _ in own))
     # Patterns on the same columns often pull against each other, and only their sum says much.
     groups: dict[object, list[tuple[Pattern, float]]] = defaultdict(list)
     for pattern, contribution in own:
         key = pattern.id if is_raw else frozenset(variable.name for variable in pattern.variables)
-        groups[key].append((pattern, contribution - (0.0 if is_raw else pattern.effect.mean)))
+        change = contribution - (0.0 if is_raw else pattern.effect.mean)
+        groups[key].append((pattern, signs[pattern.label] * change))
     ranked = sorted(groups.values(), key=lambda group: -abs(sum(change for _, change in group)))
     steps = [_step(model, group, cells) for group in ranked[: given.top or 10]]
     rest = [change for group in ranked[len(steps) :] for _, change in group]
     if rest:
         steps.append(_Step([count(len(rest), "other pattern")], [], sum(rest)))
 
-    note = f"How the patterns move {subject(model, label)}, " + (
+    note = f"How the patterns move {_subject(model, *signs)}, " + (
         "starting from the intercept." if is_raw else "against the average row."
     )
     height = sum(step.height for step in steps) + 2 * _END + 0.2
@@ -77,10 +78,19 @@ def _contribution(model: Model, pattern: Pattern, cells: dict[str, float]) -> fl
     return float(term.on([np.array([cells[name]]) for name in term.names]).item())
 
 
+def _subject(model: Model, label: Value | None, rival: Value | None = None) -> str:
+    if label is None or rival is None:
+        return subject(model, label)
+    return f"the log-odds of {short(spell(label))} over {short(spell(rival))}"
+
+
 def _outcome(
     model: Model, added: list[float], asked: Value | None
-) -> tuple[Value | None, float, str]:
-    """The class to explain if there are three or more, its intercept, and the result in words."""
+) -> tuple[dict[Value | None, int], float, str]:
+    """The sum to explain, as a sign for each label in it; its intercept; the result in words.
+
+    One class's score says little alone, so unless one is asked for it is the winner's lead.
+    """
     classes = model.classes or ()
     labels = classes if len(classes) > 2 else (None,)
     intercepts = np.atleast_1d(model.intercept).astype(np.float64)
@@ -89,14 +99,18 @@ def _outcome(
         scores[labels.index(pattern.label)] += contribution
     target = short(model.target)
     if not classes:
-        return None, intercepts[0], f"{target} = {amount(scores[0], 4)}"
+        return {None: 1}, intercepts[0], f"{target} = {amount(scores[0], 4)}"
     chances = to_probabilities(scores[None] if len(classes) > 2 else scores)[0]
-    place = int(chances.argmax()) if asked is None else classes.index(asked)
+    first, second = np.argsort(-chances, kind="stable")[:2].tolist()
+    place = first if asked is None else classes.index(asked)
     outcome = (
         f"{target} = {short(spell(classes[place]))} with probability {percent(chances[place])}"
     )
-    output = place if len(classes) > 2 else 0
-    return labels[output], intercepts[output], outcome
+    if len(classes) == 2:
+        return {None: 1}, intercepts[0], outcome
+    if asked is not None:
+        return {asked: 1}, intercepts[place], outcome
+    return {classes[first]: 1, classes[second]: -1}, intercepts[first] - intercepts[second], outcome
 
 
 def _step(model: Model, group: list[tuple[Pattern, float]], cells: dict[str, float]) -> _Step:
@@ -110,7 +124,7 @@ def _step(model: Model, group: list[tuple[Pattern, float]], cells: dict[str, flo
         lines.append(fact)
     detail = f"the sum of {join([pattern.id for pattern, _ in group])}"
     if len(group) == 1:
-        detail = f"{first.id}: {describe(first.variables, None, short)}"
+        detail = f"{first.id}: {describe(first.variables, first.label, short)}"
     return _Step(lines, wrap(detail, _ROOM, _DETAIL), sum(change for _, change in group))
 
 

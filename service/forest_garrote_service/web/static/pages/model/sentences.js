@@ -17,20 +17,21 @@ const OPS = {
 
 const isState = (variable) => Boolean(variable.missing) || "level" in variable;
 
-function cause(variable) {
-  if (!isState(variable)) return ["with ", term(variable.name)];
-  return [
-    "when ",
-    term(variable.name),
-    " is ",
-    variable.missing ? "missing" : term(variable.level),
-  ];
+function causesOf(variables) {
+  const values = variables.filter((variable) => !isState(variable));
+  const states = variables.filter(isState);
+  const when = (name) => {
+    const own = states.filter((state) => state.name === name);
+    const levels = own.map(({ missing, level }) => (missing ? "missing" : term(level)));
+    return ["when ", term(name), " is ", levels.map((level, at) => [at > 0 && " or ", level])];
+  };
+  const names = new Set(states.map(({ name }) => name));
+  return [...values.map(({ name }) => ["with ", term(name)]), ...[...names].map(when)];
 }
 
 export function describePattern(pattern) {
-  const ordered = [...pattern.variables].sort((a, b) => isState(a) - isState(b));
   const clauses = VERBS.flatMap(([direction, verb, colour]) => {
-    const causes = ordered.filter((variable) => variable.direction === direction).map(cause);
+    const causes = causesOf(pattern.variables.filter((each) => each.direction === direction));
     return causes.length ? [[h(`span.verb.${colour}`, verb), " ", listed(causes)]] : [];
   });
   const subject = "class" in pattern && [term(pattern.class), ": "];
