@@ -6,13 +6,14 @@ import signal
 import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import cache, partial
 from importlib.metadata import version
 from types import FrameType
-from typing import Any
 
 from anyio import to_thread
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
 from starlette.middleware.cors import CORSMiddleware
@@ -34,7 +35,7 @@ from forest_garrote_service.api.routes import (
     training,
     views,
 )
-from forest_garrote_service.api.routing import Shortcut, explain_miss, routes_of
+from forest_garrote_service.api.routing import HeadAsGet, Shortcut, explain_miss, routes_of
 from forest_garrote_service.cache import ModelCache
 from forest_garrote_service.jobs import local
 from forest_garrote_service.metrics import Metrics
@@ -49,22 +50,14 @@ _ROUTERS = [
 ]
 
 
-class _Application(FastAPI):
-    def openapi(self) -> dict[str, Any]:
-        document = super().openapi()
-        if "securitySchemes" not in document["components"]:
-            openapi.complete(document)
-        return document
-
-
 def create_app(settings: Settings) -> ASGIApp:
     metrics = Metrics()
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Context]]:
         with Store(settings) as store, local.training(store, settings) as runner:
-            cache = ModelCache(store, metrics, settings.cache_bytes, settings.cache_seconds)
-            context = Context(settings, store, cache, metrics)
+            served = ModelCache(store, metrics, settings.cache_bytes, settings.cache_seconds)
+            context = Context(settings, store, served, metrics)
             _notice_shutdown(context)
             warm_prediction()
             await to_thread.run_sync(runner.wait_until_warm)
@@ -72,7 +65,7 @@ def create_app(settings: Settings) -> ASGIApp:
             logger.info("Ready")
             yield {"context": context}
 
-    app = _Application(
+    app = FastAPIOffline(  # /docs then needs no CDN
         title="Forest Garrote",
         summary="Models as accurate as a Random Forest and small enough to read.",
         version=version("forest-garrote"),
@@ -80,17 +73,19 @@ def create_app(settings: Settings) -> ASGIApp:
         middleware=[Middleware(Problems)],  # or FastAPI would answer 500 to each of our errors
         exception_handlers={HTTPException: _refuse, RequestValidationError: _refuse},
         redoc_url=None,
-        swagger_ui_oauth2_redirect_url=None,
+        static_url="/static/docs",
+        favicon_url="/favicon.ico",
         generate_unique_id_function=lambda route: route.name,
     )
     for router in _ROUTERS:
         app.include_router(router)
+    app.openapi = cache(partial(openapi.document, app))  # type: ignore[method-assign]
     return _wrap(app, settings, metrics)
 
 
 def _wrap(app: ASGIApp, settings: Settings, metrics: Metrics) -> ASGIApp:
     """The layers around FastAPI, from the inside out."""
-    app = Shortcut(app, [prediction.router, inference.router])
+    app = Shortcut(HeadAsGet(app), [prediction.router, inference.router])
     app = Guard(
         app,
         keys=[key.get_secret_value() for key in settings.api_keys],

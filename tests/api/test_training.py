@@ -242,4 +242,11 @@ def test_unknown_routes_and_methods_are_problems(client):
     problem(client.get("/nothing"), 404, "/nothing")
     reply = client.put("/models/any")
     problem(reply, 405, "PUT")
-    assert reply.headers["allow"] == "DELETE, GET"
+    assert reply.headers["allow"] == "DELETE, GET, HEAD"
+
+
+@pytest.mark.parametrize("path", ["/", "/health/ready", "/models/prices/export", "/models/nobody"])
+def test_head_is_get_without_the_body(client, regressor, path):
+    head, get = client.head(path), client.get(path)
+    assert (head.status_code, head.content) == (get.status_code, b"")
+    assert head.headers["content-length"] == str(len(get.content))

@@ -30,6 +30,11 @@ def test_the_page_asks_until_it_has_a_key_that_may_manage(page, guarded):
     expect(page.get_by_label("API key")).to_be_visible()
 
 
+def test_the_api_docs_need_no_key_and_no_other_host(page, guarded):
+    page.goto(f"{guarded.url}/docs")
+    expect(page.get_by_text("/models/{id}/predict").first).to_be_visible()
+
+
 def test_figures_and_downloads_send_the_key_in_a_header_only(page, guarded, client, regressor):
     key = import_model(guarded.client, client.get(f"/models/{regressor}/export").content)["id"]
     addresses = []

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
+from fastapi import FastAPI
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
@@ -138,9 +139,10 @@ INFER = _operation(
 )
 
 
-def complete(document: Json) -> None:
-    """Add the key and the errors, which middleware brings to every route."""
-    components = document["components"]
+def document(app: FastAPI) -> Json:
+    """FastAPI's own, with the key and the errors that middleware brings to every route."""
+    whole = FastAPI.openapi(app)
+    components = whole["components"]
     extra = [(InferRequest, "validation"), (problems.Problem, "validation")]
     _, found = models_json_schema(extra, ref_template="#/components/schemas/{model}")  # type: ignore[arg-type]
     components["schemas"] |= found["$defs"]
@@ -150,7 +152,7 @@ def complete(document: Json) -> None:
         "key": {"type": "http", "scheme": "bearer", "description": "If the service has API keys."}
     }
     content = {problems.MEDIA_TYPE: {"schema": _reference(problems.Problem)}}
-    for path, operations in document["paths"].items():
+    for path, operations in whole["paths"].items():
         for operation in operations.values():
             replies = operation["responses"]
             replies.pop("422", None)
@@ -158,3 +160,4 @@ def complete(document: Json) -> None:
             replies["503"] = {"description": "The database is lost or full.", "content": content}
             if not is_public(path):
                 operation["security"] = [{"key": []}, {}]
+    return whole

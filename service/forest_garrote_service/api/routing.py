@@ -34,6 +34,23 @@ class Shortcut:
         await self.app(scope, receive, send)
 
 
+class HeadAsGet:
+    """HEAD works wherever GET does. uvicorn leaves the body out."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self.app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") != "HEAD":
+            await self.app(scope, receive, send)
+            return
+        inner = {**scope, "method": "GET"}
+        try:
+            await self.app(inner, receive, send)
+        finally:
+            scope["route"] = inner.get("route")  # for the metrics
+
+
 def explain_miss(error: HTTPException, scope: Scope, routes: Iterable[APIRoute]) -> HTTPException:
     """Starlette's 404 and 405 name no cause, and its Allow has only one route's methods."""
     method, path = scope["method"], scope["path"]
@@ -44,5 +61,6 @@ def explain_miss(error: HTTPException, scope: Scope, routes: Iterable[APIRoute])
         return error
     fewest = min(len(route.param_convertors) for route in matching)  # /models/import is no model
     meant = [route for route in matching if len(route.param_convertors) == fewest]
-    allowed = ", ".join(sorted({name for route in meant for name in route.methods or ()}))
+    methods = {name for route in meant for name in route.methods or ()}
+    allowed = ", ".join(sorted(methods | {"HEAD"} if "GET" in methods else methods))
     return HTTPException(405, f"{path!r} takes {allowed}, not {method}.", {"Allow": allowed})

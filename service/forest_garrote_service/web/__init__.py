@@ -26,17 +26,17 @@ _HEADERS = {
 }
 
 
-@router.api_route("/", methods=["GET", "HEAD"])
+@router.get("/")
 async def page(request: Request) -> Response:
     return await static_file("index.html", request)
 
 
-@router.api_route("/favicon.ico", methods=["GET", "HEAD"])
+@router.get("/favicon.ico")
 async def icon(request: Request) -> Response:
     return await static_file("icon.svg", request)
 
 
-@router.api_route("/static/{path:path}", methods=["GET", "HEAD"])
+@router.get("/static/{path:path}")
 async def static_file(path: str, request: Request) -> Response:
     reply = await _FILES.get_response(path, request.scope)
     reply.headers.update(_HEADERS)

@@ -22,7 +22,6 @@ class Ready(Record):
     ready: Literal[True]
 
 
-@router.head("/health/live", include_in_schema=False)
 @router.get("/v2/health/live", name="server_live", tags=["Open Inference Protocol"])
 @router.get("/health/live")
 async def live() -> Live:
@@ -30,7 +29,6 @@ async def live() -> Live:
     return Live(live=True)
 
 
-@router.head("/health/ready", include_in_schema=False)
 @router.get("/v2/health/ready", name="server_ready", tags=["Open Inference Protocol"])
 @router.get("/health/ready")
 async def ready(context: Shared) -> Ready:
