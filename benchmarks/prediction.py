@@ -6,6 +6,7 @@ python -m benchmarks.prediction FOLDER_OR_FILE...
 import sys
 import timeit
 from collections.abc import Callable
+from copy import copy
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,11 @@ def fastest(call: Callable[[], object], repeat: int, number: int = 1) -> float:
     return min(timeit.repeat(call, repeat=repeat, number=number)) / number
 
 
+def gain(one: Callable[[], object], two: Callable[[], object]) -> float:
+    """The median over pairs of calls. Taking turns exposes both to the same load on the machine."""
+    return float(np.median([fastest(one, 1) / fastest(two, 1) for _ in range(300)]))
+
+
 def measure(split: Split) -> dict[str, float]:
     """The peers get a ready matrix. Forest Garrote gets the data frame, and checks and codes it."""
     train, test = one_hot(split)
@@ -48,15 +54,19 @@ def measure(split: Split) -> dict[str, float]:
 
     scikit = fastest(lambda: forest.predict(matrix), 3)
     onnx = fastest(lambda: session.run(None, {"X": matrix}), 3)
-    one, two = (fastest(lambda n=n: model.set_params(n_jobs=n).predict(frame), 30) for n in (1, 2))
-    bare_one, bare_two = (fastest(lambda n=n: predictor.scores(values, n), 30) for n in (1, 2))
+    single, double = (copy(model).set_params(n_jobs=n_jobs) for n_jobs in (1, 2))
+    one = fastest(lambda: single.predict(frame), 30)
     return {
         "scikit-learn (ns/row)": 1e9 * scikit / N_ROWS,
         "ONNX Runtime (ns/row)": 1e9 * onnx / N_ROWS,
         "Ours (ns/row)": 1e9 * one / N_ROWS,
         "Times the faster": min(scikit, onnx) / one,
-        "Two threads, data frame": one / two,
-        "Two threads, matrix": bare_one / bare_two,
+        "Two threads, data frame": gain(
+            lambda: single.predict(frame), lambda: double.predict(frame)
+        ),
+        "Two threads, matrix": gain(
+            lambda: predictor.scores(values, 1), lambda: predictor.scores(values, 2)
+        ),
         "One row, ONNX Runtime (µs)": 1e6
         * fastest(lambda: session.run(None, {"X": matrix[:1]}), 5, 999),
         "One row, ours (µs)": 1e6 * fastest(lambda: predictor.scores(row), 5, 999),

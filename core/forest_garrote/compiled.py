@@ -6,7 +6,9 @@ from numbers import Integral
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import intrinsic
 
+from forest_garrote.arrays import Ints
 from forest_garrote.errors import OptionError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -28,6 +30,18 @@ def kernel_for(signature: Any) -> Callable[[Function], Function]:
         return cast(Function, numba.njit(signature, **_SETTINGS)(function))
 
     return compile_now
+
+
+def _take_ticket(_: Any, counter: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = context.make_array(counter)(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", first, context.get_constant(counter.dtype, 1), "monotonic")
+
+    return counter.dtype(counter), generate
+
+
+take_ticket = cast(Callable[[Ints], int], intrinsic(_take_ticket))
+"""In a kernel: add one to an array's first entry atomically, and return what it was."""
 
 
 def count_threads(n_jobs: int | None) -> int:

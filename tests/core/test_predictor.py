@@ -1,5 +1,8 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 from forest_garrote import ForestGarroteClassifier, ForestGarroteRegressor, load
@@ -7,6 +10,7 @@ from forest_garrote.features import Feature
 from forest_garrote.patterns import Condition
 from forest_garrote.predictor import Predictor, plan
 from forest_garrote.predictor.axes import Axis
+from forest_garrote.tables import read_inputs, table_from_frame
 from tests.core.samples import QUICK, labels, mixed, naive_contributions, numbers
 
 
@@ -70,6 +74,33 @@ def test_a_row_predicts_the_same_in_any_batch_layout_or_thread():
     assert np.array_equal(model.predict(np.asfortranarray(X)), expected)
     assert np.array_equal(model.predict(pd.DataFrame(X)), expected)
     assert np.array_equal(model.set_params(n_jobs=2).predict(X), expected)
+
+
+def test_callers_that_share_the_threads_each_get_all_their_rows(model):
+    values = read_inputs(table_from_frame(mixed(20_481, seed=1)[0]), model.model_.inputs)[0]
+    predictor, starts = Predictor(model.model_), range(0, 4000, 100)
+    expected = predictor.scores(values)
+    with ThreadPoolExecutor(4) as callers:
+        results = callers.map(lambda start: predictor.scores(values[start:], 4), starts)
+    for start, scores in zip(starts, results, strict=True):
+        assert np.array_equal(scores, expected[start:])
+
+
+@pytest.mark.parametrize("kind", [pd.DataFrame, pl.DataFrame])
+def test_columns_that_no_pattern_uses_are_not_read(kind):
+    X, y = numbers()
+    columns = {f"c{place}": column for place, column in enumerate(X.T)}
+    model = ForestGarroteRegressor(**QUICK).fit(kind(columns), y)
+    wider = kind({"odd": X[:, 0] * 1j} | columns)
+    assert np.array_equal(model.predict(wider), model.predict(X))
+
+
+@pytest.mark.parametrize("unused", [[], ["Nowhere"]])
+def test_a_pandas_category_reads_as_its_texts(model, unused):
+    X = mixed(seed=1)[0].astype({"town": object})
+    X.loc[:5, "town"] = None
+    kind = pd.CategoricalDtype([*unused, *sorted(X.town.dropna().unique(), reverse=True)])
+    assert np.array_equal(model.predict(X.astype({"town": kind})), model.predict(X))
 
 
 @pytest.mark.parametrize(

@@ -149,20 +149,23 @@ class GarroteEstimator(Views, BaseEstimator, ABC):  # type: ignore[misc]
 
     def _read(self, X: Any) -> tuple[Predictor, Floats]:
         """Frames are matched by name, and arrays by place."""
-        check_is_fitted(self)
+        if not self.__sklearn_is_fitted__():  # the check itself takes as long as many predictions
+            check_is_fitted(self)
         inputs = self.model_.inputs
         is_plain = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and len(X)
         if is_plain and self._in_place and X.shape[1] == self.n_features_in_ and X.flags.aligned:
             return self._in_place, X
         X = as_frame_or_matrix(X)
-        table = table_from_frame(X)
         is_named = not isinstance(X, np.ndarray) and all(isinstance(c, str) for c in X.columns)
-        if not (is_named and hasattr(self, "feature_names_in_")):
-            if X.shape[1] != self.n_features_in_:
-                raise DataError(
-                    f"X has {X.shape[1]} features, but {type(self).__name__} is expecting "
-                    f"{self.n_features_in_} features as input."
-                )
+        if is_named and hasattr(self, "feature_names_in_"):
+            table = table_from_frame(X, [feature.name for feature in inputs])
+        elif X.shape[1] != self.n_features_in_:
+            raise DataError(
+                f"X has {X.shape[1]} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input."
+            )
+        else:
+            table = table_from_frame(X)
             renamed = zip(inputs, self._places, strict=True)
             inputs = tuple(f.model_copy(update={"name": table.names[at]}) for f, at in renamed)
         values, notes = read_inputs(table, inputs)

@@ -66,27 +66,14 @@ class Predictor:
     def _run(self, plan: Plan, base: Floats, values: Floats, threads: int) -> Floats:
         if values.ndim != 2 or values.shape[1] != self._width:
             raise DataError(f"Expected rows of {self._width} values; got shape {values.shape}.")
-        n_rows = len(values)
-        sums = np.empty((n_rows, len(base)))
-        threads = min(threads, n_rows // _ROWS_PER_THREAD)
-        if threads <= 1:
-            run(*plan, base, values, self._columns, sums)
-        else:
-            step = -(-n_rows // threads)
-            own, *others = [
-                (
-                    *plan,
-                    base,
-                    values[start : start + step],
-                    self._columns,
-                    sums[start : start + step],
-                )
-                for start in range(0, n_rows, step)
-            ]
-            futures = [_pool(os.getpid()).submit(run, *part) for part in others]
-            run(*own)
-            for future in futures:
-                future.result()
+        sums = np.empty((len(values), len(base)))
+        work = *plan, base, values, self._columns, np.zeros(1, np.int64), sums
+        n_helpers = min(threads, len(values) // _ROWS_PER_THREAD) - 1
+        helpers = [_pool(os.getpid()).submit(run, *work) for _ in range(n_helpers)]
+        run(*work)
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
         return sums
 
 

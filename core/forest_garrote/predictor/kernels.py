@@ -7,7 +7,7 @@ from numba import float64, int64, uint64, void
 from numba.core.types import Array
 
 from forest_garrote.arrays import Floats, Ints, Words
-from forest_garrote.compiled import kernel, kernel_for
+from forest_garrote.compiled import kernel, kernel_for, take_ticket
 
 _BLOCK = 512
 
@@ -52,7 +52,7 @@ def _add_table(keys: Ints, entries: Words, table: Floats, bins: Words, total: Fl
 def _add_word(
     keys: Ints, entries: Words, sums: Floats, bins: Words, holding: Words, total: Floats
 ) -> None:
-    holding[: len(total)] = ~np.uint64(0)
+    holding[:] = ~np.uint64(0)
     for key in range(len(keys)):
         own, masks = bins[keys[key, 0]], entries[keys[key, 1] :]
         for row in range(len(total)):
@@ -62,6 +62,24 @@ def _add_word(
         for byte in range(8):
             added += sums[np.uint64(256 * byte) + (word >> np.uint64(8 * byte) & np.uint64(255))]
         total[row] += added
+
+
+@kernel
+def _add_steps(
+    steps: Ints,
+    keys: Ints,
+    entries: Words,
+    sums: Floats,
+    bins: Words,
+    holding: Words,
+    totals: Floats,
+) -> None:
+    for step in steps:
+        own_keys, total = keys[step[2] : step[3]], totals[step[0], : len(holding)]
+        if step[1]:
+            _add_word(own_keys, entries, sums[step[4] :], bins, holding, total)
+        else:
+            _add_table(own_keys, entries, sums[step[4] :], bins, total)
 
 
 @kernel
@@ -92,7 +110,7 @@ def _given(kind: Any, n_axes: int, layout: Any = "C") -> Any:
     void(
         *(_given(int64, 2), _given(float64, 2), _given(int64, 2), _given(int64, 2)),
         *(_given(float64, 1), _given(uint64, 1), _given(float64, 1), _given(float64, 1)),
-        *(_given(float64, 2, "A"), _given(int64, 1), float64[:, ::1]),
+        *(_given(float64, 2, "A"), _given(int64, 1), int64[::1], float64[:, ::1]),
     )
 )
 def run(
@@ -106,14 +124,21 @@ def run(
     base: Floats,
     values: Floats,
     columns: Ints,
+    next_block: Ints,
     scores: Floats,
 ) -> None:
-    """Fill `scores`, rows by outputs. A row's sum runs in the same order in any batch."""
+    """Fill `scores`, rows by outputs. A row's sum runs in the same order in any batch.
+
+    Threads that share `next_block` share the work, and none waits for a slower one's part.
+    """
     size = min(_BLOCK, len(values))
     column, holding = np.empty(size), np.empty(size, np.uint64)
     bins, totals = np.empty((len(axes), size), np.uint64), np.empty((len(base), size))
-    for start in range(0, len(values), _BLOCK):
+    while True:
+        start = _BLOCK * take_ticket(next_block)
         n_rows = min(_BLOCK, len(values) - start)
+        if n_rows <= 0:
+            return
         for axis in range(len(axes)):
             given = values[start:, columns[axis]]
             for row in range(n_rows):
@@ -123,12 +148,8 @@ def run(
             totals[output] = base[output]
         if n_rows == 1:
             _add_steps_of_one_row(steps, keys, entries, sums, bins, totals)
-        for step in steps[: 0 if n_rows == 1 else len(steps)]:
-            own_keys, own_sums = keys[step[2] : step[3]], sums[step[4] :]
-            if step[1]:
-                _add_word(own_keys, entries, own_sums, bins, holding, totals[step[0], :n_rows])
-            else:
-                _add_table(own_keys, entries, own_sums, bins, totals[step[0], :n_rows])
+        else:
+            _add_steps(steps, keys, entries, sums, bins, holding[:n_rows], totals)
         for output in range(len(base)):
             wanted = scores[start:, output]
             for row in range(n_rows):

@@ -21,6 +21,8 @@ from forest_garrote.tables.options import NO_LIMITS, Limits
 from forest_garrote.tables.spellings import count_of, quote
 from forest_garrote.tables.table import Table, check_names
 
+_FEW = 32  # categories for which a look at each is quicker than hashing the rows
+
 
 def table_from_rows(rows: Any, columns: Any = None, limits: Limits = NO_LIMITS) -> Table:
     """From JSON objects, or from arrays beside `columns`. A key that a row lacks is missing."""
@@ -64,22 +66,30 @@ def table_from_columns(columns: Mapping[str, Any], limits: Limits = NO_LIMITS) -
     return _assemble(list(columns), [to_column(cells) for cells in columns.values()], n_rows)
 
 
-def table_from_frame(X: Any) -> Table:
-    """From a pandas, Polars or Arrow frame, or a 2-D array, whose columns are named x0, x1, ..."""
+def table_from_frame(X: Any, wanted: Sequence[str] = ()) -> Table:
+    """From a pandas, Polars or Arrow frame, or a 2-D array, whose columns are named x0, x1, ...
+
+    If a frame has all the `wanted` columns, its others are not read.
+    """
     if isinstance(X, pl.DataFrame):
-        series = X.get_columns()
+        names = wanted if _has_all(X.columns, wanted) else X.columns
+        series = [X.get_column(name) for name in names]
         declared = [s.name for s in series if s.dtype in (pl.Categorical, pl.Enum)]
-        return _assemble(X.columns, [from_series(s) for s in series], X.height, declared)
+        return _assemble(names, [from_series(s) for s in series], X.height, declared)
     if _is_pandas(X, "DataFrame"):
-        named = any(isinstance(name, str) for name in X.columns)
-        names = list(X.columns) if named else _numbered(X.shape[1])
-        series = [column for _, column in X.items()]
-        declared = [n for n, s in zip(names, series, strict=True) if str(s.dtype) == "category"]
+        if _has_all(keys := X.columns.tolist(), wanted):
+            names, series = wanted, [X[name] for name in wanted]
+        else:
+            names = keys if any(isinstance(key, str) for key in keys) else _numbered(len(keys))
+            series = [column for _, column in X.items()]
+        declared = [
+            n for n, s in zip(names, series, strict=True) if _is_pandas(s.dtype, "CategoricalDtype")
+        ]
         return _assemble(names, [_from_pandas(s) for s in series], len(X), declared)
     if isinstance(X, pl.LazyFrame):
-        return table_from_frame(X.collect())
+        return table_from_frame(X.collect(), wanted)
     if hasattr(X, "__arrow_c_stream__") and len(getattr(X, "shape", "ab")) == 2:
-        return table_from_frame(pl.DataFrame(X))
+        return table_from_frame(pl.DataFrame(X), wanted)
     if isinstance(X, Mapping):
         return table_from_columns(X)
     if isinstance(X, list | tuple) and X and isinstance(X[0], dict):
@@ -109,6 +119,12 @@ def _is_pandas(value: Any, kind: str) -> bool:
     return pandas is not None and isinstance(value, getattr(pandas, kind))
 
 
+def _has_all(names: Sequence[Any], wanted: Sequence[str]) -> bool:
+    """Repeated names take the long way, which refuses them."""
+    known = set(names)
+    return bool(wanted) and len(known) == len(names) and known.issuperset(wanted)
+
+
 def _from_pandas(series: Any) -> Column:
     dtype = series.dtype
     if isinstance(dtype, np.dtype) and dtype.kind != "O":
@@ -118,11 +134,19 @@ def _from_pandas(series: Any) -> Column:
     if dtype.kind == "f":
         return from_array(series.to_numpy(np.float64, na_value=np.nan))
     try:
-        codes, distinct = series.factorize()
+        codes, distinct = _factorize(series)
     except TypeError:  # cells that cannot be hashed
         return from_cells(series.tolist())
-    cells = [*map(to_cell, distinct.tolist()), None]
-    return Coded(cells, np.where(codes < 0, len(distinct), codes))
+    return Coded([None, *map(to_cell, distinct.tolist())], np.add(codes, 1, dtype=np.int64))
+
+
+def _factorize(series: Any) -> Any:
+    """Each row's place among the distinct cells, or -1, and those cells."""
+    if _is_pandas(series.dtype, "CategoricalDtype") and len(series.dtype.categories) <= _FEW:
+        codes, distinct = series.array.codes, series.dtype.categories
+        if all(code in codes for code in range(len(distinct))):
+            return codes, distinct
+    return series.factorize()
 
 
 def _numbered(count: int) -> list[str]:
