@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from itertools import pairwise
+from typing import Any
 
 import orjson
 from pydantic import ValidationError
@@ -33,12 +35,25 @@ def loads(data: bytes) -> Model:
             f"The model file has format version {version!r}, and this release reads {VERSION}. "
             "A newer release may read it."
         )
+    with suppress(AttributeError, LookupError, TypeError, ValidationError):  # named below
+        _share_conditions(document["patterns"])
     try:
         model = Model.model_validate(document)
     except ValidationError as error:
         raise ModelFileError(f"The model file is damaged at {first_problem(error)}.") from None
     _check_model(model)
     return model
+
+
+def _share_conditions(patterns: Any) -> None:
+    """Rules repeat the same few conditions, so each is checked once and held once."""
+    known: dict[Hashable, Condition] = {}
+    for conditions in (rule["conditions"] for pattern in patterns for rule in pattern["rules"]):
+        for place, fields in enumerate(conditions):
+            key = *fields.items(), type(fields.get("value"))  # as 1, 1.0 and true are equal
+            if key not in known:
+                known[key] = Condition.model_validate(fields)
+            conditions[place] = known[key]
 
 
 def _require(is_sound: object, problem: str) -> None:

@@ -47,3 +47,15 @@ def test_damage_is_named(data, damage, message):
 def test_a_cut_off_file_is_refused(data):
     with pytest.raises(ModelFileError, match="not valid JSON"):
         model_file.loads(data[:-20])
+
+
+def test_equal_conditions_are_held_once_and_true_is_not_one(data):
+    conditions = [c for p in model_file.loads(data).patterns for r in p.rules for c in r.conditions]
+    assert len(set(map(id, conditions))) == len(set(conditions)) < len(conditions)
+
+    document = json.loads(data)
+    listed = [c for p in document["patterns"] for r in p["rules"] for c in r["conditions"]]
+    first, second, *_ = [c for c in listed if (c["variable"], c["op"]) == ("area", ">")]
+    first["value"], second["value"] = 1, True
+    with pytest.raises(ModelFileError, match="does not suit 'area'"):
+        model_file.loads(json.dumps(document).encode())

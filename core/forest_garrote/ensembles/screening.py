@@ -30,16 +30,21 @@ class Screen:
 
     def __init__(self, bins: Bins, columns: Ints, loss: Loss, seed: int) -> None:
         self.columns, self.seed = columns, seed
-        self.is_used = False
+        self.n_rows = len(loss)
+        self.is_noise: Bools | None = None
+        """By column, as all the rows show it. None if nothing is to be left out."""
         if columns.max() >= _FEW_COLUMNS:
             credits, is_noise = self._judge(bins, loss)
             is_idle = credits[is_noise].sum() <= _NEGLIGIBLE * credits[~is_noise].sum()
-            self.is_used = bool(is_idle and is_noise.mean() >= 2 / 3)
+            if is_idle and is_noise.mean() >= 2 / 3:
+                self.is_noise = is_noise
 
     def keep(self, bins: Bins, loss: Loss) -> Ints:
-        if not self.is_used:
+        """A fold judges for itself, or its held-out rows would have had a say."""
+        if self.is_noise is None:
             return np.arange(len(bins))
-        return np.flatnonzero(~self._judge(bins, loss)[1][self.columns])
+        is_noise = self.is_noise if len(loss) == self.n_rows else self._judge(bins, loss)[1]
+        return np.flatnonzero(~is_noise[self.columns])
 
     def _judge(self, bins: Bins, loss: Loss) -> tuple[Floats, Bools]:
         """Noise loses about as often as it gains, so the worst loss shows what chance can give."""

@@ -15,7 +15,7 @@ from forest_garrote.predictor.kernels import run
 from forest_garrote.predictor.plan import Plan, make_plan
 
 _ROWS_PER_THREAD = 4096
-_BYTES_PER_RECORD = 500
+_BYTES_PER_RECORD = 600
 
 
 class Predictor:
@@ -40,8 +40,8 @@ class Predictor:
     @cached_property
     def nbytes(self) -> int:
         """An estimate of the memory held, with the model and with room for explanations."""
-        records = sum(p.n_rules * (p.degree + 1) for p in self.model.patterns)
-        records += len(self.model.features)
+        n_rules = sum(pattern.n_rules for pattern in self.model.patterns)
+        records = n_rules + 2 * len(self._plan.cuts) + len(self.model.features)
         return 2 * sum(array.nbytes for array in self._plan) + records * _BYTES_PER_RECORD
 
     def reading(self, columns: Ints, width: int) -> "Predictor":
