@@ -73,7 +73,7 @@ class Selector:
         solutions = [fold.garrote.empty for fold in self.all]
         lowest, stalled = math.inf, 0
         for budget in budgets:
-            solutions = self._each(partial(_solve, budget), self.all, solutions)
+            solutions = self._each(partial(self._solve, budget), self.all, solutions)
             yield (candidate := self._pruned(solutions, self.options.max_patterns))
             advance(1 / len(budgets))
             size = max(len(solution.columns) for solution in solutions)
@@ -86,9 +86,19 @@ class Selector:
     def _settled(self) -> Candidate:
         """Under a rule that needs no held-out rows."""
         budget = self.options.budget
-        solve = _match if isinstance(budget, str) else partial(_solve, budget)
+        solve = _match if isinstance(budget, str) else partial(self._solve, budget)
         starts = [fold.garrote.empty for fold in self.all]
         return self._pruned(self._each(solve, self.all, starts), self.options.max_patterns)
+
+    def _solve(self, budget: float, fold: Fold, start: Solution) -> Solution:
+        """Every fold's gammas may sum to as much as the served ones.
+
+        A budget is per pattern, and one fit can have several times the patterns of another, nearly
+        all negligible. A lasso's rules are scaled by their number, so its budgets compare as is.
+        """
+        if not self.method.by_rule:
+            budget *= self.whole.rules.n_patterns / max(fold.rules.n_patterns, 1)
+        return fold.garrote.solve(budget, start, ROUGH)
 
     def _shrink(self, candidate: Candidate) -> Iterator[Candidate]:
         while candidate.size > 1:
@@ -116,19 +126,15 @@ def _budgets(fold: Fold, steps_beyond: int = 0) -> list[float]:
     return [0.0, *(float(f"{budget:.3g}") for budget in grid)]
 
 
-def _solve(budget: float, fold: Fold, start: Solution) -> Solution:
-    return fold.garrote.solve(budget, start, ROUGH)
-
-
 def _match(fold: Fold, start: Solution) -> Solution:
     """The smallest budget whose training loss is no higher than the ensemble's own."""
     goal = fold.garrote.loss.value(fold.ensemble_scores(fold.rows))
     low = high = start
     for budget in _budgets(fold):
-        low, high = high, _solve(budget, fold, high)
+        low, high = high, fold.garrote.solve(budget, high, ROUGH)
         if high.objective <= goal:
             break
     while high.objective <= goal and high.budget - low.budget > 1e-3 * high.budget + 1e-12:
-        middle = _solve((low.budget + high.budget) / 2, fold, low)
+        middle = fold.garrote.solve((low.budget + high.budget) / 2, low, ROUGH)
         low, high = (low, middle) if middle.objective <= goal else (middle, high)
     return high

@@ -94,3 +94,21 @@ def test_a_frozen_ensemble_must_match_the_table():
     ]:
         with pytest.raises(GarroteError, match=cause):
             model.fit(table, y)
+
+
+class DeepOnlyInFolds(sk.GradientBoostingRegressor):
+    """As after early stopping, the number of patterns differs widely between fits."""
+
+    def fit(self, X, y, sample_weight=None):
+        self.max_depth = 1 if len(X) == 300 else 3
+        return super().fit(X, y, sample_weight)
+
+
+@pytest.mark.parametrize("budget", ["auto", "cv", 0.2])
+def test_folds_with_more_patterns_do_not_flatter_the_served_model(budget):
+    rng = np.random.default_rng(0)
+    X = rng.random((3300, 6))
+    y = 4 * X[:, 0] + 3 * X[:, 1] + 2 * X[:, 2] + rng.normal(0, 0.5, len(X))
+    model = ForestGarroteRegressor(DeepOnlyInFolds(), budget=budget).fit(X[:300], y[:300])
+    error = np.mean((model.predict(X[300:]) - y[300:]) ** 2)
+    assert error < 1.25 * model.report_["held_out"]["garrote"]["error"]
