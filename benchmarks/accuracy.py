@@ -15,7 +15,7 @@ from rich.console import Console
 from rich.progress import track
 
 from benchmarks import accuracy_report, garrotes, peers
-from benchmarks.data import friedman, read_tables, splits
+from benchmarks.data import Split, friedman, read_tables, splits
 from benchmarks.markdown import markdown
 from benchmarks.runs import run
 from forest_garrote import ForestGarroteRegressor
@@ -27,6 +27,12 @@ METHODS = garrotes.METHODS | {
     "lightgbm": peers.lightgbm,
 }
 CLASSIFIERS = {"default", "auto", "forest", "ebm", "lightgbm"}
+
+
+def suits(method: str, split: Split) -> bool:
+    if method == "ebm" and split.X_train.shape[1] > 1000:
+        return False  # even without pairs, one fit on 4,000 columns takes over a quarter of an hour
+    return method in CLASSIFIERS or not split.is_classification
 
 
 def selection() -> pd.DataFrame:
@@ -54,7 +60,7 @@ def main() -> None:
         for name, table in tables.items()
         for split in splits(name, table)
         for method in dict.fromkeys(["forest", *arguments.only])
-        if method in CLASSIFIERS or not split.is_classification
+        if suits(method, split)
     ]
     finished = Parallel(arguments.jobs, return_as="generator")(work)
     results = pd.DataFrame(track(finished, total=len(work), console=Console(file=sys.stderr)))

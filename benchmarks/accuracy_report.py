@@ -13,6 +13,7 @@ NAMES = {
     "ebm": "EBM",
     "rulefit": "RuleFit",
     "lightgbm": "LightGBM",
+    "match": "Boosting, match",
     "paper": "Garrote",
     "paper_cv": "Garrote (CV)",
     "rule_ensemble": "Rule Ensembles",

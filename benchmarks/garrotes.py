@@ -40,6 +40,7 @@ METHODS = {
     "default": garrote,
     "auto": partial(garrote, ensemble="auto"),
     "auto10": partial(garrote, ensemble="auto", max_patterns=10),
+    "match": partial(garrote, ensemble="boosting", budget="match"),
     "paper": partial(_as_in_the_paper, budget=1, n_folds=0),
     "paper_cv": partial(_as_in_the_paper, budget="cv"),
     "rule_ensemble": partial(_as_in_the_paper, kind=RuleEnsembleRegressor),

@@ -55,9 +55,7 @@ def ebm(split: Split) -> Outcome:
     kind = (
         ExplainableBoostingClassifier if split.is_classification else ExplainableBoostingRegressor
     )
-    # With thousands of columns, its default search for pairs does not end in reasonable time.
-    settings = {"interactions": 0} if split.X_train.shape[1] > 1000 else {}
-    model = kind(random_state=split.seed, n_jobs=1, **settings).fit(split.X_train, split.y_train)
+    model = kind(random_state=split.seed, n_jobs=1).fit(split.X_train, split.y_train)
     return Outcome(predict(model, split.X_test, split), {"terms": len(model.term_names_)})
 
 

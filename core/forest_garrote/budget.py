@@ -54,14 +54,14 @@ class Selector:
         if len(self.all) == 1:
             return Selection(self._settled(), [], [])
         path = list(self._walk(advance))
-        if self.options.budget in ("cv", "auto"):
+        if self.method.is_cross_validated:
             chosen = min(path, key=lambda point: point.held_out_loss)
         else:
             chosen = self._settled()
             by_budget = {point.whole.budget: point for point in [*path, chosen]}
             path = [by_budget[budget] for budget in sorted(by_budget)]
         sizes = [chosen, *self._shrink(chosen)][::-1]
-        if self.options.budget == "auto":
+        if self.method.is_refined:
             # Held-out loss is too noisy to rank neighbouring sizes, so it only sets the scale.
             price = _PATTERN_PRICE * self.whole.noise(chosen.held_out_loss)
             chosen = min(sizes, key=lambda point: point.whole.objective + price * point.size)
@@ -69,7 +69,7 @@ class Selector:
 
     def _walk(self, advance: Callable[[float], None]) -> Iterator[Candidate]:
         """Raise the budget until held-out loss has stopped falling."""
-        budgets = _budgets(self.whole, 4 if self.options.budget == "auto" else 0)
+        budgets = _budgets(self.whole, 4 if self.method.is_refined else 0)
         solutions = [fold.garrote.empty for fold in self.all]
         lowest, stalled = math.inf, 0
         for budget in budgets:
@@ -91,14 +91,16 @@ class Selector:
         return self._pruned(self._each(solve, self.all, starts), self.options.max_patterns)
 
     def _solve(self, budget: float, fold: Fold, start: Solution) -> Solution:
-        """Every fold's gammas may sum to as much as the served ones.
+        """A budget is per pattern, and one fit can have several times the patterns of another.
 
-        A budget is per pattern, and one fit can have several times the patterns of another, nearly
-        all negligible. A lasso's rules are scaled by their number, so its budgets compare as is.
+        So folds that choose the budget get the served model's total, and none ever gets more.
         """
-        if not self.method.by_rule:
-            budget *= self.whole.rules.n_patterns / max(fold.rules.n_patterns, 1)
-        return fold.garrote.solve(budget, start, ROUGH)
+        ratio = self.whole.rules.n_patterns / max(fold.rules.n_patterns, 1)
+        if self.method.by_rule:  # its rules are scaled by their number already
+            ratio = 1
+        elif not self.method.is_cross_validated:
+            ratio = min(ratio, 1)
+        return fold.garrote.solve(budget * ratio, start, ROUGH)
 
     def _shrink(self, candidate: Candidate) -> Iterator[Candidate]:
         while candidate.size > 1:

@@ -17,6 +17,11 @@ class Method:
         """Whether to add a ridge, to prune patterns and to thin their rules."""
         return self.options.budget == "auto"
 
+    @property
+    def is_cross_validated(self) -> bool:
+        """Whether the folds choose the budget."""
+        return self.options.budget in ("cv", "auto")
+
     def ridge(self, n_rows: int, task: Task) -> float:
         """Each pattern is drawn towards zero as if by a few more rows."""
         return (3 if task == "regression" else 1) / n_rows if self.is_refined else 0.0
