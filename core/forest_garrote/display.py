@@ -1,20 +1,19 @@
 """A model's patterns as JSON and as text, and the sentences that head every view of it."""
 
 from collections.abc import Sequence
-from difflib import get_close_matches
 from io import StringIO
 from typing import Any
 
 from pydantic import Field
 
-from forest_garrote.errors import OptionError
+from forest_garrote.errors import OptionError, unknown
 from forest_garrote.features import Value
 from forest_garrote.grids import Grid, grid_of
 from forest_garrote.model import Model
 from forest_garrote.patterns import Pattern, Rule, Variable
 from forest_garrote.record import Record, omitted_if_none
 from forest_garrote.report import Score
-from forest_garrote.words import amount, count, describe_rule, one_line, percent, signed, spell
+from forest_garrote.words import amount, count_of, describe_rule, one_line, percent, signed, spell
 
 _ENSEMBLES = {"random_forest": "forest", "extra_trees": "extra trees", "boosting": "boosted trees"}
 _MEASURES = {"rmse": "RMSE", "r2": "R²", "accuracy": "accuracy", "auroc": "AUROC"}
@@ -56,13 +55,6 @@ def select(
         for pattern in model.patterns
         if degree in (None, pattern.degree) and {v.name for v in pattern.variables} >= set(names)
     ]
-
-
-def unknown(kind: str, name: str, known: Sequence[str]) -> OptionError:
-    near = get_close_matches(name[:200], known, n=1)
-    some = ", ".join(map(repr, known[:12])) + (", ..." if len(known) > 12 else "")
-    hint = f"Did you mean {near[0]!r}?" if near else f"Known: {some or 'none'}."
-    return OptionError(f"Unknown {kind} {name[:200]!r}. {hint}")
 
 
 def list_patterns(
@@ -127,8 +119,8 @@ def headline(model: Model) -> list[str]:
         start = amount(model.intercept, 4)
     subject = f"Each {units(model)}" if len(model.classes or ()) > 2 else f"The {units(model)}"
     return [
-        f"Predicts {model.target} with {count(len(model.patterns), 'pattern')} over "
-        f"{count(len(model.variables), 'variable')}, kept from {report.patterns.before:,} "
+        f"Predicts {model.target} with {count_of(len(model.patterns), 'pattern')} over "
+        f"{count_of(len(model.variables), 'variable')}, kept from {report.patterns.before:,} "
         f"in the {ensemble}.",
         f"On {'held-out' if report.held_out else 'training'} rows: {own} ({ensemble}: {theirs}).",
         f"{subject if model.classes else 'The prediction'} starts at {start}, "

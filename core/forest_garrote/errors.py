@@ -1,5 +1,10 @@
 """Everything the library raises or warns of."""
 
+from collections.abc import Sequence
+from difflib import get_close_matches
+
+_MOST_LISTED = 30
+
 
 class GarroteError(Exception):
     """The base of all errors whose message is written for the user."""
@@ -32,3 +37,10 @@ class SolverError(GarroteError, RuntimeError):
 
 class GarroteWarning(UserWarning):
     """Something was left out or assumed, and the work went on."""
+
+
+def unknown(kind: str, name: str, known: Sequence[str]) -> OptionError:
+    near = get_close_matches(name[:200], known, n=1)
+    some = ", ".join(map(repr, known[:_MOST_LISTED])) + (", ..." if known[_MOST_LISTED:] else "")
+    hint = f"Did you mean {near[0]!r}?" if near else f"Known: {some or 'none'}."
+    return OptionError(f"Unknown {kind} {name[:200]!r}. {hint}")

@@ -47,7 +47,7 @@ def loads(data: bytes) -> Model:
 
 def _share_conditions(patterns: Any) -> None:
     """Rules repeat the same few conditions, so each is checked once and held once."""
-    known: dict[Hashable, Condition] = {}
+    known: dict[tuple[Any, ...], Condition] = {}
     for conditions in (rule["conditions"] for pattern in patterns for rule in pattern["rules"]):
         for place, fields in enumerate(conditions):
             key = *fields.items(), type(fields.get("value"))  # as 1, 1.0 and true are equal

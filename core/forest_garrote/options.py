@@ -1,14 +1,11 @@
 """The options of a fit, under the names that every interface shares."""
 
-from collections.abc import Mapping
-from difflib import get_close_matches
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
-from pydantic import Field, ValidationError, field_validator
+from pydantic import Field, field_validator
 
-from forest_garrote.errors import OptionError
-from forest_garrote.record import Record
+from forest_garrote.record import OptionRecord
 
 Direction: TypeAlias = Literal["increasing", "decreasing"]
 EnsembleName: TypeAlias = Literal["random_forest", "extra_trees", "boosting"]
@@ -17,8 +14,8 @@ Share: TypeAlias = Annotated[float, Field(gt=0, le=1)]
 Weight: TypeAlias = Annotated[float, Field(gt=0, le=1e12)]
 
 
-class Options(Record):
-    """How to fit. Each description completes the sentence "It must be ..."."""
+class Options(OptionRecord):
+    """How to fit."""
 
     ensemble: EnsembleName | Literal["auto"] = "random_forest"
     """random_forest, extra_trees, boosting, or auto for the best of them on held-out rows"""
@@ -63,19 +60,3 @@ class Options(Record):
             except ValueError:
                 continue
         return value
-
-    @classmethod
-    def parse(cls, given: Mapping[str, Any]) -> Self:
-        """Check options as a user gave them, and name the first that is wrong."""
-        for name in given:
-            if name not in cls.model_fields:
-                known = list(cls.model_fields)
-                near = get_close_matches(name, known, n=1)
-                hint = f"Did you mean {near[0]!r}?" if near else f"Known: {', '.join(known)}."
-                raise OptionError(f"Unknown option {name!r}. {hint}")
-        try:
-            return cls.model_validate(given)
-        except ValidationError as error:
-            name = str(error.errors()[0]["loc"][0])
-            wanted = cls.model_fields[name].description
-            raise OptionError(f"Option {name!r} must be {wanted}; got {given[name]!r}.") from None

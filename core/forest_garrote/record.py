@@ -1,8 +1,11 @@
 """The base of everything that is stored in a model file or sent as JSON."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from forest_garrote.errors import OptionError, unknown
 
 
 class Record(BaseModel):
@@ -19,6 +22,27 @@ class Record(BaseModel):
 
     def __getitem__(self, name: str) -> Any:
         return self.__dict__[name]
+
+
+class OptionRecord(Record):
+    """Options that users give. Each field's description completes "It must be ..."."""
+
+    @classmethod
+    def descriptions(cls) -> dict[str, str | None]:
+        """By the names that users write."""
+        return {field.alias or name: field.description for name, field in cls.model_fields.items()}
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> Self:
+        """Check options as a user gave them, and name the first that is wrong."""
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            name = str(next(iter(error.errors()[0]["loc"]), ""))
+        wanted = cls.descriptions()
+        if name not in wanted:
+            raise unknown("option", name, list(wanted))
+        raise OptionError(f"Option {name!r} must be {wanted[name]}; got {given[name]!r}.")
 
 
 def omitted_if_none(**settings: Any) -> Any:

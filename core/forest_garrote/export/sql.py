@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from forest_garrote.display import unknown
-from forest_garrote.errors import OptionError
+from forest_garrote.errors import OptionError, unknown
 from forest_garrote.export.dialects import ENGINES, Engine, quote
 from forest_garrote.features import Feature, Value
 from forest_garrote.model import Model

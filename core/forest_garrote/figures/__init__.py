@@ -4,7 +4,7 @@ from io import BytesIO
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 from forest_garrote.arrays import Floats
-from forest_garrote.display import unknown
+from forest_garrote.errors import unknown
 from forest_garrote.figures.arguments import Arguments, FigureName
 from forest_garrote.figures.catalogue import Listing, list_figures
 from forest_garrote.model import Model

@@ -6,8 +6,7 @@ from typing import Any, Literal, Self, TypeAlias, get_args
 import numpy as np
 from pydantic import Field, ValidationError, field_validator
 
-from forest_garrote.display import unknown
-from forest_garrote.errors import OptionError
+from forest_garrote.errors import OptionError, unknown
 from forest_garrote.features import Value
 from forest_garrote.model import Model
 from forest_garrote.patterns import Pattern

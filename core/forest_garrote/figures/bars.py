@@ -13,7 +13,7 @@ from forest_garrote.figures.panels import boxes, by_sign, from_zero
 from forest_garrote.figures.sheet import BAR, FAINT, MARGIN, MUTED, NARROW, SIZE, SMALL, Sheet
 from forest_garrote.model import Model
 from forest_garrote.patterns import Pattern
-from forest_garrote.words import count, describe, describe_rule, percent, signed
+from forest_garrote.words import count_of, describe, describe_rule, percent, signed
 
 NO_PATTERNS = "No pattern was retained, so every row gets the same prediction."
 _ROOM = 4.2
@@ -61,7 +61,7 @@ def rules(model: Model, pattern: Pattern, heading: str) -> Sheet:
 def _left_out(shares: Sequence[float], noun: str) -> str:
     if not shares:
         return ""
-    return f" Not shown: {count(len(shares), f'smaller {noun}')}, with {percent(sum(shares))}."
+    return f" Not shown: {count_of(len(shares), f'smaller {noun}')}, with {percent(sum(shares))}."
 
 
 def _ranked(

@@ -11,7 +11,7 @@ from forest_garrote.figures.lettering import short
 from forest_garrote.figures.sheet import DOWN, INK, MARGIN, MUTED, NARROW, SMALL, UP, Sheet
 from forest_garrote.figures.ticks import number_axis, set_ticks
 from forest_garrote.model import Model
-from forest_garrote.words import amount, count
+from forest_garrote.words import amount, count_of
 
 _COUNTS = [0, *(digit * 10**power for power in range(7) for digit in (1, 2, 5))]
 
@@ -45,7 +45,7 @@ def budget(model: Model, _: Arguments) -> Sheet:
     name = f"the {ensemble_name(model)}"
     panel.axhline(theirs, color=MUTED, linestyle=(0, (4, 3)), linewidth=1, label=name)
     here = math.log1p(len(model.patterns))
-    name = f"this model: {count(len(model.patterns), 'pattern')}, {amount(own)}"
+    name = f"this model: {count_of(len(model.patterns), 'pattern')}, {amount(own)}"
     panel.plot(here, own, "o", markersize=11, color=INK, fillstyle="none", mew=1.6, label=name)
 
     number_axis(panel, "y", errors)

@@ -18,7 +18,7 @@ from forest_garrote.figures.panels import curve, heat, key, label, label_room, m
 from forest_garrote.figures.scales import Scale, name_value
 from forest_garrote.figures.sheet import MARGIN, NARROW, SIZE, WIDE, Sheet
 from forest_garrote.model import Model
-from forest_garrote.words import count, describe, join, one_line, spell
+from forest_garrote.words import count_of, describe, join, one_line, spell
 
 _MOST_PANELS = 36
 _MOST_MAPPED = 4
@@ -107,7 +107,7 @@ def _gallery(
 
 
 def _not_shown(number: int) -> str:
-    return f" Not shown: {count(number, 'smaller effect')}." if number else ""
+    return f" Not shown: {count_of(number, 'smaller effect')}." if number else ""
 
 
 def _key_text(model: Model, own: Value | None) -> str:

@@ -20,7 +20,7 @@ from forest_garrote.figures.ticks import number_axis
 from forest_garrote.model import Model
 from forest_garrote.patterns import Pattern
 from forest_garrote.predictor import to_probabilities
-from forest_garrote.words import amount, count, describe, join, percent, signed, spell
+from forest_garrote.words import amount, count_of, describe, join, percent, signed, spell
 
 _ROOM = 3.7
 _END = 0.36
@@ -62,7 +62,7 @@ def waterfall(model: Model, given: Arguments, row: Floats | None) -> Sheet:
     steps = [_step(model, group, cells) for group in ranked[: given.top or 10]]
     rest = [change for group in ranked[len(steps) :] for _, change in group]
     if rest:
-        steps.append(_Step([count(len(rest), "other pattern")], [], sum(rest)))
+        steps.append(_Step([count_of(len(rest), "other pattern")], [], sum(rest)))
 
     note = f"How the patterns move {_subject(model, *signs)}, " + (
         "starting from the intercept." if is_raw else "against the average row."

@@ -18,8 +18,9 @@ from forest_garrote.tables.columns import (
     to_cell,
 )
 from forest_garrote.tables.options import NO_LIMITS, Limits
-from forest_garrote.tables.spellings import count_of, quote
+from forest_garrote.tables.spellings import quote
 from forest_garrote.tables.table import Table, check_names
+from forest_garrote.words import count_of
 
 _FEW = 32  # categories for which a look at each is quicker than hashing the rows
 

@@ -28,8 +28,9 @@ from forest_garrote.tables.frames import table_from_rows
 from forest_garrote.tables.levels import code_levels, expected_texts
 from forest_garrote.tables.names import find_columns
 from forest_garrote.tables.numerals import CURRENCIES, scan_numbers
-from forest_garrote.tables.spellings import count_of, quote, quote_some, truth_of
+from forest_garrote.tables.spellings import quote, quote_some, truth_of
 from forest_garrote.tables.table import Table
+from forest_garrote.words import count_of
 
 _MAX_ROWS_BY_CELL = 200
 _NEEDED = "which the model needs"

@@ -12,7 +12,7 @@ from forest_garrote.tables.dialects import Dialect
 from forest_garrote.tables.layout import is_note, note_skipped
 from forest_garrote.tables.numerals import parse_numeral
 from forest_garrote.tables.options import Limits, ReadOptions
-from forest_garrote.tables.spellings import count_of
+from forest_garrote.words import count_of
 
 _LONG_LINE = 1 << 18
 _CELLS_PER_BATCH = 200_000

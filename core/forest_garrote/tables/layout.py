@@ -24,8 +24,9 @@ from forest_garrote.tables.columns import (
 from forest_garrote.tables.levels import to_text
 from forest_garrote.tables.names import name_key
 from forest_garrote.tables.numerals import parse_numeral, scan_numbers
-from forest_garrote.tables.spellings import clean, count_of, quote
+from forest_garrote.tables.spellings import clean, quote
 from forest_garrote.tables.table import Table, check_names
+from forest_garrote.words import count_of
 
 _TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|totale|totaal|итого|合计|合計", re.I)
 _UNIT = re.compile(

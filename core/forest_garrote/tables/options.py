@@ -1,15 +1,14 @@
 """What a caller may say about a file, and how large a file may be."""
 
 import codecs
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, ValidationError, field_validator
+from pydantic import Field, field_validator
 
-from forest_garrote.errors import LimitError, OptionError
+from forest_garrote.errors import LimitError
 from forest_garrote.features import DateOrder, DecimalMark
-from forest_garrote.record import Record
+from forest_garrote.record import OptionRecord
 
 _MARKS = {
     "comma": ",",
@@ -24,8 +23,8 @@ _MARKS = {
 _NOT_FOR_FILES = ("idna", "punycode", "raw-unicode-escape", "unicode-escape", "undefined")
 
 
-class ReadOptions(Record):
-    """Settles what a file leaves open. Each description completes "It must be ..."."""
+class ReadOptions(OptionRecord):
+    """Settles what a file leaves open."""
 
     encoding: str | None = None
     """the name of the file's text encoding, such as utf-8, cp1252 or shift_jis"""
@@ -58,18 +57,6 @@ class ReadOptions(Record):
         if name is not None and not is_encoding(name):
             raise ValueError("unknown encoding")
         return name
-
-    @classmethod
-    def parse(cls, given: Mapping[str, Any]) -> Self:
-        """Check options as a user gave them, and name the first that is wrong."""
-        try:
-            return cls.model_validate(given)
-        except ValidationError as error:
-            name = str(next(iter(error.errors()[0]["loc"]), ""))
-        if name not in cls.model_fields:
-            raise OptionError(f"Unknown option {name!r}. Known: {', '.join(cls.model_fields)}.")
-        wanted = cls.model_fields[name].description
-        raise OptionError(f"Option {name!r} must be {wanted}; got {given[name]!r}.")
 
 
 def is_encoding(name: str) -> bool:

@@ -110,7 +110,3 @@ def quote(cell: object) -> str:
 def quote_some(cells: Collection[object], most: int = 8) -> str:
     shown = ", ".join(quote(cell) for cell, _ in zip(cells, range(most), strict=False))
     return shown if len(cells) <= most else f"{shown} and {len(cells) - most:,} more"
-
-
-def count_of(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

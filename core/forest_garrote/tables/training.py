@@ -17,9 +17,10 @@ from forest_garrote.tables.identifiers import is_identifier
 from forest_garrote.tables.inference import read_levels, read_ordered
 from forest_garrote.tables.names import find_columns
 from forest_garrote.tables.options import NO_LIMITS, Limits
-from forest_garrote.tables.spellings import count_of, quote, quote_some
+from forest_garrote.tables.spellings import quote, quote_some
 from forest_garrote.tables.table import Table
 from forest_garrote.tables.targets import Target, read_target, read_weights, target_from_array
+from forest_garrote.words import count_of
 
 MIN_ROWS = 10
 

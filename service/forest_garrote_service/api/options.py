@@ -1,29 +1,25 @@
 """The options of a request, wherever it gives them: query, form or JSON."""
 
 from collections.abc import Collection, Iterable
-from difflib import get_close_matches
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import ConfigDict, Field, ValidationError
-from pydantic.fields import FieldInfo
+from pydantic import ConfigDict, Field
 
-from forest_garrote.errors import OptionError
+from forest_garrote.errors import OptionError, unknown
 from forest_garrote.features import Task
 from forest_garrote.figures import Format
 from forest_garrote.options import Options
-from forest_garrote.record import Record
+from forest_garrote.record import OptionRecord
 from forest_garrote.tables import ReadOptions
 from forest_garrote_service.spelling import read_list, read_map
 
-Kind = TypeVar("Kind", bound=Record)
+Kind = TypeVar("Kind", bound=OptionRecord)
 
 _LISTS = ("ignore", "categorical")
 _MAPS = ("monotone", "class_weight")
 
 
-class ImportOptions(Record):
-    """Here and below, each description completes "It must be ..."."""
-
+class ImportOptions(OptionRecord):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     name: str | None = None
@@ -45,14 +41,14 @@ class JobOptions(ImportOptions):
     """the most seconds to wait for the job to end, from 0 to 86400"""
 
 
-class PredictOptions(Record):
+class PredictOptions(OptionRecord):
     explain: bool = False
     """true, to add each pattern's contribution to each row, or false"""
     interval: Annotated[float, Field(gt=0, lt=1)] | None = None
     """the level of a regression's intervals, between 0 and 1, such as 0.9"""
 
 
-class WaterfallOptions(Record):
+class WaterfallOptions(OptionRecord):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     format: Format = "svg"
@@ -80,24 +76,17 @@ class Given:
     def __bool__(self) -> bool:
         return bool(self._values)
 
-    def check_names(self, kinds: Iterable[type[Record]], *others: str) -> None:
-        known = [name for kind in kinds for name in _fields_of(kind)]
+    def check_names(self, kinds: Iterable[type[OptionRecord]], *others: str) -> None:
+        known = [name for kind in kinds for name in kind.descriptions()]
         for name in self._values:
             if name not in known and name not in others:
-                near = get_close_matches(name[:100], known, n=1)
-                hint = f"Did you mean {near[0]!r}?" if near else f"Known: {', '.join(known)}."
-                raise OptionError(f"Unknown option {name!r}. {hint}")
+                raise unknown("option", name, known)
 
     def read(self, kind: type[Kind], columns: Collection[str] = ()) -> Kind:
         """Those of the options that belong to `kind`. Lists take a name in `columns` whole."""
-        fields = _fields_of(kind)
-        given = {name: self._merge(name, columns) for name in self._values if name in fields}
-        try:
-            return kind.model_validate(given)
-        except ValidationError as error:
-            name = str(error.errors()[0]["loc"][0])
-        raise OptionError(
-            f"Option {name!r} must be {fields[name].description}; got {given[name]!r}."
+        own = kind.descriptions()
+        return kind.parse(
+            {name: self._merge(name, columns) for name in self._values if name in own}
         )
 
     def _merge(self, name: str, columns: Collection[str]) -> Any:
@@ -111,7 +100,3 @@ class Given:
             if other != first and str(other) != str(first):
                 raise OptionError(f"Option {name!r} is given twice, as {first!r} and {other!r}.")
         return first
-
-
-def _fields_of(kind: type[Record]) -> dict[str, FieldInfo]:
-    return {field.alias or name: field for name, field in kind.model_fields.items()}
