@@ -45,7 +45,7 @@ def _points(bins: Bins, rng: np.random.Generator) -> Bins:
     points = bins.take(np.resize(rows, _N_POINTS if len(rows) > 1024 else 2048), axis=1)
     blends = points[:, len(rows) :]
     is_swapped = rng.random(blends.shape, np.float32) < 0.2
-    blends[is_swapped] = bins.take(rng.choice(rows, blends.shape[1]), axis=1)[is_swapped]
+    np.copyto(blends, bins.take(rng.choice(rows, blends.shape[1]), axis=1), where=is_swapped)
     return points
 
 
