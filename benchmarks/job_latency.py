@@ -7,9 +7,9 @@ import time
 from statistics import median
 
 from benchmarks.faults import parser, setups, table
-from forest_garrote.fitting import fit
 from forest_garrote.options import Options
 from forest_garrote.tables import prepare, read_table
+from forest_garrote.training.fit import fit
 from forest_garrote.warmup import warm_training
 from forest_garrote_service.settings import Settings
 from tests.service_harness import Process, Server, Service, is_alive, wait_for

@@ -1,5 +1,6 @@
 """Forest Garrote: models as accurate as a Random Forest and small enough to read."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from forest_garrote.errors import (
     OptionError,
     SolverError,
 )
+from forest_garrote.moved import MovedModules
 
 if TYPE_CHECKING:
     from forest_garrote.estimators import (
@@ -32,6 +34,8 @@ __all__ = [
     "SolverError",
     "load",
 ]
+
+sys.meta_path.append(MovedModules())
 
 
 def __getattr__(name: str) -> Any:

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from forest_garrote.arrays import Floats
-from forest_garrote.dataset import Dataset
 from forest_garrote.errors import OptionError
 from forest_garrote.features import Value
 from forest_garrote.options import Options
+from forest_garrote.training_data import Dataset
 
 
 def check_options(dataset: Dataset, options: Options) -> None:
@@ -20,7 +20,7 @@ def check_options(dataset: Dataset, options: Options) -> None:
             raise OptionError(f"Option 'monotone' names {name!r}, whose levels have no order.")
     if options.n_folds == 1:
         raise OptionError("Option 'n_folds' must be 2 or more, or 0 to skip the folds; got 1.")
-    if options.n_folds == 0 and (options.budget in ("cv", "auto") or options.ensemble == "auto"):
+    if options.n_folds == 0 and (options.is_cross_validated or options.ensemble == "auto"):
         raise OptionError(
             "With n_folds=0 nothing can be chosen on held-out rows: name an ensemble, and set "
             "budget to a number or to match."

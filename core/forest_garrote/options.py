@@ -42,6 +42,16 @@ class Options(OptionRecord):
     random_state: Annotated[int, Field(ge=0, lt=2**32)] = 0
     """a seed from 0 to 4294967295"""
 
+    @property
+    def is_cross_validated(self) -> bool:
+        """Whether the folds choose the budget."""
+        return self.budget in ("cv", "auto")
+
+    @property
+    def is_refined(self) -> bool:
+        """Whether the fit departs from the paper, for a model that is smaller and reads better."""
+        return self.budget == "auto"
+
     @field_validator("*", mode="before")
     @classmethod
     def _read_text(cls, value: Any) -> Any:

@@ -1,8 +1,10 @@
 """What a fit measured."""
 
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from forest_garrote.record import Record, omitted_if_none
+
+Metric: TypeAlias = Literal["mse", "log_loss"]
 
 
 class Score(Record):
@@ -50,7 +52,7 @@ class Report(Record):
     """The kind of ensemble that the patterns came from."""
     n_trees: int
     n_rows: int
-    metric: Literal["mse", "log_loss"]
+    metric: Metric
     held_out: Scores | None
     """From folds that repeat the whole fit. None with `n_folds=0`."""
     training: Scores

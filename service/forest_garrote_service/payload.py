@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from forest_garrote.dataset import Dataset
 from forest_garrote.features import Feature, Value
 from forest_garrote.options import Options
 from forest_garrote.record import Record
+from forest_garrote.training_data import Dataset
 
 PART_BYTES = 2**22
 _FLOAT = np.dtype("<f8")

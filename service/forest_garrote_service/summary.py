@@ -2,12 +2,12 @@
 
 from typing import Self
 
-from forest_garrote.dataset import Dataset
 from forest_garrote.features import Feature, Task, Value
 from forest_garrote.model import Model
 from forest_garrote.options import Options
 from forest_garrote.record import Record
 from forest_garrote.report import Report
+from forest_garrote.training_data import Dataset
 
 
 class Summary(Record):

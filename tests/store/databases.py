@@ -7,10 +7,10 @@ import pytest
 import sqlalchemy as sa
 
 from forest_garrote import model_file
-from forest_garrote.dataset import Dataset
 from forest_garrote.features import Feature
-from forest_garrote.fitting import fit
 from forest_garrote.options import Options
+from forest_garrote.training.fit import fit
+from forest_garrote.training_data import Dataset
 from forest_garrote_service.settings import Settings
 from forest_garrote_service.store import Store
 from forest_garrote_service.store.runs import Run

@@ -7,11 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from forest_garrote.tables import Limits, ReadOptions, dates, numerals
-from forest_garrote.tables.delimited import split_quickly
-from forest_garrote.tables.dialects import Dialect
-from forest_garrote.tables.irregular import split_carefully
-from forest_garrote.tables.spellings import clean
+from forest_garrote.tables import Limits, ReadOptions
+from forest_garrote.tables.cells import dates, numerals
+from forest_garrote.tables.cells.spellings import clean
+from forest_garrote.tables.formats.delimited import split_quickly
+from forest_garrote.tables.formats.delimiters import Dialect
+from forest_garrote.tables.formats.irregular import split_carefully
 
 SEEDED = settings(derandomize=True, deadline=None, max_examples=400)
 

@@ -11,10 +11,9 @@ from hypothesis import strategies as st
 
 from forest_garrote import model_file
 from forest_garrote.errors import GarroteError
-from forest_garrote.fitting import fit
 from forest_garrote.options import Options
-from forest_garrote.predictions import predict
 from forest_garrote.predictor import Predictor
+from forest_garrote.predictor.replies import predict
 from forest_garrote.tables import (
     Limits,
     prepare,
@@ -25,6 +24,7 @@ from forest_garrote.tables import (
     table_from_rows,
     write_csv,
 )
+from forest_garrote.training.fit import fit
 from tests.tables.samples import HOUSES, rezipped, saved, to_csv
 
 FUZZ = settings(

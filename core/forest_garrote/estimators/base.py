@@ -23,16 +23,16 @@ from sklearn.utils.validation import (
 
 from forest_garrote import model_file
 from forest_garrote.arrays import Floats
-from forest_garrote.dataset import Dataset
 from forest_garrote.errors import DataError, GarroteWarning
 from forest_garrote.estimators.inputs import as_frame_or_matrix, as_frozen_saw_it, name_columns
 from forest_garrote.estimators.views import Views
-from forest_garrote.fitting import fit
 from forest_garrote.model import Model
 from forest_garrote.options import Options
 from forest_garrote.patterns import Pattern
 from forest_garrote.predictor import Predictor
 from forest_garrote.tables import Table, read_inputs, table_from_frame
+from forest_garrote.training.fit import fit
+from forest_garrote.training_data import Dataset
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ from sklearn.utils import assert_all_finite
 from sklearn.utils.multiclass import check_classification_targets
 
 from forest_garrote.arrays import Floats
-from forest_garrote.dataset import Dataset
 from forest_garrote.errors import DataError
 from forest_garrote.estimators.base import GarroteEstimator
 from forest_garrote.features import Value
@@ -19,6 +18,7 @@ from forest_garrote.model import Model
 from forest_garrote.options import Options
 from forest_garrote.predictor import to_probabilities
 from forest_garrote.tables import Table, prepare_xy
+from forest_garrote.training_data import Dataset
 
 
 class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignore[misc]

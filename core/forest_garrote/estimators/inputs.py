@@ -11,9 +11,9 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils import check_array
 
 from forest_garrote.arrays import Floats
-from forest_garrote.dataset import Dataset
 from forest_garrote.errors import DataError, OptionError
 from forest_garrote.features import Feature
+from forest_garrote.training_data import Dataset
 
 
 def as_frame_or_matrix(X: Any) -> Any:

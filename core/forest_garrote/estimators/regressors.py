@@ -8,11 +8,11 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import check_array
 
 from forest_garrote.arrays import Floats
-from forest_garrote.dataset import Dataset
 from forest_garrote.estimators.base import GarroteEstimator
-from forest_garrote.intervals import half_width
 from forest_garrote.options import Options
+from forest_garrote.predictor.intervals import half_width
 from forest_garrote.tables import Table, prepare_xy
+from forest_garrote.training_data import Dataset
 
 
 class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[misc]

@@ -9,10 +9,11 @@ import polars as pl
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from forest_garrote import display, export, figures
+from forest_garrote import export
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.model import Model
 from forest_garrote.predictor import Predictor
+from forest_garrote.reading import figures, listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,7 +60,7 @@ class Views(BaseEstimator, ABC):  # type: ignore[misc]
     def __str__(self) -> str:
         if not hasattr(self, "model_"):
             return repr(self)
-        return f"{self!r}\n{display.as_text(self.model_, top=_PRINTED_PATTERNS)}"
+        return f"{self!r}\n{listing.as_text(self.model_, top=_PRINTED_PATTERNS)}"
 
     @property
     def _repr_html_(self) -> Callable[[], str]:

@@ -4,9 +4,9 @@ from base64 import b64encode
 from functools import cache
 from typing import TYPE_CHECKING
 
-from forest_garrote import display, words
-from forest_garrote.figures import Listing, draw, list_figures, render
 from forest_garrote.model import Model
+from forest_garrote.reading import listing, words
+from forest_garrote.reading.figures import Listing, draw, list_figures, render
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -27,7 +27,7 @@ def _templates() -> "Environment":
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(display=display, words=words)
+    environment.globals.update(listing=listing, words=words)
     return environment
 
 

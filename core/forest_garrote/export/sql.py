@@ -10,7 +10,7 @@ from forest_garrote.export.dialects import ENGINES, Engine, quote
 from forest_garrote.features import Feature, Value
 from forest_garrote.model import Model
 from forest_garrote.patterns import Condition, Rule
-from forest_garrote.words import spell
+from forest_garrote.reading.words import spell
 
 # Engines refuse expressions 1,000 deep, and SQLite functions of over 127 arguments.
 _FAN = 24

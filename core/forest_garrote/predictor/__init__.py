@@ -8,8 +8,8 @@ from functools import cache, cached_property
 import numpy as np
 
 from forest_garrote.arrays import Floats, Ints
-from forest_garrote.compiled import count_threads
 from forest_garrote.errors import DataError
+from forest_garrote.jit import count_threads
 from forest_garrote.model import Model
 from forest_garrote.predictor.kernels import run
 from forest_garrote.predictor.plan import Plan, make_plan

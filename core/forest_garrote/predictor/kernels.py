@@ -7,7 +7,7 @@ from numba import float64, int64, uint64, void
 from numba.core.types import Array
 
 from forest_garrote.arrays import Floats, Ints, Words
-from forest_garrote.compiled import kernel, kernel_for, take_ticket
+from forest_garrote.jit import kernel, kernel_for, take_ticket
 
 _BLOCK = 512
 

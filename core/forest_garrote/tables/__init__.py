@@ -1,13 +1,13 @@
 """The one reader: bytes, rows and frames become a `Table`, and a table becomes typed columns."""
 
-from forest_garrote.tables.documents import parse_json
-from forest_garrote.tables.files import read_table
+from forest_garrote.tables.formats.detection import read_table
+from forest_garrote.tables.formats.documents import parse_json
 from forest_garrote.tables.frames import table_from_columns, table_from_frame, table_from_rows
 from forest_garrote.tables.inputs import read_inputs, read_rows
 from forest_garrote.tables.options import Limits, ReadOptions
 from forest_garrote.tables.output import write_csv
+from forest_garrote.tables.preparation import prepare, prepare_xy
 from forest_garrote.tables.table import Table
-from forest_garrote.tables.training import prepare, prepare_xy
 
 __all__ = [
     "Limits",

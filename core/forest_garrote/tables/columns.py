@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.errors import DataError
-from forest_garrote.tables.spellings import Cell
+from forest_garrote.tables.cells.spellings import Cell
 
 DAY = 86_400
 FIRST_DAY, LAST_DAY = ((day - date(1970, 1, 1)).days for day in (date.min, date.max))

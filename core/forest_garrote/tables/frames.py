@@ -9,6 +9,8 @@ import numpy as np
 import polars as pl
 
 from forest_garrote.errors import DataError
+from forest_garrote.reading.words import count_of
+from forest_garrote.tables.cells.spellings import quote
 from forest_garrote.tables.columns import (
     Coded,
     Column,
@@ -18,9 +20,7 @@ from forest_garrote.tables.columns import (
     to_cell,
 )
 from forest_garrote.tables.options import NO_LIMITS, Limits
-from forest_garrote.tables.spellings import quote
 from forest_garrote.tables.table import Table, check_names
-from forest_garrote.words import count_of
 
 _FEW = 32  # categories for which a look at each is quicker than hashing the rows
 

@@ -12,6 +12,12 @@ import polars as pl
 
 from forest_garrote.arrays import Floats
 from forest_garrote.features import Feature
+from forest_garrote.reading.words import count_of
+from forest_garrote.tables.cells.conventions import Conventions
+from forest_garrote.tables.cells.dates import scan_dates
+from forest_garrote.tables.cells.levels import code_levels, expected_texts
+from forest_garrote.tables.cells.numerals import CURRENCIES, scan_numbers
+from forest_garrote.tables.cells.spellings import quote, quote_some, truth_of
 from forest_garrote.tables.columns import (
     DAY,
     from_cells,
@@ -22,15 +28,9 @@ from forest_garrote.tables.columns import (
     to_coded,
     to_floats,
 )
-from forest_garrote.tables.conventions import Conventions
-from forest_garrote.tables.dates import scan_dates
 from forest_garrote.tables.frames import table_from_rows
-from forest_garrote.tables.levels import code_levels, expected_texts
 from forest_garrote.tables.names import find_columns
-from forest_garrote.tables.numerals import CURRENCIES, scan_numbers
-from forest_garrote.tables.spellings import quote, quote_some, truth_of
 from forest_garrote.tables.table import Table
-from forest_garrote.words import count_of
 
 _MAX_ROWS_BY_CELL = 200
 _NEEDED = "which the model needs"

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 from difflib import get_close_matches
 
 from forest_garrote.errors import DataError
-from forest_garrote.tables.spellings import clean, fold, quote, quote_some
+from forest_garrote.tables.cells.spellings import clean, fold, quote, quote_some
 
 _WORD_BREAKS = re.compile(r"^# |[\s_]+|(?<=\w)-(?=[^\W\d])")
 

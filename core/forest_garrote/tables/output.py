@@ -9,9 +9,9 @@ from typing import Any
 import polars as pl
 from numpy.typing import NDArray
 
+from forest_garrote.tables.cells.levels import to_text
 from forest_garrote.tables.columns import Coded
 from forest_garrote.tables.frames import to_column
-from forest_garrote.tables.levels import to_text
 
 _FORMULA = r"^(?:\s*[=@]|\s*[-+][\s\S]|[\t\r])"
 _NUMBER = r"^[-+][0-9]+(?:\.[0-9]+)?$"

@@ -6,9 +6,9 @@ from typing import Self
 
 from forest_garrote.arrays import Ints
 from forest_garrote.errors import DataError
+from forest_garrote.tables.cells.spellings import quote
 from forest_garrote.tables.columns import Column, cell_at, take
 from forest_garrote.tables.options import NO_OPTIONS, ReadOptions
-from forest_garrote.tables.spellings import quote
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,11 @@ from numpy.typing import NDArray
 from forest_garrote.arrays import Bools, Floats
 from forest_garrote.errors import DataError
 from forest_garrote.features import Task, Value
+from forest_garrote.tables.cells.column_types import read_ordered
+from forest_garrote.tables.cells.conventions import Conventions
+from forest_garrote.tables.cells.levels import count_texts, is_boolean, plain_number, to_text
+from forest_garrote.tables.cells.numerals import scan_numbers
+from forest_garrote.tables.cells.spellings import is_missing, quote, truth_of
 from forest_garrote.tables.columns import (
     Coded,
     Column,
@@ -17,11 +22,6 @@ from forest_garrote.tables.columns import (
     is_text,
     to_coded,
 )
-from forest_garrote.tables.conventions import Conventions
-from forest_garrote.tables.inference import read_ordered
-from forest_garrote.tables.levels import count_texts, is_boolean, plain_number, to_text
-from forest_garrote.tables.numerals import scan_numbers
-from forest_garrote.tables.spellings import is_missing, quote, truth_of
 
 _SETTLE = "Correct or empty the cell, or set the option 'task' to classification."
 

@@ -8,7 +8,7 @@ from typing import Annotated, TypeAlias, TypeVar
 from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, Path, Request
 
-from forest_garrote.compiled import count_threads
+from forest_garrote.jit import count_threads
 from forest_garrote.tables import Limits
 from forest_garrote_service.cache import ModelCache, Served
 from forest_garrote_service.metrics import Metrics

@@ -7,8 +7,8 @@ from pydantic import ConfigDict, Field
 
 from forest_garrote.errors import OptionError, unknown
 from forest_garrote.features import Task
-from forest_garrote.figures import Format
 from forest_garrote.options import Options
+from forest_garrote.reading.figures import Format
 from forest_garrote.record import OptionRecord
 from forest_garrote.tables import ReadOptions
 from forest_garrote_service.spelling import read_list, read_map

@@ -23,7 +23,7 @@ from forest_garrote.tables import (
     read_table,
     table_from_rows,
 )
-from forest_garrote.tables.documents import check_keys
+from forest_garrote.tables.formats.documents import check_keys
 from forest_garrote_service.api.bodies import header, read_body
 from forest_garrote_service.api.context import Context
 from forest_garrote_service.api.documents import parse_document

@@ -9,8 +9,8 @@ import typer
 from forest_garrote import model_file
 from forest_garrote.arrays import Floats
 from forest_garrote.errors import OptionError
-from forest_garrote.figures import Arguments, FigureName, Format, draw, list_figures, render
 from forest_garrote.model import Model
+from forest_garrote.reading.figures import Arguments, FigureName, Format, draw, list_figures, render
 from forest_garrote.tables import ReadOptions
 from forest_garrote_service.cli.flags import ModelPath, flags_of, given
 from forest_garrote_service.cli.prediction import read_values

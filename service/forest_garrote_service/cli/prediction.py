@@ -41,10 +41,12 @@ def predict(
     model = model_file.loads(read_bytes(model_path))
     values, warnings = read_values(model, data, flags)
 
-    from forest_garrote import predictions  # loads Numba, so bad input is refused before
-    from forest_garrote.predictor import Predictor
+    from forest_garrote.predictor import (
+        Predictor,
+        replies,  # loads Numba, so bad input is refused before
+    )
 
-    result = predictions.predict(
+    result = replies.predict(
         Predictor(model), values, explain=explain, interval=interval, warnings=warnings, n_jobs=-1
     )
     if as_json or output.suffix.lower() == ".json":

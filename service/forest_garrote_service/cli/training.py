@@ -62,9 +62,10 @@ def fit(
     warn(dataset.warnings)
 
     with _progress(quiet) as progress:
-        from forest_garrote import fitting  # slow to import, so bad input is refused before
+        # Slow to import, so bad input is refused before.
+        from forest_garrote.training.fit import fit as fit_model
 
-        model = fitting.fit(dataset, options, n_jobs=n_jobs, progress=progress)
+        model = fit_model(dataset, options, n_jobs=n_jobs, progress=progress)
     write_bytes(path, model_file.dumps(model))
     warn(warning for warning in model.warnings if warning not in dataset.warnings)
     if not quiet:

@@ -7,8 +7,8 @@ import orjson
 import typer
 
 from forest_garrote import model_file
-from forest_garrote.display import as_text, list_patterns
 from forest_garrote.export import Dialect, to_html, to_sql
+from forest_garrote.reading.listing import as_text, list_patterns
 from forest_garrote_service.cli.flags import ModelPath, Output
 from forest_garrote_service.cli.streams import STANDARD, check_output, read_bytes, write_bytes
 from forest_garrote_service.spelling import read_list

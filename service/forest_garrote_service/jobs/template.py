@@ -21,7 +21,7 @@ def main(control: socket.socket, threads: int, niceness: int, log_level: str) ->
     _end_with_parent()
     configure_logging(log_level)
 
-    from forest_garrote.compiled import count_threads
+    from forest_garrote.jit import count_threads
     from forest_garrote.warmup import warm_training
     from forest_garrote_service.jobs.training import train
 

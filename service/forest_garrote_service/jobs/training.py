@@ -11,7 +11,7 @@ import orjson
 
 from forest_garrote import model_file
 from forest_garrote.errors import GarroteError, GarroteWarning
-from forest_garrote.fitting import fit
+from forest_garrote.training.fit import fit
 from forest_garrote_service import payload
 from forest_garrote_service.errors import DamagedModelError
 from forest_garrote_service.jobs.channel import Channel, Kind

@@ -14,7 +14,7 @@ from forest_garrote.features import Value
 from forest_garrote.model import Model
 from forest_garrote.record import Record, first_problem
 from forest_garrote.tables import parse_json, read_inputs, table_from_columns
-from forest_garrote.tables.levels import to_text
+from forest_garrote.tables.cells.levels import to_text
 from forest_garrote_service.api import openapi, tensors
 from forest_garrote_service.api.bodies import read_body
 from forest_garrote_service.api.context import Context, Shared, context_of

@@ -8,10 +8,10 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from forest_garrote import predictions
 from forest_garrote.arrays import Floats
 from forest_garrote.errors import LimitError
 from forest_garrote.features import Value
+from forest_garrote.predictor import replies
 from forest_garrote.record import Record
 from forest_garrote_service.api import openapi
 from forest_garrote_service.api.bodies import header
@@ -94,7 +94,7 @@ def run_model(
     warnings: list[str],
     context: Context,
     options: PredictOptions = _PLAIN,
-) -> predictions.Predictions:
+) -> replies.Predictions:
     model = served.predictor.model
     width = len(model.classes or ()) + (len(model.patterns) if options.explain else 0)
     limit = context.settings.max_unpacked_bytes // _BYTES_PER_OUTPUT
@@ -103,7 +103,7 @@ def run_model(
             f"The reply would hold {width:,} numbers for each row, more than the limit of "
             f"{limit:,} in all (set by max_unpacked_bytes). Send fewer rows at a time."
         )
-    result = predictions.predict(
+    result = replies.predict(
         served.predictor,
         values,
         explain=options.explain,

@@ -8,9 +8,10 @@ import orjson
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import Field
 
-from forest_garrote import display, export, figures
+from forest_garrote import export
 from forest_garrote.arrays import Floats
 from forest_garrote.errors import DataError
+from forest_garrote.reading import figures, listing
 from forest_garrote.record import Record
 from forest_garrote.tables import ReadOptions
 from forest_garrote_service.api import openapi
@@ -64,14 +65,14 @@ class FigureList(Record):
     figures: list[FigureLink]
 
 
-@router.get("/models/{id}/patterns", response_model=display.PatternList)
+@router.get("/models/{id}/patterns", response_model=listing.PatternList)
 async def list_patterns(
     served: Ready, query: Annotated[PatternQuery, Query()], context: Shared
 ) -> Response:
     """List the retained patterns, most important first."""
     model = served.predictor.model
     content = await context.compute(
-        lambda: orjson.dumps(display.list_patterns(model, **dict(query)))
+        lambda: orjson.dumps(listing.list_patterns(model, **dict(query)))
     )
     return Response(content, headers=model_headers(served.reference), media_type=JSON)
 

@@ -1,0 +1,1 @@
+"""Raw cells to values: numbers, dates, levels and missing values."""

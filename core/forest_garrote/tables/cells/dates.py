@@ -1,0 +1,149 @@
+"""Dates and times as people write them, as seconds since 1970 in UTC."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+
+import numpy as np
+import polars as pl
+
+from forest_garrote.arrays import Floats, Ints
+from forest_garrote.features import DateOrder
+from forest_garrote.tables.cells.spellings import fold, is_missing
+from forest_garrote.tables.columns import (
+    DAY,
+    LAST_SECOND,
+    Column,
+    is_temporal,
+    is_text,
+    to_coded,
+    to_floats,
+)
+
+_EPOCH = datetime(1970, 1, 1)
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+_MONTHS = {
+    name[:length]: number
+    for number, name in enumerate(_MONTH_NAMES.split(), 1)
+    for length in (3, 4, len(name))
+}
+_TIME = (
+    r"(?:(?:t|,? )(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
+    r"(?: ?(?P<half>[ap])\.?m\.?)?"
+    r" ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<hours>[01]\d|2[0-3])(?::?(?P<minutes>[0-5]\d))?)?)?"
+)
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_FORMS = tuple(
+    re.compile(form + _TIME, re.ASCII)
+    for form in (
+        r"(?P<year>\d{4})(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)",
+        rf"(?P<first>\d\d?)(?P<mark>[-/])(?P<next>\d\d?)(?P=mark){_YEAR}",
+        r"(?P<first>\d\d?)\. ?(?P<next>\d\d?)\. ?(?P<year>\d{4})",
+        r"(?P<first>\d\d)\.(?P<next>\d\d)\.(?P<year>\d\d)",  # padded, unlike a version number
+        rf"{_WEEKDAY}(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[- /]?(?P<name>[a-z]+)\.?,?[- /]?{_YEAR}",
+        rf"{_WEEKDAY}(?P<name>[a-z]+)\.?[- ](?P<day>\d\d?)(?:st|nd|rd|th)?,?[- ]{_YEAR}",
+        r"(?P<year>\d{4})[- /](?P<name>[a-z]+)[- /](?P<day>\d\d?)",
+        r"(?P<year>\d{4})年(?P<month>\d\d?)月(?P<day>\d\d?)日",
+        r"(?P<year>(?:19|20)\d\d)[-/](?P<month>\d\d)",
+        r"(?P<name>[a-z]+)\.?[- ](?P<year>\d{4})",
+    )
+)
+_ISO = r"^[12][0-9]{3}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}:[0-5][0-9](?:\.[0-9]{1,6})?Z?)?$"
+
+
+def parse_date(text: str) -> tuple[float | None, float | None]:
+    """A text's value with the day first and with the month first; None where it is no date."""
+    text = fold(text) if len(text) < 80 else ""
+    for form in _FORMS:
+        if match := form.fullmatch(text):
+            parts = match.groupdict()
+            if "first" in parts:
+                first, second = int(parts["first"]), int(parts["next"])
+                return _seconds(parts, second, first), _seconds(parts, first, second)
+            month = _MONTHS.get(parts["name"], 0) if "name" in parts else int(parts["month"])
+            seconds = _seconds(parts, month, int(parts.get("day", 1)))
+            return seconds, seconds
+    return None, None
+
+
+def _seconds(parts: dict[str, str], month: int, day: int) -> float | None:
+    year, hour = int(parts["year"]), int(parts["hour"] or 0)
+    if len(parts["year"]) == 2:
+        year += 2000 if year < 69 else 1900  # as POSIX has it
+    if parts["half"]:
+        if hour > 12:
+            return None
+        hour = hour % 12 + 12 * (parts["half"] == "p")
+    minute, second = int(parts["minute"] or 0), int(parts["second"] or 0)
+    microsecond = int((parts["part"] or "")[:6].ljust(6, "0"))
+    offset = timedelta(hours=int(parts["hours"] or 0), minutes=int(parts["minutes"] or 0))
+    try:
+        moment = datetime(year, month, day, hour, minute, second, microsecond)
+        moment += offset if parts["sign"] == "-" else -offset
+    except (ValueError, OverflowError):
+        return None
+    return min((moment - _EPOCH).total_seconds(), LAST_SECOND)
+
+
+@dataclass
+class Dates:
+    """A column under both orders. They differ only on cells such as 01/02/2024."""
+
+    dmy: Floats
+    mdy: Floats
+    unread: Ints
+    """The rows that hold neither a date nor a spelling of missing."""
+    shown: set[DateOrder] = field(default_factory=set)
+    """The orders of the cells that can be read in one way only."""
+
+
+def scan_dates(column: Column) -> Dates:
+    if isinstance(column, pl.Series) and is_temporal(column):
+        return _scan_temporal(column)
+    if isinstance(column, pl.Series) and is_text(column) and len(column) > 100:
+        moments = _parse_iso(column)
+        if moments is not None:
+            return _scan_temporal(moments)
+    return scan_cells(column)
+
+
+def _scan_temporal(moments: pl.Series) -> Dates:
+    ticks = to_floats(moments.to_physical())
+    seconds = ticks * DAY if moments.dtype == pl.Date else ticks / 1e6
+    return Dates(seconds, seconds, np.empty(0, np.int64))
+
+
+def _parse_iso(texts: pl.Series) -> pl.Series | None:
+    """The column's moments, if all are in one ISO 8601 form that Polars reads as we do."""
+    first = texts.drop_nulls().first()
+    if not isinstance(first, str) or not texts.str.contains(_ISO).all():
+        return None
+    time = (
+        f"{first[10]}%H:%M:%S{'%.f' * ('.' in first)}{'Z' * ('Z' in first)}" if first[10:] else ""
+    )
+    moments = texts.str.to_datetime(f"%Y-%m-%d{time}", time_unit="us", strict=False, cache=False)
+    return moments if moments.null_count() == texts.null_count() else None
+
+
+def scan_cells(column: Column) -> Dates:
+    """Reads each distinct cell in Python. This defines what the quicker ways must give."""
+    coded = to_coded(column)
+    dmy, mdy = [math.nan] * len(coded.cells), [math.nan] * len(coded.cells)
+    unread = np.zeros(len(coded.cells), bool)
+    shown: set[DateOrder] = set()
+    for code, cell in enumerate(coded.cells):
+        if is_missing(cell):
+            continue
+        readings = parse_date(cell) if isinstance(cell, str) else (None, None)
+        values = [value for value in readings if value is not None]
+        if not values:
+            unread[code] = True
+            continue
+        dmy[code], mdy[code] = values[0], values[-1]
+        if len(values) == 1:
+            shown.add("mdy" if readings[0] is None else "dmy")
+    return Dates(coded.spread(dmy), coded.spread(mdy), np.flatnonzero(unread[coded.codes]), shown)

@@ -1,0 +1,133 @@
+"""A category's levels: which are kept at training, and which a cell stands for."""
+
+import math
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
+from itertools import islice
+
+import polars as pl
+
+from forest_garrote.arrays import Floats
+from forest_garrote.features import OTHER, Feature, Value
+from forest_garrote.tables.cells.numerals import parse_numeral
+from forest_garrote.tables.cells.spellings import (
+    Cell,
+    are_booleans,
+    clean,
+    fold,
+    is_missing,
+    missing_among,
+    truth_of,
+)
+from forest_garrote.tables.columns import Coded
+
+MAX_KEPT = 200
+
+_OTHER_SPELLINGS = {"true": (1, "yes"), "false": (0, "no")}
+
+
+def plain_number(number: float) -> int | float:
+    """3 for 3.0, so that both name one level."""
+    return int(number) if isinstance(number, int) or _is_exactly_whole(number) else number
+
+
+def _is_exactly_whole(number: float) -> bool:
+    return number.is_integer() and abs(number) < 2**63
+
+
+def to_text(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return clean(cell)
+    if isinstance(cell, bool):
+        return str(cell).lower()
+    return "" if cell is None or is_missing(cell) else str(plain_number(cell))
+
+
+def count_texts(coded: Coded) -> Counter[str]:
+    """How many rows hold each clean text, without the spellings of missing."""
+    counts: Counter[str] = Counter()
+    for cell, count in zip(coded.cells, coded.counts(), strict=True):
+        if count:
+            counts[to_text(cell)] += count
+    for text in missing_among(counts):
+        del counts[text]
+    return counts
+
+
+def is_boolean(coded: Coded) -> bool:
+    """Beside True and False, None is Python's word for missing. Beside Yes and No it is a level."""
+    if len(coded.cells) > 100:
+        return False
+    texts = count_texts(coded)
+    words = [text for text in texts if not is_missing(text)]
+    is_python = all(word.lower() in ("true", "false") for word in words)
+    return are_booleans(words if is_python else texts)
+
+
+def pool(counts: Mapping[Value, int]) -> tuple[list[Value], list[Value]]:
+    """The levels to keep and the rare ones, each in sorted order."""
+    least = min(max(round(math.sqrt(sum(counts.values())) / 10), 2), 20)
+    ranked = sorted(counts, key=lambda level: (-counts[level], level))
+    kept = [level for level in ranked[:MAX_KEPT] if counts[level] >= least]
+    # A rare spelling of a kept level, such as ELY beside Ely, is that level and not a new one.
+    spelled = {key for key, level in _index(kept, ".").items() if level is not None}
+    rare = [level for level in ranked[len(kept) :] if _key(level, ".") not in spelled]
+    return sorted(kept), sorted(rare)
+
+
+def expected_texts(feature: Feature) -> pl.Enum:
+    """The usual cells of a category. Polars looks these up faster than it finds distinct ones."""
+    levels = [level for level in islice(feature.codes, 1000) if isinstance(level, str)]
+    return pl.Enum(list(dict.fromkeys([*levels, "", "?", "NA"])))
+
+
+def code_levels(coded: Coded, feature: Feature) -> tuple[Floats, list[Value]]:
+    """Each row's code, and the cells that training never saw."""
+    mark = feature.decimal or "."
+    exact = feature.codes
+    loose: dict[Hashable, Value | None] | None = None
+    codes: list[float] = []
+    unseen: list[Value] = []
+    for cell in coded.cells:
+        level = to_text(cell)
+        if level in exact:
+            codes.append(exact[level])
+        elif cell is None or is_missing(cell):
+            codes.append(math.nan)
+        else:
+            loose = _index(exact, mark) if loose is None else loose
+            match = truth_of(cell) if feature.type == "boolean" else _match(cell, loose, mark)
+            codes.append(OTHER if match is None else exact[match])
+            if match is None:
+                unseen.append(level)
+    return coded.spread(codes), sorted(set(unseen), key=str)
+
+
+def _match(cell: Value, loose: Mapping[Hashable, Value | None], mark: str) -> Value | None:
+    match = loose.get(_key(cell, mark))
+    if match is None and (word := fold(to_text(cell))) in _OTHER_SPELLINGS:
+        return next((loose[key] for key in _OTHER_SPELLINGS[word] if key in loose), None)
+    return match
+
+
+def _index(levels: Iterable[Value], mark: str) -> dict[Hashable, Value | None]:
+    """Levels by key, and None for a key that several share."""
+    index: dict[Hashable, Value | None] = {}
+    for level in levels:
+        key = _key(level, mark)
+        index[key] = None if key in index else level
+    return index
+
+
+def _key(cell: Value, mark: str) -> Hashable:
+    """The same for 3, 3.0 and 003, and for Ely, ELY and "ely."."""
+    if not isinstance(cell, str | bool):
+        return cell
+    text = fold(to_text(cell))
+    if text.isascii() and text.isdigit() and len(text) < 100:
+        return int(text)  # exact, where a float would merge long codes
+    numeral = parse_numeral(text)
+    if numeral is None or numeral.unit is not None:
+        return text.removesuffix(".") or text
+    first, second = numeral[:2] if mark == "." else (numeral.comma, numeral.point)
+    return second if first is None else first

@@ -1,0 +1,1 @@
+"""Bytes to raw columns: delimited text, workbooks, Parquet and JSON."""

@@ -1,0 +1,128 @@
+"""Tells a delimited file's delimiter and header from its first lines."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import TypeAlias
+
+import polars as pl
+
+from forest_garrote.errors import DataError
+from forest_garrote.tables.formats.layout import Header, find_header, is_note
+from forest_garrote.tables.options import Limits, ReadOptions
+
+Schema: TypeAlias = dict[str, type[pl.DataType]]
+
+_LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+_HINT = re.compile(r'"?sep=([\t!#-~])"?[,;\t]*\s*', re.I)
+_LINES = 100
+_ENOUGH_BYTES = 1 << 16
+_MOST_BYTES = 1 << 23
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str
+    header: list[str]
+    n_lines: int
+    """The lines up to the header's end."""
+    start: int
+    """The byte at which the data rows start."""
+    first_rows: list[list[str]]
+
+    @property
+    def schema(self) -> Schema:
+        """Every column as text, named by its place."""
+        return {str(place): pl.String for place in range(len(self.header))}
+
+
+def sniff(data: bytes, options: ReadOptions, limits: Limits, expect: Sequence[str]) -> Dialect:
+    lines = _first_lines(data, options.header_row or 1, limits)
+    hint = _HINT.fullmatch(lines[0]) if lines else None
+    text = "".join(lines)
+    if given := options.delimiter or (hint and hint[1]):
+        delimiters = [given]
+    else:
+        delimiters = [mark for mark in ",;\t|" if mark in text]
+        # One that is absent stands for a single column, whose cells may hold the others.
+        delimiters += [mark for mark in ",;\t|\x1f" if mark not in text][:1]
+        delimiters += [" "] * (" " in text and bool(expect))
+
+    ranked = []
+    for delimiter in delimiters:
+        rows, ends = _split(["\n", *lines[1:]] if hint else lines, delimiter)
+        header = _choose_header(rows, options.header_row, expect)
+        if header is not None:
+            names = _with_row_names(rows, header.row, lines[ends[header.row] - 1])
+            n_lines = ends[header.row]
+            start = sum(len(line.encode()) for line in lines[:n_lines])
+            dialect = Dialect(delimiter, names, n_lines, start, rows[header.row + 1 :][:32])
+            ranked.append((_rank(rows, header, delimiter), dialect))
+            if expect and header == (0, len(expect)) and len(names) == len(rows[-1]) > 1:
+                break  # no other delimiter can do better
+    if not ranked:
+        if options.header_row and text.strip():
+            raise DataError(f"Option 'header_row' is {options.header_row}, but that row is empty.")
+        raise DataError("The file is empty: it has no header and no rows.")
+    return max(ranked, key=lambda pair: pair[0])[1]
+
+
+def _first_lines(data: bytes, at_least: int, limits: Limits) -> list[str]:
+    lines: list[str] = []
+    for match in islice(_LINE.finditer(data, 0, _MOST_BYTES), at_least + _LINES):
+        if match.end() == _MOST_BYTES:
+            if lines:
+                break
+            limits.check_shape(0, max(map(match[0].count, b",;\t|")))
+            raise DataError(f"The first line is longer than {_MOST_BYTES:,} bytes.")
+        lines.append(match[0].decode())
+        if match.end() > _ENOUGH_BYTES and len(lines) > at_least + 4:
+            break
+    return lines
+
+
+def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
+    """The rows, and the line on which each ends."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows, ends = [], []
+    try:
+        for row in reader:
+            rows.append(row)
+            ends.append(reader.line_num)
+    except csv.Error:
+        pass  # a giant cell, most likely under the wrong delimiter
+    return rows, ends
+
+
+def _choose_header(
+    rows: list[list[str]], given: int | None, expect: Sequence[str]
+) -> Header | None:
+    if given is None:
+        return find_header(rows, expect)
+    found = find_header(rows[given - 1 : given], expect)
+    return found and Header(given - 1, found.n_expected)
+
+
+def _rank(rows: list[list[str]], header: Header, delimiter: str) -> tuple[float, ...]:
+    """Known names count most, then rows that are as wide as the header."""
+    width = len(rows[header.row])
+    widths = [len(row) for row in rows if row and not is_note(row)] or [width]
+    agreeing = widths.count(width) / len(widths)
+    if delimiter == " ":  # titles and names hold spaces too
+        return (header.n_expected - 0.5 if agreeing > 0.9 and width > 1 else -1,)
+    return header.n_expected, width > 1 and agreeing >= 0.5, agreeing, -header.row, width
+
+
+def _with_row_names(rows: list[list[str]], place: int, line: str) -> list[str]:
+    """R's write.table starts each row with a name of its own, for which the header has no cell."""
+    header, body = rows[place], [row for row in rows[place + 1 :] if row]
+    if (
+        line.startswith('"')
+        and len(body) > 1
+        and all(len(row) == len(header) + 1 and row[-1].strip() for row in body)
+        and len({row[0] for row in body}) == len(body)
+    ):
+        return ["", *header]
+    return header

@@ -1,0 +1,136 @@
+"""Delimited text with blank lines, notes, stray spaces or faults, split row by row."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+
+import polars as pl
+
+from forest_garrote.errors import DataError
+from forest_garrote.reading.words import count_of
+from forest_garrote.tables.cells.numerals import parse_numeral
+from forest_garrote.tables.formats.delimiters import Dialect
+from forest_garrote.tables.formats.layout import is_note, note_skipped
+from forest_garrote.tables.options import Limits, ReadOptions
+
+_LONG_LINE = 1 << 18
+_CELLS_PER_BATCH = 200_000
+_ROWS_PER_BATCH = 250  # each batch costs a buffer for every column
+_MOST_FOOTNOTES = 10
+
+
+def split_carefully(
+    data: bytes, dialect: Dialect, options: ReadOptions, limits: Limits
+) -> tuple[pl.DataFrame, list[str]]:
+    body = data[dialect.start :]
+    try:
+        return _Splitter(dialect, options, limits).split(body, quotes=True)
+    except _QuoteError as error:
+        first_error = error
+    try:
+        if dialect.delimiter == "\t":  # where a quote is often just a letter
+            return _Splitter(dialect, options, limits).split(body, quotes=False)
+        padding = rb'(?<=") +(?=[\r\n' + re.escape(dialect.delimiter).encode() + rb"]|\Z)"
+        return _Splitter(dialect, options, limits).split(re.sub(padding, b"", body), quotes=True)
+    except _QuoteError:
+        raise DataError(str(first_error), row=first_error.row) from None
+
+
+class _QuoteError(DataError):
+    pass
+
+
+class _Splitter:
+    """Splits rows one by one, skips what is not data, and names the row that is wrong."""
+
+    def __init__(self, dialect: Dialect, options: ReadOptions, limits: Limits) -> None:
+        self.dialect, self.limits = dialect, limits
+        self.pads = options.short_rows == "pad"
+        self.width = len(dialect.header)
+        self.n_named = max(place + 1 for place, name in enumerate(dialect.header) if name.strip())
+        self.n_rows = self.n_notes = 0
+
+    def split(self, body: bytes, *, quotes: bool) -> tuple[pl.DataFrame, list[str]]:
+        frames, batch = [], []
+        for row in self._rows(body, quotes):
+            batch.append(row)
+            if len(batch) * self.width >= _CELLS_PER_BATCH and len(batch) >= _ROWS_PER_BATCH:
+                self.limits.check_shape(self.n_rows, self.width)
+                frames.append(self._frame(batch))
+                batch = []
+        frames.append(self._frame(batch))
+        return pl.concat(frames), note_skipped(self.n_notes)
+
+    def _frame(self, rows: list[list[str]]) -> pl.DataFrame:
+        columns = {str(i): [row[i] or None for row in rows] for i in range(self.width)}
+        return pl.DataFrame(columns, self.dialect.schema)
+
+    def _rows(self, body: bytes, quotes: bool) -> Iterator[list[str]]:
+        reader = csv.reader(
+            self._lines(body),
+            delimiter=self.dialect.delimiter,
+            skipinitialspace=True,
+            strict=True,
+            quoting=csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE,
+        )
+        footnotes: list[DataError] = []  # errors, unless no row follows them
+        try:
+            for row in reader:
+                if len(row) != self.width or self.width == 1:
+                    if self._is_skipped(row):
+                        continue
+                    error = self._check_width(row, reader.line_num)
+                    if error and self._is_footnote(row) and len(footnotes) < _MOST_FOOTNOTES:
+                        footnotes.append(error)
+                        continue
+                    if error:
+                        raise footnotes[0] if footnotes else error
+                    row = row[: self.width] + [""] * (self.width - len(row))
+                if footnotes:
+                    raise footnotes[0]
+                self.n_rows += 1
+                yield row
+        except csv.Error as error:
+            fault = "a cell of over 131,072 characters, or " * ("limit" in str(error))
+            raise _QuoteError(
+                f"Row {self.n_rows + 1} has {fault}a quote that is not closed at the end of its "
+                'cell. Within quotes, write a quote as "".',
+                row=self.n_rows + 1,
+            ) from None
+        self.n_notes += len(footnotes)
+
+    def _lines(self, body: bytes) -> Iterator[str]:
+        for line in io.TextIOWrapper(io.BytesIO(body), "utf-8", newline=""):
+            if len(line) > _LONG_LINE:  # before it becomes a list of millions
+                self.limits.check_shape(0, line.count(self.dialect.delimiter))
+            yield line
+
+    def _is_skipped(self, row: list[str]) -> bool:
+        if self.width == 1:  # here a blank line is a missing value
+            return row == ["```"]
+        if not "".join(row).strip(" \t\x1a\0\u00a0"):
+            return True
+        is_comment = is_note(row) and (len(row) == 1 or row[0].startswith("# "))
+        self.n_notes += is_comment
+        return is_comment
+
+    def _is_footnote(self, row: list[str]) -> bool:
+        """A sentence such as "Source: ...", which a row that was cut short is not."""
+        is_sentence = len(row) == 1 and " " in row[0].strip() and not parse_numeral(row[0])
+        return is_sentence and self.n_rows > 0
+
+    def _check_width(self, row: list[str], line: int) -> DataError | None:
+        if len(row) > self.width and "".join(row[self.width :]).strip():
+            advice = "Put quotes around a cell that holds the delimiter, or set the option"
+            advice += " 'delimiter' or 'header_row'"
+        elif len(row) < self.n_named and self.width > 1 and not self.pads:
+            advice = "If only empty cells at its end are left out, set the option 'short_rows'"
+            advice += " to pad"
+        else:
+            return None
+        return DataError(
+            f"Row {self.n_rows + 1} (line {self.dialect.n_lines + line}) has "
+            f"{count_of(len(row), 'cell')}, but the header has {self.n_named}. {advice}.",
+            row=self.n_rows + 1,
+        )

@@ -1,0 +1,228 @@
+"""From a raw table to a `Dataset`, with every refusal that needs no fit."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forest_garrote.arrays import Bools, Floats
+from forest_garrote.errors import DataError, OptionError
+from forest_garrote.features import Feature, Task
+from forest_garrote.reading.words import count_of
+from forest_garrote.tables.cells.column_types import read_levels, read_ordered
+from forest_garrote.tables.cells.conventions import Conventions
+from forest_garrote.tables.cells.identifiers import is_identifier
+from forest_garrote.tables.cells.spellings import quote, quote_some
+from forest_garrote.tables.names import find_columns
+from forest_garrote.tables.options import NO_LIMITS, Limits
+from forest_garrote.tables.table import Table
+from forest_garrote.tables.targets import Target, read_target, read_weights, target_from_array
+from forest_garrote.training_data import Dataset
+
+MIN_ROWS = 10
+
+_REASONS = {
+    "empty": "empty",
+    "constant": "constant",
+    "identifier": "identifier-like, with hardly a value repeated",
+}
+
+
+def prepare(
+    table: Table,
+    target: str,
+    *,
+    task: Task | None = None,
+    weight: str | None = None,
+    ignore: Sequence[str] | None = (),
+    categorical: Sequence[str] | None = (),
+    limits: Limits = NO_LIMITS,
+) -> Dataset:
+    """Settle the task and each column's type. `target` and `weight` name columns."""
+    warnings = list(table.warnings)
+    limits.check_shape(table.n_rows, len(table.columns))
+    if not table.n_rows:
+        raise DataError(f"Too few rows: the table has none, and training needs {MIN_ROWS}.")
+
+    def find(wanted: Sequence[str] | None, role: str) -> list[str]:
+        return find_columns(table.columns, wanted or (), role, warnings)
+
+    [target] = find([target], "named as the target")
+    weighing = find([] if weight is None else [weight], "named by the option 'weight'")
+    ignored = {*find(ignore, "named by the option 'ignore'")} - {*weighing}
+    asked = find(categorical, "named by the option 'categorical'")
+    if target in ignored or target in weighing:
+        option = "ignore" if target in ignored else "weight"
+        raise OptionError(f"Option {option!r} names {quote(target)}, which is the target.")
+    if task is None and (target in asked or target in table.categorical):
+        task = "classification"
+
+    table = replace(table, columns={n: c for n, c in table.columns.items() if n not in ignored})
+    table, outcome, weights = _read_rows(table, target, task, weighing, warnings)
+    if table.n_rows < MIN_ROWS:
+        raise DataError(
+            f"Too few rows: training needs at least {MIN_ROWS} with a target, and the table has "
+            f"{table.n_rows}."
+        )
+    _check_target(target, outcome, limits)
+    names = [name for name in table.columns if name != target and name not in weighing]
+    features, values = _read_features(table, names, asked, limits, warnings, by_name=True)
+    return Dataset(features, values, target, outcome.y, weights, outcome.classes, tuple(warnings))
+
+
+def prepare_xy(
+    table: Table,
+    y: NDArray[Any],
+    weights: NDArray[Any] | None,
+    *,
+    task: Task,
+    target: str = "y",
+    categorical: Sequence[str] | None = (),
+) -> Dataset:
+    """As `prepare`, for an estimator. A numeric column is left out only if it is constant."""
+    warnings = list(table.warnings)
+    shape = (table.n_rows, len(table.columns))
+    for count, noun in zip(shape, ("sample", "feature"), strict=True):
+        if not count:
+            raise DataError(f"Found 0 {noun}(s) (shape={shape}) while a minimum of 1 is required.")
+    weights = np.ones(table.n_rows) if weights is None else np.asarray(weights, np.float64)
+    for array, name in ((y, "y"), (weights, "sample_weight")):
+        if array.shape != shape[:1]:
+            raise DataError(f"{name} has shape {array.shape}, but X has {shape[0]} rows.")
+    wrong = np.flatnonzero(~np.isfinite(weights) | (weights < 0))
+    if len(wrong):
+        fault = f"row {wrong[0] + 1} has {weights[wrong[0]]}"
+        raise DataError(f"A weight must be finite and not negative; {fault}.", row=wrong[0] + 1)
+    asked = find_columns(table.columns, categorical or (), "named by 'categorical'", warnings)
+
+    outcome = target_from_array(y, task)
+    used = _rows_in_use(target, ~np.isnan(outcome.y), weights, warnings)
+    table, outcome = _take(table, used), outcome.take(used)
+    if table.n_rows < 2:
+        raise DataError("Too few rows: training needs at least 2, and there is only 1 sample.")
+    _check_classes(target, outcome)
+    features, values = _read_features(table, table.names, asked, NO_LIMITS, warnings, by_name=False)
+    return Dataset(
+        features, values, target, outcome.y, weights[used], outcome.classes, tuple(warnings)
+    )
+
+
+def _read_rows(
+    table: Table, target: str, task: Task | None, weighing: list[str], warnings: list[str]
+) -> tuple[Table, Target, Floats]:
+    """The rows that have a target and a weight. The others have no say in any type."""
+    conventions = Conventions(table, table.names)
+    weights = np.ones(table.n_rows)
+    if weighing:
+        weights = read_weights(conventions, weighing[0], np.zeros(table.n_rows, bool))
+        counted = _rows_in_use(target, np.ones(table.n_rows, bool), weights, warnings)
+        table, weights = _take(table, counted), weights[counted]
+        conventions = Conventions(table, table.names)
+    outcome = read_target(conventions, target, task)
+    has_target = ~np.isnan(outcome.y)
+    if weighing:
+        read_weights(conventions, weighing[0], has_target)
+    used = _rows_in_use(target, has_target, weights, warnings)
+    return _take(table, used), outcome.take(used), weights[used]
+
+
+def _rows_in_use(target: str, has_target: Bools, weights: Floats, warnings: list[str]) -> Bools:
+    if not has_target.any():
+        fault = "has no values: every row is empty, NaN or infinity"
+        raise DataError(f"The target {quote(target)} {fault}.", target)
+    used: Bools = has_target & (weights != 0)
+    if not used.any():
+        raise DataError("Every row's weight is zero. At least one must be positive.")
+    if n_without := int((~has_target).sum()):
+        warnings.append(f"Left out {count_of(n_without, 'row')} without a target {quote(target)}.")
+    return used
+
+
+def _take(table: Table, rows: Bools) -> Table:
+    return table if rows.all() else table.take(np.flatnonzero(rows))
+
+
+def _check_classes(name: str, outcome: Target) -> None:
+    if outcome.classes is not None and len(outcome.classes) < 2:
+        raise DataError(
+            f"The target {quote(name)} is constant: it has only one class, "
+            f"{quote(outcome.classes[0])}. A single class leaves nothing to predict.",
+            name,
+        )
+
+
+def _check_target(name: str, outcome: Target, limits: Limits) -> None:
+    _check_classes(name, outcome)
+    y, classes = outcome
+    if classes is None and y.min() == y.max():
+        fault = f"is constant: every row has the single value {y[0]:g}"
+        raise DataError(f"The target {quote(name)} {fault}, so there is nothing to predict.", name)
+    if classes is not None and 2 * len(classes) > len(y):
+        raise DataError(
+            f"The target {quote(name)} has {len(classes):,} classes in {len(y):,} rows, such as "
+            f"{quote_some(classes[:3])}. That is too many to learn. Choose another target or, if "
+            "it holds quantities, set the option 'task' to regression.",
+            name,
+        )
+    limits.check_levels(name, len(classes or ()))
+
+
+def _read_features(
+    table: Table,
+    names: Sequence[str],
+    categorical: Collection[str],
+    limits: Limits,
+    warnings: list[str],
+    *,
+    by_name: bool,
+) -> tuple[tuple[Feature, ...], Floats]:
+    """`by_name` lets a numeric column's name mark it as an identifier."""
+    conventions = Conventions(table, table.names)
+    asked = {*categorical, *table.categorical}
+    features: list[Feature] = []
+    values = np.empty((len(names), table.n_rows))
+    left_out = defaultdict(list)
+    for name in names:
+        read = None if name in asked else read_ordered(conventions, name)
+        read = read and (read[0], _within_range(read[1]))
+        found = read or read_levels(conventions, name, name in asked, limits)
+        reason = found if isinstance(found, str) else _why_useless(*found, by_name)
+        if reason:
+            left_out[reason].append(name)
+        elif not isinstance(found, str):
+            values[len(features)] = found[1]
+            features.append(found[0])
+
+    notes = [
+        f"Left out as {_REASONS[reason]}: {'column' if len(dropped) == 1 else 'columns'} "
+        f"{quote_some(dropped, 20)}."
+        for reason, dropped in left_out.items()
+    ]
+    if not features:
+        why = " ".join(notes) or "The table has only the target."
+        raise DataError(f"No column is left to predict from. {why}")
+    warnings.extend(notes)
+    if pooled := [feature.name for feature in features if feature.rare_levels]:
+        warnings.append(f"Rare levels were pooled in {quote_some(pooled, 20)}.")
+    return tuple(features), values[: len(features)].T
+
+
+def _within_range(values: Floats) -> Floats:
+    """Infinity lies beyond every threshold, and so do the largest and the smallest value."""
+    if not np.isinf(values).any():
+        return values
+    finite = values[np.isfinite(values)]
+    return values.clip(finite.min(), finite.max()) if len(finite) else np.full(len(values), np.nan)
+
+
+def _why_useless(feature: Feature, values: Floats, by_name: bool) -> str | None:
+    if np.isnan(values).all():
+        return "empty"
+    if (values == values[0]).all():  # one value beside gaps still tells rows apart
+        return "constant"
+    if by_name and feature.type == "number" and is_identifier(feature.name, values):
+        return "identifier"
+    return None

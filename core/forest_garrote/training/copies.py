@@ -1,0 +1,48 @@
+"""Rows that are copies of each other."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from forest_garrote.arrays import Bools, Floats, Ints
+from forest_garrote.training_data import Dataset
+
+
+def merge_copies(dataset: Dataset) -> Dataset:
+    """Sort the rows, so that their order cannot matter, and turn copies of a row into weight.
+
+    A copy in another fold would reward a model for memorising. In a table of a few discrete
+    columns, equal rows are separate observations, and they stay apart.
+    """
+    columns = [dataset.y, *dataset.values.T]
+    order, is_first = _sort_rows(columns)
+    firsts = order[is_first]
+    if len(firsts) < len(order) and _pairs_by_chance([c[firsts] for c in columns]) < 0.1:
+        order, weights = firsts, np.add.reduceat(dataset.weights[order], np.flatnonzero(is_first))
+    else:
+        weights = dataset.weights[order]
+    values = dataset.values.T.take(order, axis=1).T
+    return replace(dataset, values=values, y=dataset.y[order], weights=weights)
+
+
+def _sort_rows(columns: list[Floats]) -> tuple[Ints, Bools]:
+    """The rows in order, and which of them differ from the one before."""
+    ranks = np.zeros(len(columns[0]), np.int64)
+    for column in columns:
+        own = np.unique(column, return_inverse=True)[1]
+        distinct, ranks = np.unique(ranks * len(column) + own, return_inverse=True)
+        if len(distinct) == len(ranks):
+            break
+    order = np.argsort(ranks, kind="stable")
+    return order, np.diff(ranks[order], prepend=-1) > 0
+
+
+def _pairs_by_chance(columns: list[Floats]) -> float:
+    """How many pairs of rows would be equal if the columns were independent."""
+    n_rows = len(columns[0])
+    pairs = n_rows**2 / 2
+    for column in columns:
+        pairs *= float(np.square(np.unique(column, return_counts=True)[1] / n_rows).sum())
+        if pairs < 1e-3:
+            break
+    return pairs

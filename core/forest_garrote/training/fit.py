@@ -1,0 +1,86 @@
+"""The one fit behind the estimators, the command line and the training job."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any, get_args
+
+from threadpoolctl import ThreadpoolController
+
+from forest_garrote.checks import check_options, weigh_classes
+from forest_garrote.jit import count_threads, in_threads
+from forest_garrote.model import Model
+from forest_garrote.options import EnsembleName, Options
+from forest_garrote.training.binned_data import BinnedData
+from forest_garrote.training.ensembles.growing import Grown, grow_ensembles
+from forest_garrote.training.ensembles.screening import screen
+from forest_garrote.training.garrote.rules import Rules, extract_rules
+from forest_garrote.training.progress import OnProgress, Progress
+from forest_garrote.training.publishing.assembly import assemble_model
+from forest_garrote.training.sampling import make_splits
+from forest_garrote.training.selection.budget import Selector
+from forest_garrote.training.selection.contenders import Contender, choose_contender
+from forest_garrote.training.selection.final_solve import solve_weights
+from forest_garrote.training.selection.folds import make_folds
+from forest_garrote.training_data import Dataset
+
+
+def fit(
+    dataset: Dataset,
+    options: Options,
+    *,
+    estimator: Any = None,
+    by_rule: bool = False,
+    n_jobs: int | None = None,
+    progress: OnProgress | None = None,
+) -> Model:
+    """Table, bins, trees, rules, patterns, weights, model.
+
+    `estimator` is a user's own ensemble, which takes the place of `options.ensemble`. `by_rule`
+    selects single rules of either sign, which makes the Garrote a lasso.
+    """
+    check_options(dataset, options)
+    threads, seed = count_threads(n_jobs), options.random_state
+    names = get_args(EnsembleName) if options.ensemble == "auto" else [options.ensemble]
+    sources = names if estimator is None else [estimator]
+    clock = Progress(progress, total=20 * len(sources) + 4)
+    # One thread in BLAS leaves the cores to the folds, and keeps the order of its sums fixed.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        with clock.stage("encoding", 1):
+            data = BinnedData.of(replace(dataset, weights=weigh_classes(dataset, options)))
+            splits = make_splits(data.loss, options.n_folds, seed)
+            is_screened = options.is_refined and options.max_features is None and estimator is None
+            screened = screen(data, splits, seed, threads) if is_screened else None
+
+        contenders = []
+        for source in sources:
+            with clock.stage("trees", 8) as advance:
+                ensembles = grow_ensembles(
+                    source, data, splits, screened, options, threads, advance
+                )
+            with clock.stage("patterns", 4):
+                rules = _decompose(ensembles, options.max_degree, threads)
+                folds = make_folds(ensembles, rules, options, by_rule, threads)
+            with clock.stage("budget", 8) as advance:
+                selection = Selector(folds, options, by_rule, threads).select(ensembles, advance)
+            contenders.append(Contender.of(ensembles, rules[0], selection))
+
+        with clock.stage("solving", 2):
+            best = choose_contender(contenders)
+            whole, chosen = best.selection.whole, best.selection.chosen
+            weights = solve_weights(whole, chosen.whole, chosen.held_out_loss, options, threads)
+
+        return assemble_model(best, contenders, weights, options, clock)
+
+
+def _decompose(ensembles: Sequence[Grown], max_degree: int | None, threads: int) -> list[Rules]:
+    return in_threads(
+        lambda grown: extract_rules(grown.trees, grown.data.encoding, max_degree),
+        ensembles,
+        threads,
+    )
+
+
+@cache
+def _thread_pools() -> Any:
+    return ThreadpoolController()

@@ -1,0 +1,1 @@
+"""Trees to rules, rules to patterns, and the solver that weighs the patterns."""

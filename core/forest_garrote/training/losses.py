@@ -1,0 +1,237 @@
+"""What trees and Garrote minimise. Scores are outputs by rows, and weights sum to one.
+
+A loss is one class. It knows its own calculus, how to divide its rows into folds, and how to
+tell its errors in the terms that users know.
+"""
+
+import sys
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy.special import expit, logit, softmax
+from sklearn.metrics import roc_auc_score
+
+from forest_garrote.arrays import Floats, Ints
+from forest_garrote.report import Metric, Score
+
+_GRID = 2.0**30
+_RAREST = 1e-6  # the probability of a class that some rows never show
+_MAX_RESIDUALS = 999
+
+
+def choose_loss(y: Floats, weights: Floats, n_classes: int | None) -> "Loss":
+    # Rounding both weights and target makes every later tie break the same way in any unit.
+    weights = (weights / weights.max()).astype(np.float32).astype(np.float64)
+    weights = np.maximum(weights / weights.sum(), 1e-30)
+    if n_classes is None:
+        return Squared.standardised(y, weights)
+    indicators = (y == np.arange(n_classes)[:, None]).astype(np.float64)
+    return Logistic(indicators[1:], weights) if n_classes == 2 else Softmax(indicators, weights)
+
+
+@dataclass(frozen=True)
+class Loss(ABC):
+    targets: Floats
+    """Outputs by rows: the standardised target, or an indicator per class."""
+    weights: Floats
+    origin: float = 0.0
+    unit: float = 1.0
+    """A score times `unit`, plus `origin`, is what the model publishes."""
+
+    metric: ClassVar[Metric]
+    is_quadratic: ClassVar[bool] = False
+    """Whether one Newton step reaches the optimum."""
+    prior_rows: ClassVar[float]
+    """The ridge draws each pattern towards zero as if by this many more rows."""
+
+    def on(self, rows: Ints) -> Self:
+        weights = self.weights[rows]
+        return replace(
+            self, targets=self.targets.take(rows, axis=1), weights=weights / weights.sum()
+        )
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def value(self, scores: Floats) -> float:
+        return float(self.per_row(scores) @ self.weights)
+
+    def constant(self) -> Floats:
+        """The scores of the best model that ignores the data."""
+        return self.link(self.targets @ self.weights)
+
+    def residuals(self, scores: Floats) -> Floats:
+        """Minus the gradient."""
+        return (self.targets - self.mean(scores)) * self.weights
+
+    def hessian(self, columns: Floats, outputs: Ints, scores: Floats, rows: slice) -> Floats:
+        """Over `rows`, in the coefficients of `columns`, which add to the given outputs."""
+        scaled = columns * np.sqrt(self.variance(self.mean(scores[0, rows])) * self.weights[rows])
+        return scaled @ scaled.T
+
+    def shift_in_score(self, mean: Floats, shifts: Floats) -> Floats:
+        """How far the score moves when the expected target moves from `mean` by `shifts`."""
+        return self.link(shifts + mean) - self.link(mean)
+
+    def error(self, value: float) -> float:
+        """A value of the loss as its `metric`."""
+        return value
+
+    def ranked_residuals(self, scores: Floats) -> tuple[float, ...]:
+        """What prediction intervals are made of, for a target that has them."""
+        return ()
+
+    @abstractmethod
+    def per_row(self, scores: Floats) -> Floats: ...
+
+    @abstractmethod
+    def mean(self, scores: Floats) -> Floats:
+        """The expected targets."""
+
+    @abstractmethod
+    def link(self, means: Floats) -> Floats:
+        """The inverse of `mean`."""
+
+    @abstractmethod
+    def variance(self, means: Floats) -> Floats:
+        """The loss's curvature in a score."""
+
+    @abstractmethod
+    def strata(self, n_folds: int) -> tuple[Ints, Ints]:
+        """A group per row, which folds share equally, and the rows that none may hold out."""
+
+    @abstractmethod
+    def noise(self, held_out: float, constant: float) -> float:
+        """The loss that a gain is compared with, from a model's own and a constant model's."""
+
+    @abstractmethod
+    def measure(self, scores: Floats) -> Score: ...
+
+
+class Squared(Loss):
+    """Half the squared error."""
+
+    metric = "mse"
+    is_quadratic = True
+    prior_rows = 3
+
+    @classmethod
+    def standardised(cls, y: Floats, weights: Floats) -> Self:
+        origin = float(np.clip(y @ weights, y.min(), y.max()))
+        reach = float(np.abs(y - origin).max()) or 1.0  # so that no square overflows
+        unit = reach * float(np.sqrt(np.square((y - origin) / reach) @ weights)) or 1.0
+        return cls(np.round((y[None] - origin) / unit * _GRID) / _GRID, weights, origin, unit)
+
+    def per_row(self, scores: Floats) -> Floats:
+        return np.asarray(np.square(self.targets[0] - scores[0]) / 2)
+
+    def mean(self, scores: Floats) -> Floats:
+        return scores
+
+    def link(self, means: Floats) -> Floats:
+        return means
+
+    def variance(self, means: Floats) -> Floats:
+        return np.ones_like(means)
+
+    def shift_in_score(self, mean: Floats, shifts: Floats) -> Floats:
+        return shifts
+
+    def strata(self, n_folds: int) -> tuple[Ints, Ints]:
+        ranks = np.argsort(np.argsort(self.targets[0], kind="stable"))
+        return ranks // (2 * n_folds), ranks[:0]
+
+    def noise(self, held_out: float, constant: float) -> float:
+        return held_out + 1e-4 * constant
+
+    def error(self, value: float) -> float:
+        return min(2 * value * self.unit * self.unit, sys.float_info.max)
+
+    def measure(self, scores: Floats) -> Score:
+        value, spread = self.value(scores), self.value(self.constant()[:, None])
+        r2 = 1 - value / spread if spread > 1e-20 else None
+        return Score(error=self.error(value), rmse=self.unit * (2 * value) ** 0.5, r2=r2)
+
+    def ranked_residuals(self, scores: Floats) -> tuple[float, ...]:
+        """Their sizes at evenly spaced weighted ranks: all of them, if few and unweighted."""
+        sizes = np.abs((self.targets - scores)[0] * self.unit)
+        n_ranks = min(len(sizes), _MAX_RESIDUALS)
+        levels = np.arange(1, n_ranks + 1) / (n_ranks + 1)
+        ranked = np.quantile(sizes, levels, weights=self.weights, method="inverted_cdf")
+        return tuple(ranked.tolist())
+
+
+class Logistic(Loss):
+    """The log loss of two classes, in the log-odds of the second."""
+
+    metric = "log_loss"
+    prior_rows = 1
+
+    def per_row(self, scores: Floats) -> Floats:
+        against = (1 - 2 * self.targets[0]) * scores[0]
+        return np.asarray(np.maximum(against, 0) + np.log1p(np.exp(-np.abs(against))))
+
+    def mean(self, scores: Floats) -> Floats:
+        return np.asarray(expit(scores))
+
+    def link(self, means: Floats) -> Floats:
+        return np.asarray(logit(np.clip(means, _RAREST, 1 - _RAREST)))
+
+    def variance(self, means: Floats) -> Floats:
+        return means * (1 - means) + 1e-9  # the margin outweighs rounding in 1 - means
+
+    def strata(self, n_folds: int) -> tuple[Ints, Ints]:
+        """A class's only row is never held out, since nothing could then learn that class."""
+        classes = (np.arange(1, len(self.targets) + 1) @ self.targets).astype(np.int64)
+        return classes, np.flatnonzero(np.bincount(classes)[classes] == 1)
+
+    def noise(self, held_out: float, constant: float) -> float:
+        """Near-certain classes can always be made a little more certain, at no use to anyone."""
+        return max(held_out, 0.75 * constant)
+
+    def measure(self, scores: Floats) -> Score:
+        areas = [
+            roc_auc_score(truth, ranking, sample_weight=self.weights)
+            for truth, ranking in zip(self.targets, self.mean(scores), strict=True)
+            if np.ptp(truth)
+        ]
+        return Score(
+            error=self.value(scores),
+            accuracy=min(float(self._is_right(scores) @ self.weights), 1.0),
+            auroc=float(np.mean(areas)) if areas else None,
+        )
+
+    def _is_right(self, scores: Floats) -> Floats:
+        return np.asarray((scores[0] > 0) == self.targets[0])
+
+
+class Softmax(Logistic):
+    """The log loss of three or more classes, with a score for each."""
+
+    def per_row(self, scores: Floats) -> Floats:
+        shifted = scores - scores.max(axis=0)
+        return np.asarray(
+            np.log(np.exp(shifted).sum(axis=0)) - (self.targets * shifted).sum(axis=0)
+        )
+
+    def mean(self, scores: Floats) -> Floats:
+        return np.asarray(softmax(scores, axis=0))
+
+    def link(self, means: Floats) -> Floats:
+        return np.log(np.maximum(means, _RAREST))
+
+    def hessian(self, columns: Floats, outputs: Ints, scores: Floats, rows: slice) -> Floats:
+        means = self.mean(scores[:, rows])
+        scaled = columns * np.sqrt(self.weights[rows])
+        across = scaled * means[outputs]
+        hessian = -(across @ across.T)
+        for output, mean in enumerate(means):
+            own = np.flatnonzero(outputs == output)
+            within = scaled[own] * np.sqrt(self.variance(mean))
+            hessian[np.ix_(own, own)] = within @ within.T
+        return np.asarray(hessian)
+
+    def _is_right(self, scores: Floats) -> Floats:
+        return np.asarray(scores.argmax(axis=0) == self.targets.argmax(axis=0))

@@ -1,0 +1,87 @@
+"""The last stage of a fit: the model, with its report and its warnings."""
+
+from collections.abc import Iterator, Sequence
+
+from forest_garrote.model import Model
+from forest_garrote.options import Options
+from forest_garrote.patterns import Pattern
+from forest_garrote.report import Reduction, Report, Scores, Solve
+from forest_garrote.training.ensembles.growing import Grown
+from forest_garrote.training.garrote.solver import Solution
+from forest_garrote.training.progress import Progress
+from forest_garrote.training.publishing.figure_data import summarise
+from forest_garrote.training.publishing.translation import publish, summarise_variables
+from forest_garrote.training.sampling import subsample
+from forest_garrote.training.selection.contenders import Contender
+from forest_garrote.training.selection.final_solve import Weights
+
+_ROWS_SCORED = 100_000
+
+
+def assemble_model(
+    best: Contender,
+    contenders: Sequence[Contender],
+    weights: Weights,
+    options: Options,
+    clock: Progress,
+) -> Model:
+    ensemble, rules, selection, solution = (
+        best.ensemble,
+        best.rules,
+        best.selection,
+        weights.solution,
+    )
+    data = ensemble.data
+    with clock.stage("publishing", 1):
+        intercept, patterns = publish(data, weights.rules, weights.retained, solution)
+        variables = summarise_variables(patterns, data)
+        summaries = summarise(data, selection.whole.rules, patterns, variables)
+        training = _training_scores(ensemble, solution)
+    errors = {other.name: other.held_out.garrote.error for other in contenders if other.held_out}
+    report = Report(
+        ensemble=best.name,
+        n_trees=len(ensemble.trees),
+        n_rows=len(data),
+        metric=data.loss.metric,
+        held_out=best.held_out,
+        training=training,
+        patterns=Reduction(before=rules.n_patterns, after=len(patterns)),
+        rules=Reduction(before=len(rules.weights), after=sum(p.n_rules for p in patterns)),
+        variables=Reduction(before=rules.count_columns(data.encoding), after=len(variables)),
+        budget=solution.budget,
+        budget_rule=options.budget if isinstance(options.budget, str) else "fixed",
+        path=selection.path,
+        sizes=selection.sizes,
+        candidates=errors if len(contenders) > 1 else None,
+        solver=weights.solve,
+        seconds=clock.finish(),
+    )
+    held_loss, held_scores = selection.held_loss, selection.chosen.held_out_scores
+    return Model(
+        target=data.dataset.target,
+        classes=data.dataset.classes,
+        features=data.encoding.features,
+        intercept=intercept[0] if len(intercept) == 1 else tuple(intercept),
+        variables=variables,
+        patterns=patterns,
+        residuals=held_loss.ranked_residuals(held_scores) if best.held_out else (),
+        summaries=summaries,
+        options=options,
+        report=report,
+        warnings=(*data.dataset.warnings, *_doubts(weights.solve, patterns)),
+    )
+
+
+def _training_scores(ensemble: Grown, solution: Solution) -> Scores:
+    rows = subsample(ensemble.split.train, _ROWS_SCORED)
+    loss = ensemble.data.loss.on(rows)
+    return Scores(
+        garrote=loss.measure(solution.scores[:, rows]), ensemble=loss.measure(ensemble.scores(rows))
+    )
+
+
+def _doubts(solve: Solve, patterns: Sequence[Pattern]) -> Iterator[str]:
+    if solve.status != "optimal":
+        yield f"The solver stopped early, at a duality gap of {solve.gap:.2g}."
+    if not patterns:
+        yield "No pattern was retained, so the model predicts the same for every row."

@@ -1,0 +1,156 @@
+"""Turns the retained patterns from bins and codes into the user's own names and units."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from forest_garrote.arrays import Bins, Floats, Ints
+from forest_garrote.options import Direction
+from forest_garrote.patterns import Condition, Effect, Pattern, PatternVariable, Rule, Variable
+from forest_garrote.reading.words import describe
+from forest_garrote.training.binned_data import BinnedData
+from forest_garrote.training.garrote.design import evaluate
+from forest_garrote.training.garrote.rules import CUT_MASK, NONE, VARIABLE_SHIFT, Rules
+from forest_garrote.training.garrote.solver import Solution
+from forest_garrote.training.publishing.thresholds import Thresholds
+from forest_garrote.training.sampling import subsample
+
+_ROWS_MEASURED = 40_000
+
+
+def publish(
+    data: BinnedData, rules: Rules, retained: Ints, solution: Solution
+) -> tuple[Floats, tuple[Pattern, ...]]:
+    """The intercepts, and the patterns from most to least important."""
+    gamma, intercept = solution.gamma, solution.intercept
+    parts = [
+        _scaled(rules, pattern, factor) for pattern, factor in zip(retained, gamma, strict=True)
+    ]
+    for part in parts:
+        intercept = intercept + part.base
+    rows = subsample(np.arange(len(data)), _ROWS_MEASURED)
+    bins, weights = data.bins.take(rows, axis=1), data.loss.on(rows).weights
+    measures = [_measure(part, bins, weights, data.loss.unit) for part in parts]
+    total = sum(effect.std for effect, _ in measures) or 1.0
+    names, classes = _Names(data), data.dataset.classes or ()
+    patterns: list[Pattern] = []
+    for index in np.argsort([-effect.std for effect, _ in measures], kind="stable"):
+        part, (effect, coverage) = parts[index], measures[index]
+        variables = tuple(names.variable(sign) for sign in part.signs[0].tolist() if sign != NONE)
+        label = classes[part.outputs[0]] if len(classes) > 2 else None
+        conditions = part.conditions[:, : len(variables)]
+        order = np.lexsort(conditions.T[::-1])
+        listed = zip(
+            (part.weights[order] * data.loss.unit).tolist(), conditions[order].tolist(), strict=True
+        )
+        pattern = Pattern(
+            id=f"p{len(patterns) + 1}",
+            degree=len(variables),
+            gamma=gamma[index],
+            importance=effect.std / total,
+            n_rules=len(order),
+            description=describe(variables, label),
+            variables=variables,
+            effect=effect,
+            coverage=coverage,
+            label=label,
+            rules=tuple(
+                Rule(weight=w, conditions=tuple(map(names.condition, c))) for w, c in listed
+            ),
+        )
+        patterns.append(pattern)
+    return intercept * data.loss.unit + data.loss.origin, tuple(patterns)
+
+
+def _scaled(rules: Rules, pattern: int, gamma: float) -> Rules:
+    """One pattern times its gamma. A main effect is rewritten with `>` alone, which halves it."""
+    own = slice(rules.starts[pattern], rules.starts[pattern + 1])
+    conditions, weights = rules.conditions[own].copy(), rules.weights[own] * gamma
+    base = np.zeros(len(rules.base))
+    if np.all(conditions[0, 1:] == NONE):
+        is_below = conditions[:, 0] & 1 == 0
+        base[rules.outputs[pattern]] = weights[is_below].sum()
+        conditions[:, 0] |= 1
+        weights[is_below] *= -1
+    return Rules.group(conditions, np.full(len(weights), rules.outputs[pattern]), weights, base)
+
+
+def _measure(part: Rules, bins: Bins, weights: Floats, unit: float) -> tuple[Effect, float]:
+    """A pattern's effect and coverage. Its rules' weights may cancel, so coverage counts them."""
+    only = np.zeros(1, np.int64)
+    values = evaluate(part, only, bins)[0]
+    counts = evaluate(replace(part, weights=np.ones_like(part.weights)), only, bins)[0]
+    mean = values @ weights
+    std = np.sqrt(np.square(values - mean) @ weights)
+    low, high, mean, std = np.array([values.min(), values.max(), mean, std]) * unit
+    return Effect(low=low, high=high, mean=mean, std=std), min(float((counts > 0) @ weights), 1.0)
+
+
+class _Names:
+    """Reads the integers of `rules`."""
+
+    def __init__(self, data: BinnedData) -> None:
+        self.encoding = data.encoding
+        self._thresholds: dict[int, Thresholds] = {}
+        self._conditions: dict[int, Condition] = {}
+
+    def variable(self, sign: int) -> PatternVariable:
+        variable = self.encoding.variables[sign >> VARIABLE_SHIFT]
+        feature = self.encoding.features[variable.feature]
+        return PatternVariable(
+            name=feature.name,
+            direction="increasing" if sign & 1 else "decreasing",
+            level=feature.decode(variable.code) if variable.kind == "level" else None,
+            missing=True if variable.kind == "missing" else None,
+        )
+
+    def condition(self, code: int) -> Condition:
+        if code not in self._conditions:
+            self._conditions[code] = self._read(
+                code >> VARIABLE_SHIFT, code >> 1 & CUT_MASK, code & 1
+            )
+        return self._conditions[code]
+
+    def _read(self, index: int, cut: int, is_above: int) -> Condition:
+        variable = self.encoding.variables[index]
+        feature = self.encoding.features[variable.feature]
+        if variable.kind == "missing":
+            return Condition(variable=feature.name, op="is_missing" if is_above else "is_present")
+        if variable.kind == "level":
+            level = feature.decode(variable.code)
+            return Condition(variable=feature.name, op="==" if is_above else "!=", value=level)
+        if index not in self._thresholds:
+            self._thresholds[index] = Thresholds(feature, variable)
+        threshold = self._thresholds[index].at(cut)
+        return Condition(variable=feature.name, op=">" if is_above else "<=", value=threshold)
+
+
+def summarise_variables(patterns: Sequence[Pattern], data: BinnedData) -> tuple[Variable, ...]:
+    """Each pattern shares its importance equally among its variables."""
+    by_name = {feature.name: feature for feature in data.encoding.features}
+    last_class = (data.dataset.classes or [None])[-1]
+    importance: dict[str, float] = defaultdict(float)
+    rises: dict[str, set[bool]] = defaultdict(set)
+    for pattern in patterns:
+        for variable in pattern.variables:
+            importance[variable.name] += pattern.importance / pattern.degree
+            if not variable.missing and by_name[variable.name].type != "category":
+                is_against = (pattern.label not in (None, last_class)) != (variable.level is False)
+                rises[variable.name].add((variable.direction == "increasing") != is_against)
+    return tuple(
+        Variable(
+            name=name,
+            importance=min(share, 1.0),
+            missing_as=by_name[name].missing_as,
+            monotone=_direction(rises[name]),
+        )
+        for name, share in sorted(importance.items(), key=lambda item: -item[1])
+    )
+
+
+def _direction(rises: set[bool]) -> Direction | None:
+    if len(rises) != 1:
+        return None
+    return "increasing" if True in rises else "decreasing"

@@ -1,0 +1,1 @@
+"""What to keep, judged on folds that repeat the whole fit."""

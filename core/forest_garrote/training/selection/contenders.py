@@ -1,0 +1,49 @@
+"""Chooses among the ensembles that `ensemble="auto"` tries."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from forest_garrote.report import Scores
+from forest_garrote.training.ensembles.growing import Grown
+from forest_garrote.training.garrote.rules import Rules
+from forest_garrote.training.selection.budget import Selection
+
+_BOOSTING_LEAD = 1.05
+
+
+@dataclass(frozen=True)
+class Contender:
+    """One kind of ensemble on all rows, with what the folds made of it."""
+
+    ensemble: Grown
+    rules: Rules
+    """The ensemble's own."""
+    selection: Selection
+    held_out: Scores | None
+
+    @classmethod
+    def of(cls, ensembles: Sequence[Grown], rules: Rules, selection: Selection) -> Self:
+        whole, *in_folds = ensembles
+        if not in_folds:
+            return cls(whole, rules, selection, None)
+        loss, chosen = selection.held_loss, selection.chosen
+        own = np.hstack([grown.scores(grown.split.held) for grown in in_folds])
+        held_out = Scores(garrote=loss.measure(chosen.held_out_scores), ensemble=loss.measure(own))
+        return cls(whole, rules, selection, held_out)
+
+    @property
+    def name(self) -> str:
+        return self.ensemble.name
+
+
+def choose_contender(contenders: Sequence[Contender]) -> Contender:
+    """Held-out loss is noisy and boosting is usually best, so another must beat it clearly."""
+
+    def rank(contender: Contender) -> float:
+        lead = _BOOSTING_LEAD if contender.name == "boosting" else 1
+        return contender.selection.chosen.held_out_loss / lead
+
+    return min(contenders, key=rank)
