@@ -11,7 +11,33 @@ __all__ = ["ForestGarroteClassifier", "ForestGarroteRegressor", "RuleEnsembleReg
 
 
 def load(path: str | PathLike[str]) -> ForestGarroteRegressor | ForestGarroteClassifier:
-    """A fitted estimator from a model file, wherever that was made."""
+    """Read a fitted estimator from a model file, wherever that was made.
+
+    Parameters
+    ----------
+    path : str or path-like
+        A file from an estimator's `save`, the command line's `fit` or the service's export.
+
+    Returns
+    -------
+    estimator : ForestGarroteRegressor or ForestGarroteClassifier
+        Whichever suits the model's task. It is ready to predict.
+
+    Raises
+    ------
+    ModelFileError
+        If the file is damaged, is no model file, or has the format of a newer release.
+
+    Examples
+    --------
+    >>> from forest_garrote import ForestGarroteRegressor, load
+    >>> X = [[area] for area in range(100)]
+    >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
+    >>> model = ForestGarroteRegressor(n_trees=10).fit(X, y)
+    >>> model.save("model.json")
+    >>> load("model.json").predict([[20], [80]]).round()
+    array([10., 30.])
+    """
     model = model_file.loads(Path(path).read_bytes())
     kind = ForestGarroteRegressor if model.classes is None else ForestGarroteClassifier
     return kind.from_model(model)

@@ -37,14 +37,35 @@ from forest_garrote.training_data import Dataset
 
 @dataclass(frozen=True)
 class Explanation:
-    """The intercept plus a row of contributions is that row's prediction, or its log-odds.
+    """What each pattern adds to each row, as `explain` returns it.
 
-    With three or more classes there is an intercept per class, and a pattern adds to its `label`.
+    The intercept plus a row of contributions is that row's prediction, or its log-odds. With three
+    or more classes there is an intercept per class, and a pattern adds to its `label`.
+
+    Attributes
+    ----------
+    intercept : float or tuple of float
+        Where every row starts.
+    contributions : ndarray of shape (n_samples, n_patterns)
+        In the target's units, or in log-odds.
+    patterns : tuple of Pattern
+        The pattern behind each column of `contributions`, most important first.
+
+    Examples
+    --------
+    >>> from forest_garrote import ForestGarroteRegressor
+    >>> X = [[area] for area in range(100)]
+    >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
+    >>> model = ForestGarroteRegressor(n_trees=10).fit(X, y)
+    >>> why = model.explain([[80]])
+    >>> why.patterns[0].description
+    'rises with x0'
+    >>> round(why.intercept + why.contributions[0].sum())
+    30
     """
 
     intercept: float | tuple[float, ...]
     contributions: Floats
-    """Rows by patterns."""
     patterns: tuple[Pattern, ...]
 
 
@@ -81,7 +102,45 @@ class GarroteEstimator(Views, BaseEstimator, ABC):  # type: ignore[misc]
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """`X` is an array or a pandas or Polars frame, and may hold text, dates and gaps."""
+        """Grow the ensemble, and cut it down to patterns.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            An array, or a pandas or Polars frame. It may hold numbers, text, truth values, dates
+            and gaps. The columns of an array are called x0, x1 and so on.
+        y : array-like of shape (n_samples,)
+            The target: numbers for a regressor, and labels for a classifier.
+        sample_weight : array-like of shape (n_samples,) or None, default=None
+            Relative weights, which reach the trees, the Garrote and the report. None weighs all
+            rows alike.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+
+        Raises
+        ------
+        DataError
+            If the table cannot be learned from, as when it has too few rows.
+        OptionError
+            If a parameter is not valid, or does not suit the table.
+
+        Warns
+        -----
+        GarroteWarning
+            For what was left out or assumed, such as a constant column.
+
+        Examples
+        --------
+        >>> import polars as pl
+        >>> from forest_garrote import ForestGarroteRegressor
+        >>> X = pl.DataFrame({"area": range(100)})
+        >>> model = ForestGarroteRegressor(n_trees=10).fit(X, 3 * X["area"])
+        >>> model.patterns_[0].description
+        'rises with area'
+        """
         X = as_frame_or_matrix(X)
         validate_data(self, X, y, skip_check_array=True)
         target = name if isinstance(name := getattr(y, "name", None), str) and name else "y"
@@ -121,6 +180,27 @@ class GarroteEstimator(Views, BaseEstimator, ABC):  # type: ignore[misc]
 
     @classmethod
     def from_model(cls, model: Model) -> Self:
+        """Make a fitted estimator of a model, without fitting again.
+
+        Parameters
+        ----------
+        model : Model
+            A model of this estimator's task, such as another estimator's `model_`.
+
+        Returns
+        -------
+        estimator : object
+            Its parameters are the options that the model was fitted with.
+
+        Examples
+        --------
+        >>> from forest_garrote import ForestGarroteRegressor
+        >>> X = [[area] for area in range(100)]
+        >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
+        >>> model = ForestGarroteRegressor(n_trees=10).fit(X, y)
+        >>> ForestGarroteRegressor.from_model(model.model_).n_trees
+        10
+        """
         options = {k: v for k, v in model.options if k in signature(cls).parameters}
         estimator = cls(**options)
         names = list(model.columns or (feature.name for feature in model.features))
@@ -177,12 +257,51 @@ class GarroteEstimator(Views, BaseEstimator, ABC):  # type: ignore[misc]
         return predictor.scores(values, self.n_jobs)
 
     def explain(self, X: Any) -> Explanation:
-        """What each pattern adds to each row's prediction."""
+        """Give what each pattern adds to each row's prediction.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The rows. A frame's columns are matched by name, and those that no pattern uses may be
+            left out. An array's are matched by place.
+
+        Returns
+        -------
+        explanation : Explanation
+            Its `intercept` plus a row of its `contributions` is that row's prediction, or for a
+            classifier its log-odds.
+
+        Examples
+        --------
+        >>> from forest_garrote import ForestGarroteRegressor
+        >>> X = [[area] for area in range(100)]
+        >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
+        >>> model = ForestGarroteRegressor(n_trees=10).fit(X, y)
+        >>> why = model.explain([[20], [80]])
+        >>> (why.intercept + why.contributions.sum(axis=1)).round()
+        array([10., 30.])
+        """
         predictor, values = self._read(X)
         return Explanation(self.intercept_, predictor.contributions(values), self.patterns_)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the model file, which `load`, the command line and the service all read."""
+        """Write the model file, which `load`, the command line and the service all read.
+
+        Parameters
+        ----------
+        path : str or path-like
+            Where to write the JSON. A file that is already there is replaced.
+
+        Examples
+        --------
+        >>> from forest_garrote import ForestGarroteRegressor, load
+        >>> X = [[area] for area in range(100)]
+        >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
+        >>> model = ForestGarroteRegressor(n_trees=10).fit(X, y)
+        >>> model.save("model.json")
+        >>> load("model.json").predict([[20], [80]]).round()
+        array([10., 30.])
+        """
         check_is_fitted(self)
         Path(path).write_bytes(model_file.dumps(self.model_))
 

@@ -22,10 +22,91 @@ from forest_garrote.training_data import Dataset
 
 
 class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignore[misc]
-    """`ForestGarroteRegressor` under the log loss: its patterns add up in log-odds.
+    """A tree ensemble for class labels, cut down to a few monotone patterns.
 
-    It takes the same parameters, and `class_weight`: "balanced", or a dict from label to weight.
-    `monotone` speaks of the probability of the last of `classes_`.
+    A pattern is a sum of rules that only rises or falls with each of its columns. With two classes
+    the patterns add up to the log-odds of the second. With more, each adds to the score of one
+    class, and a softmax gives the probabilities. Print a fitted estimator to read its patterns.
+
+    Parameters
+    ----------
+    ensemble : str or estimator, default="random_forest"
+        The trees to start from: "random_forest", "extra_trees", "boosting", or "auto" for the best
+        of the three on held-out rows. A scikit-learn or LightGBM tree ensemble is cloned and
+        fitted. Wrap a fitted one in `sklearn.frozen.FrozenEstimator` to keep its own trees.
+    budget : float or {"auto", "cv", "match"}, default="auto"
+        "auto" is the default: it re-estimates the shapes and rewrites them as few patterns and
+        rules that do not cancel. A number, "cv" and "match" are the paper's method. A number
+        bounds the mean of the factors that scale the ensemble's patterns (the paper's lambda), and
+        a smaller one retains fewer. "cv" chooses that number on held-out rows, and "match" takes
+        the smallest whose training loss is no higher than the ensemble's.
+    max_degree : int or None, default=3
+        The most variables in a pattern. None sets no limit.
+    max_patterns : int or None, default=None
+        The most patterns to retain. None sets no limit.
+    n_trees : int or None, default=None
+        The number of trees in a built-in ensemble, or for boosting the most rounds in a chain.
+        None chooses it from the data.
+    max_depth : int or None, default=None
+        The depth of a built-in ensemble's trees. None chooses it from the data.
+    max_features : int, float, {"sqrt", "log2", "oob"} or None, default=None
+        The variables that a built-in ensemble tries per split: a count, a share up to 1.0, a
+        function of their number, or "oob" for the share with the lowest out-of-bag loss. None
+        chooses it from the data.
+    monotone : dict or None, default=None
+        Maps a column's name or place to "increasing" or "decreasing". The probability of the last
+        of `classes_` then never moves the other way with that column.
+    categorical : list of str or int, or None, default=None
+        Numeric columns to read as categories, by name or place. Text needs no mention here.
+    class_weight : dict, "balanced" or None, default=None
+        Maps a label to a positive weight for its rows. "balanced" gives each class the same total
+        weight. The probabilities are then those of the reweighted classes.
+    n_folds : int or None, default=None
+        The folds that choose the budget and measure held-out error, from 2 to 100. None chooses
+        their number from the data. 0 skips them, and then nothing can be chosen on held-out rows:
+        `budget` must be a number or "match", and `ensemble` cannot be "auto".
+    random_state : int, RandomState instance or None, default=0
+        The same whole number and data give the same model. None draws a new seed for each fit.
+    n_jobs : int or None, default=None
+        The threads that fit and predict. None means one, and -1 one for each core. The model does
+        not depend on it.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The labels, sorted.
+    patterns_ : tuple of Pattern
+        The retained patterns, most important first. Each has a `description` in words, an
+        `importance`, and the `rules` that it sums. With three or more classes, `label` names the
+        class to whose score it adds.
+    intercept_ : float or tuple of float
+        The log-odds before any pattern adds to them, or a score per class if there are over two.
+    feature_importances_ : ndarray of shape (n_features_in_,)
+        Each column's share of the model's importance. It is 0 if no pattern uses the column.
+    report_ : dict
+        Held-out and training error beside the ensemble's, sizes before and after, the budgets
+        tried, the solver's status and the time that each stage took.
+    model_ : Model
+        All that the model file holds.
+    n_features_in_ : int
+        The number of columns seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names. Defined only if `X` was a data frame whose column names are all strings.
+
+    See Also
+    --------
+    ForestGarroteRegressor : The same for a numeric target.
+
+    Examples
+    --------
+    >>> from forest_garrote import ForestGarroteClassifier
+    >>> X = [[area] for area in range(100)]
+    >>> y = ["cheap" if area < 50 else "dear" for [area] in X]
+    >>> model = ForestGarroteClassifier().fit(X, y)
+    >>> model.patterns_[0].description
+    'rises with x0'
+    >>> model.predict([[20], [80]]).tolist()
+    ['cheap', 'dear']
     """
 
     def __init__(
@@ -85,17 +166,103 @@ class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignor
 
     @classmethod
     def from_model(cls, model: Model) -> Self:
+        """Make a fitted classifier of a model, without fitting again.
+
+        Parameters
+        ----------
+        model : Model
+            A model of class labels, such as another classifier's `model_`.
+
+        Returns
+        -------
+        estimator : ForestGarroteClassifier
+            Its parameters are the options that the model was fitted with.
+
+        Examples
+        --------
+        >>> from forest_garrote import ForestGarroteClassifier
+        >>> X = [[area] for area in range(100)]
+        >>> y = ["cheap" if area < 50 else "dear" for [area] in X]
+        >>> model = ForestGarroteClassifier(n_trees=10).fit(X, y)
+        >>> ForestGarroteClassifier.from_model(model.model_).classes_.tolist()
+        ['cheap', 'dear']
+        """
         estimator = super().from_model(model)
         estimator.classes_ = np.array(model.classes)
         return estimator
 
     def decision_function(self, X: Any) -> Floats:
-        """The log-odds of the second class, or a score per class if there are more."""
+        """Give the sum of the intercept and the patterns for each row.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The rows. A frame's columns are matched by name, and those that no pattern uses may be
+            left out. An array's are matched by place.
+
+        Returns
+        -------
+        scores : ndarray of shape (n_samples,) or (n_samples, n_classes)
+            The log-odds of the second of two classes, or a score per class if there are more.
+
+        Examples
+        --------
+        >>> from forest_garrote import ForestGarroteClassifier
+        >>> X = [[area] for area in range(100)]
+        >>> y = ["cheap" if area < 50 else "dear" for [area] in X]
+        >>> model = ForestGarroteClassifier(n_trees=10).fit(X, y)
+        >>> (model.decision_function([[20], [80]]) > 0).tolist()
+        [False, True]
+        """
         return self._scores(X)
 
     def predict_proba(self, X: Any) -> Floats:
+        """Give the probability of each class for each row.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The rows. A frame's columns are matched by name, and those that no pattern uses may be
+            left out. An array's are matched by place.
+
+        Returns
+        -------
+        probabilities : ndarray of shape (n_samples, n_classes)
+            In the order of `classes_`. Each row sums to 1.
+
+        Examples
+        --------
+        >>> from forest_garrote import ForestGarroteClassifier
+        >>> X = [[area] for area in range(100)]
+        >>> y = ["cheap" if area < 50 else "dear" for [area] in X]
+        >>> model = ForestGarroteClassifier(n_trees=10).fit(X, y)
+        >>> model.predict_proba([[20], [80]]).round().tolist()
+        [[1.0, 0.0], [0.0, 1.0]]
+        """
         return to_probabilities(self._scores(X))
 
     def predict(self, X: Any) -> NDArray[Any]:
+        """Predict the likeliest class for each row.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The rows. A frame's columns are matched by name, and those that no pattern uses may be
+            left out. An array's are matched by place.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,)
+            Labels from `classes_`.
+
+        Examples
+        --------
+        >>> from forest_garrote import ForestGarroteClassifier
+        >>> X = [[area] for area in range(100)]
+        >>> y = ["cheap" if area < 50 else "dear" for [area] in X]
+        >>> model = ForestGarroteClassifier(n_trees=10).fit(X, y)
+        >>> model.predict([[20], [80]]).tolist()
+        ['cheap', 'dear']
+        """
         likeliest = self.predict_proba(X).argmax(axis=1)
         return np.asarray(self.classes_[likeliest])

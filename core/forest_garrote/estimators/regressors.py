@@ -18,31 +18,87 @@ from forest_garrote.training_data import Dataset
 class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[misc]
     """A tree ensemble, cut down by a nonnegative Garrote to a few monotone patterns.
 
+    A pattern is a sum of rules that only rises or falls with each of its columns. A prediction is
+    the intercept plus what each pattern adds. Print a fitted estimator to read its patterns.
+
     Parameters
     ----------
-    ensemble : "random_forest", "extra_trees", "boosting", "auto", or an estimator
-        A scikit-learn or LightGBM tree ensemble is cloned and fitted. Wrap a fitted one in
-        `FrozenEstimator` to keep its own trees.
-    budget : float, "cv", "match" or "auto"
-        The bound on the mean of the patterns' factors: the paper's lambda.
-    max_degree, max_patterns : int or None
-        The most variables in a pattern, and the most patterns to retain.
-    n_trees, max_depth, max_features : optional
-        The size of a built-in ensemble. `max_features` also takes "oob".
-    monotone : dict, optional
-        Column (name or place) to "increasing" or "decreasing". The guarantee is exact.
-    categorical : list, optional
-        Numeric columns to read as categories.
-    n_folds : int, optional
-        The folds that choose the budget and measure held-out error. 0 skips them.
-    random_state, n_jobs
-        As in scikit-learn. The model does not depend on `n_jobs`.
+    ensemble : str or estimator, default="random_forest"
+        The trees to start from: "random_forest", "extra_trees", "boosting", or "auto" for the best
+        of the three on held-out rows. A scikit-learn or LightGBM tree ensemble is cloned and
+        fitted. Wrap a fitted one in `sklearn.frozen.FrozenEstimator` to keep its own trees.
+    budget : float or {"auto", "cv", "match"}, default="auto"
+        "auto" is the default: it re-estimates the shapes and rewrites them as few patterns and
+        rules that do not cancel. A number, "cv" and "match" are the paper's method. A number
+        bounds the mean of the factors that scale the ensemble's patterns (the paper's lambda), and
+        a smaller one retains fewer. "cv" chooses that number on held-out rows, and "match" takes
+        the smallest whose training loss is no higher than the ensemble's.
+    max_degree : int or None, default=3
+        The most variables in a pattern. None sets no limit.
+    max_patterns : int or None, default=None
+        The most patterns to retain. None sets no limit.
+    n_trees : int or None, default=None
+        The number of trees in a built-in ensemble, or for boosting the most rounds in a chain.
+        None chooses it from the data.
+    max_depth : int or None, default=None
+        The depth of a built-in ensemble's trees. None chooses it from the data.
+    max_features : int, float, {"sqrt", "log2", "oob"} or None, default=None
+        The variables that a built-in ensemble tries per split: a count, a share up to 1.0, a
+        function of their number, or "oob" for the share with the lowest out-of-bag loss. None
+        chooses it from the data.
+    monotone : dict or None, default=None
+        Maps a column's name or place to "increasing" or "decreasing". The prediction then never
+        moves the other way with that column.
+    categorical : list of str or int, or None, default=None
+        Numeric columns to read as categories, by name or place. Text needs no mention here.
+    n_folds : int or None, default=None
+        The folds that choose the budget and measure held-out error, from 2 to 100. None chooses
+        their number from the data. 0 skips them, and then nothing can be chosen on held-out rows:
+        `budget` must be a number or "match", and `ensemble` cannot be "auto".
+    random_state : int, RandomState instance or None, default=0
+        The same whole number and data give the same model. None draws a new seed for each fit.
+    n_jobs : int or None, default=None
+        The threads that fit and predict. None means one, and -1 one for each core. The model does
+        not depend on it.
 
     Attributes
     ----------
-    patterns_ : the retained patterns, most important first
-    report_ : held-out error, sizes before and after, the budget path, solver status and times
-    intercept_, feature_importances_, model_
+    patterns_ : tuple of Pattern
+        The retained patterns, most important first. Each has a `description` in words, an
+        `importance`, and the `rules` that it sums.
+    intercept_ : float
+        The prediction before any pattern adds to it.
+    feature_importances_ : ndarray of shape (n_features_in_,)
+        Each column's share of the model's importance. It is 0 if no pattern uses the column.
+    report_ : dict
+        Held-out and training error beside the ensemble's, sizes before and after, the budgets
+        tried, the solver's status and the time that each stage took.
+    model_ : Model
+        All that the model file holds.
+    n_features_in_ : int
+        The number of columns seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names. Defined only if `X` was a data frame whose column names are all strings.
+
+    See Also
+    --------
+    ForestGarroteClassifier : The same for class labels.
+    RuleEnsembleRegressor : A lasso over single rules, to compare with.
+
+    References
+    ----------
+    .. [1] N. Meinshausen, "Forest Garrote", 2009. https://arxiv.org/abs/0906.3590
+
+    Examples
+    --------
+    >>> from forest_garrote import ForestGarroteRegressor
+    >>> X = [[area] for area in range(100)]
+    >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
+    >>> model = ForestGarroteRegressor().fit(X, y)
+    >>> model.patterns_[0].description
+    'rises with x0'
+    >>> model.predict([[20], [80]]).round()
+    array([10., 30.])
     """
 
     def _prepare(
@@ -55,10 +111,63 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         )
 
     def predict(self, X: Any) -> Floats:
+        """Predict the target for each row.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The rows. A frame's columns are matched by name, and those that no pattern uses may be
+            left out. An array's are matched by place.
+
+        Returns
+        -------
+        y : ndarray of shape (n_samples,)
+            The intercept plus what each pattern adds.
+
+        Examples
+        --------
+        >>> from forest_garrote import ForestGarroteRegressor
+        >>> X = [[area] for area in range(100)]
+        >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
+        >>> model = ForestGarroteRegressor(n_trees=10).fit(X, y)
+        >>> model.predict([[20], [80]]).round()
+        array([10., 30.])
+        """
         return self._scores(X)
 
     def predict_interval(self, X: Any, level: float = 0.9) -> Floats:
-        """A lower and an upper bound per row, which hold the truth with probability `level`."""
+        """Give each row a range that holds its true value with probability `level`.
+
+        The ranges come from the residuals of held-out rows, and all have the same width. A model
+        fitted with `n_folds=0` has none.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The rows. A frame's columns are matched by name, and those that no pattern uses may be
+            left out. An array's are matched by place.
+        level : float, default=0.9
+            The share of true values to cover, between 0 and 1.
+
+        Returns
+        -------
+        intervals : ndarray of shape (n_samples, 2)
+            Each row's lower and upper bound.
+
+        Raises
+        ------
+        OptionError
+            If too few rows were held out for this level.
+
+        Examples
+        --------
+        >>> from forest_garrote import ForestGarroteRegressor
+        >>> X = [[area] for area in range(100)]
+        >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
+        >>> model = ForestGarroteRegressor(n_trees=10).fit(X, y)
+        >>> model.predict_interval([[20], [80], [90]], level=0.8).shape
+        (3, 2)
+        """
         predictions, width = self._scores(X), half_width(self.model_, level)
         return np.column_stack([predictions - width, predictions + width])
 
@@ -66,8 +175,77 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
 class RuleEnsembleRegressor(ForestGarroteRegressor):
     """A cross-validated lasso over the ensemble's single rules (Friedman and Popescu).
 
-    Each retained rule is a pattern of its own. A `budget` of 1 allows the coefficients the l1 norm
-    that they have in the ensemble. The other parameters are those of `ForestGarroteRegressor`.
+    It is the method that the Forest Garrote paper compares itself with. Each retained rule is a
+    pattern of its own, so the model is read, saved and exported like any other.
+
+    Parameters
+    ----------
+    ensemble : str or estimator, default="random_forest"
+        The trees to start from: "random_forest", "extra_trees", "boosting", or "auto" for the best
+        of the three on held-out rows. A scikit-learn or LightGBM tree ensemble is cloned and
+        fitted. Wrap a fitted one in `sklearn.frozen.FrozenEstimator` to keep its own trees.
+    budget : float or {"auto", "cv", "match"}, default="auto"
+        A bound on the l1 norm of the rules' coefficients, where 1 is the norm that they have in the
+        ensemble. "cv" chooses it on held-out rows, and here "auto" means the same. "match" takes
+        the smallest whose training loss is no higher than the ensemble's.
+    max_degree : int or None, default=3
+        The most variables in a rule. None sets no limit.
+    max_patterns : int or None, default=None
+        The most rules to retain. None sets no limit.
+    n_trees : int or None, default=None
+        The number of trees in a built-in ensemble, or for boosting the most rounds in a chain.
+        None chooses it from the data.
+    max_depth : int or None, default=None
+        The depth of a built-in ensemble's trees. None chooses it from the data.
+    max_features : int, float, {"sqrt", "log2", "oob"} or None, default=None
+        The variables that a built-in ensemble tries per split: a count, a share up to 1.0, a
+        function of their number, or "oob" for the share with the lowest out-of-bag loss. None
+        chooses it from the data.
+    monotone : dict or None, default=None
+        Maps a column's name or place to "increasing" or "decreasing". The prediction then never
+        moves the other way with that column.
+    categorical : list of str or int, or None, default=None
+        Numeric columns to read as categories, by name or place. Text needs no mention here.
+    n_folds : int or None, default=None
+        The folds that choose the budget and measure held-out error, from 2 to 100. None chooses
+        their number from the data. 0 skips them, and then nothing can be chosen on held-out rows:
+        `budget` must be a number or "match", and `ensemble` cannot be "auto".
+    random_state : int, RandomState instance or None, default=0
+        The same whole number and data give the same model. None draws a new seed for each fit.
+    n_jobs : int or None, default=None
+        The threads that fit and predict. None means one, and -1 one for each core. The model does
+        not depend on it.
+
+    Attributes
+    ----------
+    patterns_ : tuple of Pattern
+        One pattern for each retained rule, most important first.
+    intercept_ : float
+        The prediction before any pattern adds to it.
+    feature_importances_ : ndarray of shape (n_features_in_,)
+        Each column's share of the model's importance. It is 0 if no pattern uses the column.
+    report_ : dict
+        Held-out and training error beside the ensemble's, sizes before and after, the budgets
+        tried, the solver's status and the time that each stage took.
+    model_ : Model
+        All that the model file holds.
+    n_features_in_ : int
+        The number of columns seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names. Defined only if `X` was a data frame whose column names are all strings.
+
+    See Also
+    --------
+    ForestGarroteRegressor : Selects whole patterns in place of single rules.
+
+    Examples
+    --------
+    >>> from forest_garrote import RuleEnsembleRegressor
+    >>> X = [[area] for area in range(100)]
+    >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
+    >>> model = RuleEnsembleRegressor(n_trees=10).fit(X, y)
+    >>> {pattern.n_rules for pattern in model.patterns_}
+    {1}
     """
 
     _selects_rules = True

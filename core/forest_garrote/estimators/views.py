@@ -31,7 +31,37 @@ class Views(BaseEstimator, ABC):  # type: ignore[misc]
     def _read(self, X: Any) -> tuple[Predictor, Floats]: ...
 
     def plot(self, name: str = "importance", X: Any = None, **arguments: Any) -> "Figure":
-        """One of the figures that `figures()` lists, or "waterfall" for the one row in `X`."""
+        """Draw a figure of the model, or of one prediction.
+
+        Parameters
+        ----------
+        name : str, default="importance"
+            One of the names that `figures` lists, or "waterfall" to explain the row in `X`.
+        X : dict, array-like, data frame or None, default=None
+            The waterfall's one row.
+        **arguments : dict
+            What to draw, as far as the figure takes it. What is left out is chosen by importance.
+
+            - `variable`, `versus`: the column of an effect, or the two of a pair.
+            - `pattern`: a pattern's id, such as "p1".
+            - `label`: the class whose score to show, if there are three or more.
+            - `top`: the most bars or panels to show, from 1 to 200.
+            - `baseline`: "average" or "intercept", where the waterfall starts.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            A notebook shows it, and its `savefig` writes it to a file.
+
+        Examples
+        --------
+        >>> from forest_garrote import ForestGarroteRegressor
+        >>> X = [[area] for area in range(100)]
+        >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
+        >>> model = ForestGarroteRegressor(n_trees=10).fit(X, y)
+        >>> model.plot("effect", variable="x0").savefig("effect.svg")
+        >>> model.plot("waterfall", [80]).savefig("why.svg")
+        """
         check_is_fitted(self)
         row = None
         if X is not None:
@@ -41,19 +71,82 @@ class Views(BaseEstimator, ABC):  # type: ignore[misc]
         return figures.draw(self.model_, name, row, **arguments)
 
     def figures(self) -> list[figures.Listing]:
-        """The name, title and arguments of each figure that `plot` can draw of this model."""
+        """List the figures that `plot` can draw of this model.
+
+        Returns
+        -------
+        listings : list of Listing
+            The `name`, `title` and `arguments` of each, in reading order.
+
+        Examples
+        --------
+        >>> from forest_garrote import ForestGarroteRegressor
+        >>> X = [[area] for area in range(100)]
+        >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
+        >>> model = ForestGarroteRegressor(n_trees=10).fit(X, y)
+        >>> first = model.figures()[0]
+        >>> figure = model.plot(first.name, **first.arguments)
+        """
         check_is_fitted(self)
         return figures.list_figures(self.model_)
 
     def to_sql(
         self, dialect: str = "sqlite", table: str = "data", keep: Sequence[str] | None = None
     ) -> str:
-        """A SELECT that scores `table` in "sqlite", "postgresql" or "duckdb"."""
+        """Write the model as one SELECT, to predict inside a database.
+
+        Parameters
+        ----------
+        dialect : {"sqlite", "postgresql", "duckdb"}, default="sqlite"
+            The database that will run it.
+        table : str, default="data"
+            The table that holds the rows. It may be `schema.table`.
+        keep : sequence of str or None, default=None
+            The table's columns to carry along. None keeps them all.
+
+        Returns
+        -------
+        sql : str
+            Its columns are `prediction`, a classifier's probabilities and scores, and those kept.
+
+        Examples
+        --------
+        >>> import sqlite3
+        >>> from forest_garrote import ForestGarroteRegressor
+        >>> X = [[area] for area in range(100)]
+        >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
+        >>> model = ForestGarroteRegressor(n_trees=10).fit(X, y)
+        >>> database = sqlite3.connect(":memory:")
+        >>> _ = database.execute("CREATE TABLE homes AS SELECT 80 AS x0")
+        >>> round(database.execute(model.to_sql(table="homes")).fetchone()[0])
+        30
+        >>> database.close()
+        """
         check_is_fitted(self)
         return export.to_sql(self.model_, dialect, table, keep)
 
     def to_html(self, title: str | None = None) -> str:
-        """A report on one page that needs no other file."""
+        """Write a report on one page that needs no other file.
+
+        Parameters
+        ----------
+        title : str or None, default=None
+            The page's heading. None names it after the target.
+
+        Returns
+        -------
+        html : str
+            The model's accuracy, patterns and figures. It has no script, and loads nothing.
+
+        Examples
+        --------
+        >>> from forest_garrote import ForestGarroteRegressor
+        >>> X = [[area] for area in range(100)]
+        >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
+        >>> model = ForestGarroteRegressor(n_trees=10).fit(X, y)
+        >>> "<title>Prices" in model.to_html(title="Prices")
+        True
+        """
         check_is_fitted(self)
         return export.to_html(self.model_, title)
 
