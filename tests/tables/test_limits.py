@@ -97,3 +97,15 @@ def test_a_workbook_cannot_claim_room_for_texts_that_it_lacks():
 def test_objects_with_ever_new_keys():
     with pytest.raises(LimitError, match="max_cells"):
         table_from_rows([{f"k{n}": n} for n in range(2000)], limits=Limits(max_cells=10**6))
+
+
+def test_a_gzip_file_past_the_limit_never_holds_that_much_memory():
+    file = gzip.compress(b"a" * 30_000_000, compresslevel=1)
+    tracemalloc.start()
+    try:
+        with pytest.raises(LimitError, match="max_unpacked_bytes"):
+            read_table(file, limits=Limits(max_bytes=25_000_000))
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 10_000_000

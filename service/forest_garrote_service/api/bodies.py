@@ -1,17 +1,13 @@
 """Request headers, and bodies within the size limit however they are sent."""
 
-import gzip
 import io
-import zlib
-from collections.abc import Iterator
-from itertools import accumulate
 
 from anyio import to_thread
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
 from starlette.types import Scope
 
-_STEP = 1 << 20
+from forest_garrote.tables.formats.compression import DamagedStreamError, decompress
 
 
 def header(scope: Scope, name: bytes) -> str:
@@ -47,32 +43,14 @@ async def read_body(request: Request, limit: int) -> bytes:
 
 
 def _unpack(data: bytes, encoding: str, limit: int) -> bytes:
-    pieces = _inflate if encoding == "deflate" else _gunzip
-    try:
-        # Measured before it is kept, so that a small body cannot claim the whole limit in memory.
-        if any(size > limit for size in accumulate(map(len, pieces(data)))):
+    def check_size(size: int) -> None:
+        if size > limit:
             raise _too_large(limit, " once unpacked")
-    except (OSError, EOFError, zlib.error):
+
+    try:
+        return decompress(data, "deflate" if encoding == "deflate" else "gzip", check_size)
+    except DamagedStreamError:
         raise HTTPException(400, f"The body is not valid {encoding}, or is cut short.") from None
-    unpacked = io.BytesIO()
-    unpacked.writelines(pieces(data))
-    return unpacked.getvalue()
-
-
-def _gunzip(data: bytes) -> Iterator[bytes]:
-    with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
-        while piece := stream.read(_STEP):
-            yield piece
-
-
-def _inflate(data: bytes) -> Iterator[bytes]:
-    stream, packed = zlib.decompressobj(), io.BytesIO(data)
-    while not stream.eof:
-        more = stream.unconsumed_tail or packed.read(_STEP)
-        piece = stream.decompress(more, _STEP)
-        if not (more or piece or stream.eof):
-            raise EOFError
-        yield piece
 
 
 def _too_large(limit: int, when: str = "") -> HTTPException:

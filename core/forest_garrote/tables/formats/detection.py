@@ -1,15 +1,13 @@
 """Tells a file's format from its bytes, since names and media types are often wrong."""
 
-import gzip
-import io
 import re
-import zlib
 from collections.abc import Sequence
 from dataclasses import replace
 
 from forest_garrote.errors import DataError
 from forest_garrote.features import Feature
 from forest_garrote.tables.formats import parquet
+from forest_garrote.tables.formats.compression import DamagedStreamError, decompress
 from forest_garrote.tables.formats.decoding import check_is_text, to_utf8
 from forest_garrote.tables.formats.delimited import read_delimited
 from forest_garrote.tables.formats.documents import read_json
@@ -17,7 +15,6 @@ from forest_garrote.tables.formats.workbook import read_workbook
 from forest_garrote.tables.options import NO_LIMITS, NO_OPTIONS, Limits, ReadOptions, is_encoding
 from forest_garrote.tables.table import Table
 
-_STEP = 1 << 20
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
     b"%PDF-": "a PDF document",
@@ -49,7 +46,7 @@ def read_table(
     levels tell the code page too, and their numbers are read in one pass.
     """
     if data.startswith(b"\x1f\x8b"):
-        data = _gunzip(data, limits)
+        data = _unpack(data, limits)
     if data.startswith(parquet.MAGIC) and (data.endswith(parquet.MAGIC) or b"\0" in data[:200]):
         table = parquet.read_parquet(data, limits, _features(expect))
     elif data.startswith(b"PK\x03\x04"):
@@ -67,15 +64,11 @@ def _features(expect: Sequence[str | Feature]) -> list[Feature]:
     return [column for column in expect if isinstance(column, Feature)]
 
 
-def _gunzip(data: bytes, limits: Limits) -> bytes:
-    unpacked = io.BytesIO()
+def _unpack(data: bytes, limits: Limits) -> bytes:
     try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
-            while unpacked.write(stream.read(_STEP)):
-                limits.check_bytes(unpacked.tell())
-    except (OSError, EOFError, zlib.error):
+        return decompress(data, "gzip", None if limits.max_bytes is None else limits.check_bytes)
+    except DamagedStreamError:
         raise DataError("The gzip file is damaged or cut short.") from None
-    return unpacked.getvalue()
 
 
 def _read_text(
