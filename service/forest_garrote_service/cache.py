@@ -77,7 +77,8 @@ class ModelCache:
     def notice(self, model: Reference) -> None:
         """A client is about to hear of this model, and may expect its name to follow at once."""
         served = self._served.get(model.name or "")
-        if model.status == "ready" and not (served and served.reference.id == model.id):
+        is_newer = served is None or (model.version or 0) > (served.reference.version or 0)
+        if model.status == "ready" and is_newer:
             self.expire(model)
 
     def expire(self, model: Reference) -> None:

@@ -64,6 +64,18 @@ def test_many_predictions_read_the_database_once(store):
     assert store.reads == {"resolve": 1, "file": 1}
 
 
+def test_hearing_of_older_versions_costs_no_lookup(store, model):
+    async def scenario(cache):
+        store.add_model(model, "a")
+        await cache.get("a")
+        for listed in store.page().models:
+            cache.notice(listed)
+        return (await cache.get("a")).reference.version
+
+    assert asyncio.run(scenario(cache_of(store))) == 2
+    assert store.reads["resolve"] == 1
+
+
 @pytest.mark.parametrize(("room", "loads"), [(3, 3), (2, 4), (0, 6)])
 def test_the_least_recently_used_model_goes_first(store, model, room, loads):
     async def scenario(cache):
