@@ -1,5 +1,6 @@
 """Migrations, and a database that is lost or full."""
 
+import asyncio
 import shutil
 import sqlite3
 import subprocess
@@ -7,6 +8,7 @@ import sys
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+import psycopg
 import pytest
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
@@ -16,6 +18,7 @@ from procrastinate.schema import SchemaManager
 from forest_garrote_service.errors import SettingsError, StorageError
 from forest_garrote_service.settings import Settings
 from forest_garrote_service.store import Store, schema
+from forest_garrote_service.store.postgres import QueueConnection
 from forest_garrote_service.store.sqlite import FILE_NAME
 from tests.service_harness import wait_for
 from tests.store.databases import QUICK, count_rows, make_dataset, submit
@@ -156,6 +159,20 @@ def test_a_frozen_postgresql_is_an_error_that_heals(postgres, monkeypatch):
                 with pytest.raises(StorageError, match="cannot be reached"):
                     call()
         assert store.page().models == [kept]
+
+
+def test_a_workers_queue_gives_up_on_a_frozen_postgresql(postgres, monkeypatch):
+    async def scenario():
+        async with await QueueConnection.connect(postgres.url(), autocommit=True) as connection:
+            await connection.execute("SELECT 1")
+            monkeypatch.setattr("forest_garrote_service.store.postgres._ANSWER_SECONDS", 0.2)
+            assert [notice async for notice in connection.notifies()] == []
+            assert not connection.closed  # a quiet queue is no fault
+            with postgres.frozen(), pytest.raises(psycopg.OperationalError):
+                await connection.execute("SELECT 1")
+            assert connection.closed
+
+    asyncio.run(scenario())
 
 
 def test_a_wrong_password_is_named_and_not_shown(postgres):

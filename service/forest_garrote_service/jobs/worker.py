@@ -18,7 +18,7 @@ from forest_garrote_service.jobs.supervisor import TICK_SECONDS, Supervisor
 from forest_garrote_service.logs import configure_logging
 from forest_garrote_service.settings import Settings
 from forest_garrote_service.store import Store
-from forest_garrote_service.store.postgres import TASK, PostgreSQL, lock_key
+from forest_garrote_service.store.postgres import TASK, PostgreSQL, QueueConnection, lock_key
 
 _RECONNECT_SECONDS = 1
 _LOST = procrastinate.exceptions.ConnectorException, psycopg.Error
@@ -83,7 +83,11 @@ class Worker:
 
     async def _take_jobs(self) -> None:
         connector = procrastinate.PsycopgConnector(
-            conninfo=self._database.conninfo, min_size=1, max_size=4, timeout=3
+            conninfo=self._database.conninfo,
+            connection_class=QueueConnection,
+            min_size=1,
+            max_size=4,
+            timeout=3,
         )
         app = procrastinate.App(connector=connector)
         app.task(name=TASK, retry=True)(self._train)

@@ -1,6 +1,8 @@
 """PostgreSQL, shared by any number of machines, with Procrastinate's queue inside it."""
 
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any, TypeVar
 
@@ -38,18 +40,34 @@ def lock_key(purpose: str) -> int:
     return zlib.crc32(f"forest-garrote {purpose}".encode())
 
 
+@contextmanager
+def _closed_if_unanswered(connection: psycopg.BaseConnection[Any]) -> Iterator[None]:
+    try:
+        yield
+    except psycopg.OperationalError:
+        if connection.info.transaction_status == psycopg.pq.TransactionStatus.ACTIVE:
+            connection.pgconn.finish()  # or its late answer would go to the next statement
+        raise
+
+
 class _Connection(psycopg.Connection[Any]):
     """Gives up on a frozen server. Its kernel still answers, so no TCP timeout would fire."""
 
     def wait(
         self, gen: PQGen[Result], interval: float = 0.1, timeout: float | None = None
     ) -> Result:
-        try:
+        with _closed_if_unanswered(self):
             return super().wait(gen, interval, timeout or _ANSWER_SECONDS)
-        except psycopg.OperationalError:
-            if self.info.transaction_status == psycopg.pq.TransactionStatus.ACTIVE:
-                self.pgconn.finish()  # or its late answer would go to the next statement
-            raise
+
+
+class QueueConnection(psycopg.AsyncConnection[Any]):
+    """Gives up likewise, for Procrastinate's own connections in a worker."""
+
+    async def wait(
+        self, gen: PQGen[Result], interval: float = 0.1, timeout: float | None = None
+    ) -> Result:
+        with _closed_if_unanswered(self):
+            return await super().wait(gen, interval, timeout or _ANSWER_SECONDS)
 
 
 class PostgreSQL(Database):
