@@ -97,6 +97,25 @@ def test_the_waterfall_takes_one_row(client, multiclass):
     problem(client.get(path), 405, "POST")
 
 
+def test_the_waterfall_gives_its_numbers(client, regressor, multiclass):
+    def waterfall(key, **query):
+        path, query = f"/models/{key}/figures/waterfall", {"format": "json", **query}
+        found = client.post(path, json={"rows": ROWS[:1]}, params=query).raise_for_status().json()
+        steps = [*found["steps"], found.get("rest", {"change": 0})]
+        return found, found["start"] + sum(step["change"] for step in steps)
+
+    found, end = waterfall(regressor, top=1)
+    assert end == pytest.approx(predict(client, regressor)["predictions"][0])
+    assert (len(found["steps"]), "rest" in found, "class" in found) == (1, True, False)
+
+    found, end = waterfall(multiclass)
+    reply = predict(client, multiclass)
+    shares = dict(zip(reply["classes"], reply["probabilities"][0], strict=True))
+    assert [found["versus"], found["class"]] == sorted(shares, key=shares.get)[-2:]
+    assert end == pytest.approx(np.log(shares[found["class"]] / shares[found["versus"]]))
+    assert waterfall(multiclass, **{"class": "=low"})[0]["class"] == "=low"
+
+
 @pytest.mark.parametrize(
     ("figure", "word"),
     [

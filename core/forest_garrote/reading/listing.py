@@ -11,6 +11,7 @@ from forest_garrote.features import Value
 from forest_garrote.model import Model
 from forest_garrote.patterns import Pattern, Rule, Variable
 from forest_garrote.reading.grids import Grid, grid_of
+from forest_garrote.reading.sentence_parts import SentencePart, parts_of_pattern, parts_of_rule
 from forest_garrote.reading.words import (
     amount,
     count_of,
@@ -27,9 +28,16 @@ _ENSEMBLES = {"random_forest": "forest", "extra_trees": "extra trees", "boosting
 _MEASURES = {"rmse": "RMSE", "r2": "R²", "accuracy": "accuracy", "auroc": "AUROC"}
 
 
+class ListedRule(Rule):
+    parts: tuple[SentencePart, ...] | None = omitted_if_none()
+    """Only on request: its conditions in words."""
+
+
 class ListedPattern(Pattern):
-    rules: tuple[Rule, ...] = Field(default=(), repr=False)
+    rules: tuple[ListedRule, ...] = Field(default=(), repr=False)
     """Only on request."""
+    parts: tuple[SentencePart, ...] | None = omitted_if_none()
+    """Only on request: its description, split where names and verbs begin and end."""
     grid: Grid | None = omitted_if_none()
     """Only on request, and for patterns of up to six columns."""
 
@@ -70,6 +78,7 @@ def list_patterns(
     *,
     rules: bool = False,
     grid: bool = False,
+    parts: bool = False,
     variable: str | Sequence[str] | None = None,
     degree: int | None = None,
 ) -> dict[str, Any]:
@@ -79,6 +88,10 @@ def list_patterns(
         item = pattern.model_dump(mode="json", exclude=None if rules else {"rules"})
         if grid and (found := grid_of(model, pattern)):
             item["grid"] = found.model_dump(mode="json")
+        if parts:
+            item["parts"] = [part.model_dump() for part in parts_of_pattern(pattern)]
+            for listed_rule, rule in zip(item.get("rules", ()), pattern.rules, strict=False):
+                listed_rule["parts"] = [part.model_dump() for part in parts_of_rule(rule)]
         return item
 
     shared = {"intercept", "variables"} | ({"classes"} if model.classes else set())

@@ -51,8 +51,8 @@ class PredictOptions(OptionRecord):
 class WaterfallOptions(OptionRecord):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
-    format: Format = "svg"
-    """svg or png"""
+    format: Literal[Format, "json"] = "svg"
+    """svg, png, or json for the figure's numbers"""
     top: Annotated[int, Field(ge=1, le=200)] | None = None
     """the most bars to show, from 1 to 200"""
     baseline: Literal["average", "intercept"] | None = None

@@ -1,7 +1,6 @@
 """One prediction, pattern by pattern."""
 
 import math
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from forest_garrote.reading.figures.panels import boxes, by_sign
 from forest_garrote.reading.figures.scales import name_value
 from forest_garrote.reading.figures.text_layout import clip, short, subject, width_of, wrap
 from forest_garrote.reading.figures.ticks import number_axis
+from forest_garrote.reading.waterfall_steps import Waterfall, WaterfallStep, scores_of, waterfall_of
 from forest_garrote.reading.words import amount, count_of, describe, join, percent, signed, spell
 from forest_garrote.terms import term_of
 
@@ -28,7 +28,7 @@ _LINE = 0.14
 _DETAIL = 7.5
 
 
-class _Step(NamedTuple):
+class _Bar(NamedTuple):
     facts: list[str]
     details: list[str]
     change: float
@@ -47,29 +47,19 @@ def waterfall(model: Model, given: Arguments, row: Floats | None) -> Canvas:
         zip((feature.name for feature in model.inputs), np.ravel(row).tolist(), strict=True)
     )
     added = [_contribution(model, pattern, cells) for pattern in model.patterns]
-    signs, intercept, outcome = _outcome(model, added, given.class_in(model))
+    numbers = waterfall_of(model, added, given)
+    bars = [_bar(model, step, cells) for step in numbers.steps]
+    if rest := numbers.rest:
+        bars.append(_Bar([count_of(len(rest.patterns), "other pattern")], [], rest.change))
 
     is_raw = given.baseline == "intercept"
-    own = [(p, a) for p, a in zip(model.patterns, added, strict=True) if p.label in signs]
-    start = intercept + (0.0 if is_raw else sum(signs[p.label] * p.effect.mean for p, _ in own))
-    # Patterns on the same columns often pull against each other, and only their sum says much.
-    groups: dict[object, list[tuple[Pattern, float]]] = defaultdict(list)
-    for pattern, contribution in own:
-        key = pattern.id if is_raw else frozenset(variable.name for variable in pattern.variables)
-        change = contribution - (0.0 if is_raw else pattern.effect.mean)
-        groups[key].append((pattern, signs[pattern.label] * change))
-    ranked = sorted(groups.values(), key=lambda group: -abs(sum(change for _, change in group)))
-    steps = [_step(model, group, cells) for group in ranked[: given.top or 10]]
-    rest = [change for group in ranked[len(steps) :] for _, change in group]
-    if rest:
-        steps.append(_Step([count_of(len(rest), "other pattern")], [], sum(rest)))
-
-    note = f"How the patterns move {_subject(model, *signs)}, " + (
+    note = f"How the patterns move {_subject(model, numbers)}, " + (
         "starting from the intercept." if is_raw else "against the average row."
     )
-    height = sum(step.height for step in steps) + 2 * _END + 0.2
+    outcome = _outcome(model, added, given.class_in(model))
+    height = sum(bar.height for bar in bars) + 2 * _END + 0.2
     canvas = Canvas(title("waterfall", model, outcome), note, NARROW, height)
-    _paint(canvas, "Intercept" if is_raw else "The average row", start, steps)
+    _paint(canvas, "Intercept" if is_raw else "The average row", numbers.start, bars)
     return canvas
 
 
@@ -78,43 +68,26 @@ def _contribution(model: Model, pattern: Pattern, cells: dict[str, float]) -> fl
     return float(term.on([np.array([cells[name]]) for name in term.names]).item())
 
 
-def _subject(model: Model, label: Value | None, rival: Value | None = None) -> str:
-    if label is None or rival is None:
-        return subject(model, label)
-    return f"the log-odds of {short(spell(label))} over {short(spell(rival))}"
+def _subject(model: Model, numbers: Waterfall) -> str:
+    if len(model.classes or ()) < 3:
+        return subject(model, None)
+    if numbers.label is None or numbers.versus is None:
+        return subject(model, numbers.label)
+    return f"the log-odds of {short(spell(numbers.label))} over {short(spell(numbers.versus))}"
 
 
-def _outcome(
-    model: Model, added: list[float], asked: Value | None
-) -> tuple[dict[Value | None, int], float, str]:
-    """The sum to explain, as a sign for each label in it; its intercept; the result in words.
-
-    One class's score says little alone, so unless one is asked for it is the winner's lead.
-    """
-    classes = model.classes or ()
-    labels = classes if len(classes) > 2 else (None,)
-    intercepts = np.atleast_1d(model.intercept).astype(np.float64)
-    scores = intercepts.copy()
-    for pattern, contribution in zip(model.patterns, added, strict=True):
-        scores[labels.index(pattern.label)] += contribution
-    target = short(model.target)
+def _outcome(model: Model, added: list[float], asked: Value | None) -> str:
+    """The prediction in words."""
+    classes, scores, target = model.classes or (), scores_of(model, added), short(model.target)
     if not classes:
-        return {None: 1}, intercepts[0], f"{target} = {amount(scores[0], 4)}"
+        return f"{target} = {amount(scores[0], 4)}"
     chances = to_probabilities(scores[None] if len(classes) > 2 else scores)[0]
-    first, second = np.argsort(-chances, kind="stable")[:2].tolist()
-    place = first if asked is None else classes.index(asked)
-    outcome = (
-        f"{target} = {short(spell(classes[place]))} with probability {percent(chances[place])}"
-    )
-    if len(classes) == 2:
-        return {None: 1}, intercepts[0], outcome
-    if asked is not None:
-        return {asked: 1}, intercepts[place], outcome
-    return {classes[first]: 1, classes[second]: -1}, intercepts[first] - intercepts[second], outcome
+    place = int(chances.argmax()) if asked is None else classes.index(asked)
+    return f"{target} = {short(spell(classes[place]))} with probability {percent(chances[place])}"
 
 
-def _step(model: Model, group: list[tuple[Pattern, float]], cells: dict[str, float]) -> _Step:
-    first = group[0][0]
+def _bar(model: Model, step: WaterfallStep, cells: dict[str, float]) -> _Bar:
+    first = next(pattern for pattern in model.patterns if pattern.id == step.patterns[0])
     lines: list[str] = []
     for feature in term_of(model, first).features:
         value = name_value(feature, cells[feature.name])
@@ -122,20 +95,20 @@ def _step(model: Model, group: list[tuple[Pattern, float]], cells: dict[str, flo
         if lines and width_of(f"{lines[-1]}, {fact}", SIZE) <= _ROOM:
             fact = f"{lines.pop()}, {fact}"
         lines.append(fact)
-    detail = f"the sum of {join([pattern.id for pattern, _ in group])}"
-    if len(group) == 1:
+    detail = f"the sum of {join(step.patterns)}"
+    if len(step.patterns) == 1:
         detail = f"{first.id}: {describe(first.variables, first.label, short)}"
-    return _Step(lines, wrap(detail, _ROOM, _DETAIL), sum(change for _, change in group))
+    return _Bar(lines, wrap(detail, _ROOM, _DETAIL), step.change)
 
 
-def _paint(canvas: Canvas, origin: str, start: float, steps: list[_Step]) -> None:
-    changes = np.array([step.change for step in steps])
+def _paint(canvas: Canvas, origin: str, start: float, bars: list[_Bar]) -> None:
+    changes = np.array([bar.change for bar in bars])
     ends = start + np.concatenate([[0.0], changes.cumsum()])
-    heights = np.array([_END, *(step.height for step in steps), _END])
+    heights = np.array([_END, *(bar.height for bar in bars), _END])
     places = heights.cumsum() - heights / 2
     lines = [
-        [(text, SIZE, INK) for text in step.facts] + [(t, _DETAIL, MUTED) for t in step.details]
-        for step in steps
+        [(text, SIZE, INK) for text in bar.facts] + [(t, _DETAIL, MUTED) for t in bar.details]
+        for bar in bars
     ]
     widest = max([1.3, *(width_of(text, size) for own in lines for text, size, _ in own)])
     left, right = MARGIN + widest + 0.22, NARROW - MARGIN

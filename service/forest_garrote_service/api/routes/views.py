@@ -12,6 +12,7 @@ from forest_garrote import export
 from forest_garrote.arrays import Floats
 from forest_garrote.errors import DataError
 from forest_garrote.reading import figures, listing
+from forest_garrote.reading.waterfall_steps import Waterfall, waterfall_of
 from forest_garrote.record import Record
 from forest_garrote.tables import ReadOptions
 from forest_garrote_service.api import openapi
@@ -37,6 +38,8 @@ class PatternQuery(Record):
     """Add each pattern's rules."""
     grid: bool = False
     """Add each pattern's effect, as a grid over its variables."""
+    parts: bool = False
+    """Add each pattern's and rule's sentence in parts, for a page to style."""
     variable: list[str] = Field(default_factory=list)
     """Only patterns that use this column. Repeat it for those that use several."""
     degree: int | None = Field(default=None, ge=1)
@@ -128,18 +131,28 @@ async def draw_figure(
 @router.post(
     "/models/{id}/figures/waterfall",
     response_class=Response,
-    responses=_IMAGES,
+    responses={200: {"content": _IMAGES[200]["content"] | {JSON: {}}, "model": Waterfall}},
     openapi_extra=openapi.WATERFALL,
 )
 async def draw_waterfall(request: Request, served: Ready, context: Shared) -> Response:
-    """Draw how the patterns add up to the prediction for one row."""
+    """Draw how the patterns add up to the prediction for one row, or give those numbers."""
     upload = await receive_upload(request, context)
     upload.given.check_names([WaterfallOptions, ReadOptions])
-    query = FigureQuery(**upload.given.read(WaterfallOptions).model_dump())
+    options = upload.given.read(WaterfallOptions)
     values, _ = await context.compute(partial(upload.inputs, served.predictor.model.inputs))
     if len(values) != 1:
         raise DataError(f"The waterfall shows one row, and this table has {len(values):,}.")
+    if options.format == "json":
+        given = figures.Arguments(**options.model_dump(exclude={"format"}))
+        return await context.compute(partial(_tabulate, served, values, given))
+    query = FigureQuery(**options.model_dump())
     return await _picture(served, "waterfall", values[0], query, context)
+
+
+def _tabulate(served: Served, values: Floats, given: figures.Arguments) -> Response:
+    [added] = served.predictor.contributions(values).tolist()
+    content = waterfall_of(served.predictor.model, added, given).model_dump_json()
+    return Response(content, headers=model_headers(served.reference), media_type=JSON)
 
 
 async def _picture(

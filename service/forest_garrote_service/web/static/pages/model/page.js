@@ -30,7 +30,8 @@ export async function modelPage(key, signal, reload) {
     return page;
   }
 
-  const listing = await fetchJson(modelPath(model.id, "patterns"), { signal });
+  const query = { parts: true };
+  const listing = await fetchJson(modelPath(model.id, "patterns"), { query, signal });
   const address = (...rest) => ["#/models", key, ...rest].join("/");
   const links = new Map(
     [...TABS].map(([tab, [text]]) => [tab, h("a", { href: address(tab) }, text)]),

@@ -14,6 +14,7 @@ export function patternDetails(pattern, { model, signal }) {
   load(rules, "Loading…", async () => {
     const query = {
       rules: true,
+      parts: true,
       degree: pattern.degree,
       variable: pattern.variables.map((v) => v.name),
     };

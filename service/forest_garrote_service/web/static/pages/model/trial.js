@@ -24,18 +24,15 @@ export function trial(view) {
   let interval = !model.classes && model.report.held_out ? INTERVAL : null;
   let [timer, turn] = [null, 0];
 
-  async function predict(row) {
+  function send(row, route, query) {
     const body = JSON.stringify({ columns: [...row.keys()], rows: [[...row.values()]] });
     const headers = { "Content-Type": "application/json" };
-    const query = { explain: true, interval };
+    return fetchJson(modelPath(model.id, route), { method: "POST", body, headers, query, signal });
+  }
+
+  async function predict(row) {
     try {
-      return await fetchJson(modelPath(model.id, "predict"), {
-        method: "POST",
-        body,
-        headers,
-        query,
-        signal,
-      });
+      return await send(row, "predict", { interval });
     } catch (error) {
       if (!interval || !error.message.startsWith("Option 'interval'")) throw error;
       interval = null; // too few rows were held out to give one
@@ -47,10 +44,13 @@ export function trial(view) {
     const own = ++turn;
     try {
       const row = new Map(inputs.map(({ name, read }) => [name, read()]));
-      const reply = await predict(row);
+      const [reply, steps] = await Promise.all([
+        predict(row),
+        send(row, "figures/waterfall", { format: "json" }),
+      ]);
       if (own !== turn) return;
       fill(answer, (model.classes ? chances : estimate)(model, reply), warnings(reply.warnings));
-      fill(reasons, waterfall(view, row, reply));
+      fill(reasons, waterfall(view, row, steps));
       reasons.hidden = !listing.patterns.length;
     } catch (error) {
       if (own !== turn) return;

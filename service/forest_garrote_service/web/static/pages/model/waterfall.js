@@ -4,27 +4,11 @@
 import { h, stretch, table, term } from "../../parts/dom.js";
 import { amount, count, listed, signed } from "../../words.js";
 
-const STEPS_SHOWN = 10;
-const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
-
-/** `row` maps columns to cells, and `reply` is its prediction with ?explain=true. */
-export function waterfall({ model, listing, address }, row, reply) {
-  const { subject, signOf, intercept } = scoreOf(model, reply);
-  const patterns = listing.patterns.filter(signOf);
-  const start = intercept + sum(patterns.map((pattern) => signOf(pattern) * pattern.effect.mean));
-  const [added] = reply.contributions;
-  const ranked = stepsOf(patterns, (p) => signOf(p) * (added[p.id] - p.effect.mean));
-
-  const steps = ranked
-    .slice(0, STEPS_SHOWN)
-    .map((step) => [describe(step, row, address), step.change]);
-  const rest = ranked.slice(STEPS_SHOWN);
-  if (rest.length) {
-    steps.push([
-      count(sum(rest.map(({ ids }) => ids.length)), "other pattern"),
-      sum(rest.map(({ change }) => change)),
-    ]);
-  }
+/** `row` maps columns to cells, and `numbers` is the service's waterfall of it, as JSON. */
+export function waterfall({ model, address }, row, numbers) {
+  const { start, rest } = numbers;
+  const steps = numbers.steps.map((step) => [describe(step, row, address), step.change]);
+  if (rest) steps.push([count(rest.patterns.length, "other pattern"), rest.change]);
 
   const ends = [start];
   for (const [, change] of steps) ends.push(ends.at(-1) + change);
@@ -48,7 +32,9 @@ export function waterfall({ model, listing, address }, row, reply) {
   );
   const note = [
     "How this row's values move ",
-    subject,
+    model.classes
+      ? ["the log-odds of ", term(numbers.class), " over ", term(numbers.versus)]
+      : term(model.target),
     " away from the average.",
     model.classes && " At 0 the two are equally likely.",
   ];
@@ -58,40 +44,8 @@ export function waterfall({ model, listing, address }, row, reply) {
   ];
 }
 
-/** The sum to explain. One class's score means nothing alone, so of many it is the winner's lead. */
-function scoreOf({ target, classes }, { intercept, probabilities }) {
-  if (!classes) return { subject: term(target), signOf: () => 1, intercept };
-  const odds = (one, other) => [
-    "the log-odds of ",
-    term(classes[one]),
-    " over ",
-    term(classes[other]),
-  ];
-  if (classes.length === 2) return { subject: odds(1, 0), signOf: () => 1, intercept };
-  const [shares] = probabilities;
-  const [first, second] = [...shares.keys()].sort((a, b) => shares[b] - shares[a]);
-  return {
-    subject: odds(first, second),
-    signOf: (pattern) => (pattern.class === classes[first]) - (pattern.class === classes[second]),
-    intercept: intercept[first] - intercept[second],
-  };
-}
-
-/** Patterns on the same columns often pull against each other, so they make one step. */
-function stepsOf(patterns, changeOf) {
-  const steps = new Map();
-  for (const pattern of patterns) {
-    const names = [...new Set(pattern.variables.map(({ name }) => name))].sort();
-    const key = JSON.stringify(names);
-    if (!steps.has(key)) steps.set(key, { names, ids: [], change: 0 });
-    steps.get(key).ids.push(pattern.id);
-    steps.get(key).change += changeOf(pattern);
-  }
-  return [...steps.values()].sort((a, b) => Math.abs(b.change) - Math.abs(a.change));
-}
-
-function describe({ names, ids }, row, address) {
+function describe({ variables, patterns }, row, address) {
   const fact = (name) => [term(name), " is ", h("bdi", String(row.get(name) ?? "missing"))];
-  const links = ids.map((id) => [" ", h("a", { href: address("patterns", id) }, id)]);
-  return [listed(names.map(fact)), h("span.sources", links)];
+  const links = patterns.map((id) => [" ", h("a", { href: address("patterns", id) }, id)]);
+  return [listed(variables.map(fact)), h("span.sources", links)];
 }
