@@ -26,7 +26,9 @@ export function authorization() {
 
 /** Whether the user gave a key. Requests that are refused together share one question. */
 export function askForKey(refusal) {
-  question ??= prompt(refusal).finally(() => (question = null));
+  question ??= prompt(refusal).finally(() => {
+    question = null;
+  });
   return question;
 }
 

@@ -25,7 +25,8 @@ async function reload() {
   const [, section, id] = location.hash.split("/");
   const isFirst = !current;
   current?.leaving.abort();
-  const visit = (current = { section, id, leaving: new AbortController() });
+  const visit = { section, id, leaving: new AbortController() };
+  current = visit;
   main.replaceChildren(pending("Loading…"));
   visit.page = await open(section, id, visit.leaving.signal).catch(brokenPage);
   if (visit !== current) return;

@@ -8,7 +8,10 @@ const TOWNS = [
 
 export function exampleFile() {
   let state = 2009;
-  const random = () => (state = (state * 48271) % 2147483647) / 2147483647;
+  const random = () => {
+    state = (state * 48271) % 2147483647;
+    return state / 2147483647;
+  };
   const between = (low, high) => low + Math.floor(random() * (high - low + 1));
 
   const rows = Array.from({ length: 600 }, () => {

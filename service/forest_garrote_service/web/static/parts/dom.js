@@ -80,7 +80,9 @@ export function inBatches(parent, items, render, size, noun) {
     first.focus({ preventScroll: true });
   });
   function grow() {
-    const batch = items.slice(shown, (shown += shown ? Math.max(size, 100) : size));
+    const first = shown;
+    shown += shown ? Math.max(size, 100) : size;
+    const batch = items.slice(first, shown);
     parent.append(...batch.flatMap((item) => render(item)));
     more.textContent = `Show more ${noun} (${whole(items.length - shown)} left)`;
     more.hidden = shown >= items.length;

@@ -41,7 +41,8 @@ function setupForm(file) {
   let latest = null;
 
   async function read() {
-    const attempt = (latest = fetchJson("tables/preview", upload(file, reading.values())));
+    const attempt = fetchJson("tables/preview", upload(file, reading.values()));
+    latest = attempt;
     fill(findings, pending("Reading the file…"));
     fill(outcome);
     const preview = await attempt.catch((error) => ({ error }));
