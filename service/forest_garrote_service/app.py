@@ -27,10 +27,10 @@ from forest_garrote_service.api.guard import Guard
 from forest_garrote_service.api.observer import Observer
 from forest_garrote_service.api.problems import Problems, to_reply
 from forest_garrote_service.api.routes import (
-    inference,
     models,
+    open_inference,
     operations,
-    prediction,
+    predict,
     preview,
     training,
     views,
@@ -46,7 +46,7 @@ logger = logging.getLogger(__name__)
 
 _ROUTERS = [
     module.router
-    for module in (training, models, preview, prediction, views, inference, operations, web)
+    for module in (training, models, preview, predict, views, open_inference, operations, web)
 ]
 
 
@@ -85,7 +85,7 @@ def create_app(settings: Settings) -> ASGIApp:
 
 def _wrap(app: ASGIApp, settings: Settings, metrics: Metrics) -> ASGIApp:
     """The layers around FastAPI, from the inside out."""
-    app = Shortcut(HeadAsGet(app), [prediction.router, inference.router])
+    app = Shortcut(HeadAsGet(app), [predict.router, open_inference.router])
     app = Guard(
         app,
         keys=[key.get_secret_value() for key in settings.api_keys],

@@ -11,12 +11,12 @@ from hypothesis import strategies as st
 
 from forest_garrote.errors import DataError, LimitError, OptionError
 from forest_garrote.tables import Limits, parse_json
-from forest_garrote_service.api import documents
+from forest_garrote_service.api import json_bodies
 from forest_garrote_service.api.observer import Observer
 from forest_garrote_service.api.problems import Problems
+from forest_garrote_service.list_syntax import read_list, read_map
 from forest_garrote_service.logs import JsonFormatter
 from forest_garrote_service.metrics import Metrics
-from forest_garrote_service.spelling import read_list, read_map
 from tests.api.samples import problem
 
 TRICKY = st.sampled_from(
@@ -50,8 +50,8 @@ def test_parsing_in_steps_changes_nothing(members, rows, place, is_cut):
     text = ",".join(f"{json.dumps(key)}:{json.dumps(value)}" for key, value in members)
     body = ("{" + text + ("" if is_cut else "}")).encode()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(documents, "_STEP", 12)
-        assert outcome(documents.parse_document, body) == outcome(parse_json, body)
+        patch.setattr(json_bodies, "_STEP", 12)
+        assert outcome(json_bodies.parse_document, body) == outcome(parse_json, body)
 
 
 @pytest.mark.parametrize("is_split", [False, True])
@@ -66,11 +66,11 @@ def test_a_large_body_is_never_parsed_whole(monkeypatch, is_split):
         sizes.append(len(data))
         return parse_json(data, limits)
 
-    monkeypatch.setattr(documents, "parse_json", measured)
-    assert documents.parse_document(body, Limits()) == document
+    monkeypatch.setattr(json_bodies, "parse_json", measured)
+    assert json_bodies.parse_document(body, Limits()) == document
     assert max(sizes) < len(body) / 5
     with pytest.raises(LimitError, match="max_rows"):
-        documents.parse_document(body, Limits(max_rows=100_000))
+        json_bodies.parse_document(body, Limits(max_rows=100_000))
 
 
 def test_spellings():

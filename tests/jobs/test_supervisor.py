@@ -11,9 +11,9 @@ import pytest
 
 from forest_garrote import model_file
 from forest_garrote.options import Options
+from forest_garrote_service.jobs.job_process import give_way
 from forest_garrote_service.jobs.launcher import Launcher
 from forest_garrote_service.jobs.supervisor import Supervisor
-from forest_garrote_service.jobs.training import give_way
 from forest_garrote_service.settings import Settings
 from forest_garrote_service.store import Store, schema
 from tests.service_harness import is_alive, job_processes, wait_for

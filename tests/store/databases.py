@@ -11,10 +11,10 @@ from forest_garrote.features import Feature
 from forest_garrote.options import Options
 from forest_garrote.training.fit import fit
 from forest_garrote.training_data import Dataset
+from forest_garrote_service.model_overview import ModelOverview
 from forest_garrote_service.settings import Settings
 from forest_garrote_service.store import Store
 from forest_garrote_service.store.runs import Run
-from forest_garrote_service.summary import Summary
 from tests.service_harness import postgres_or_skip
 
 QUICK = Options(n_trees=5, n_folds=2)
@@ -68,7 +68,7 @@ def claim(store, model_id, lease="first"):
 
 def finish(store, run):
     store.runs.finish(
-        run, Summary.of(small_model(), QUICK).to_bytes(), model_file.dumps(small_model())
+        run, ModelOverview.of(small_model(), QUICK).to_bytes(), model_file.dumps(small_model())
     )
 
 

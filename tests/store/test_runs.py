@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from forest_garrote.options import Options
-from forest_garrote_service import errors, payload
+from forest_garrote_service import errors, job_input
 from forest_garrote_service.store import schema
 from forest_garrote_service.store.runs import Run
 from tests.store.databases import claim, count_rows, finish, make_dataset, submit
@@ -16,19 +16,19 @@ from tests.store.databases import claim, count_rows, finish, make_dataset, submi
 
 @pytest.mark.parametrize("max_features", [1, 1.0])
 def test_training_data_comes_back_exactly(store, monkeypatch, max_features):
-    monkeypatch.setattr(payload, "PART_BYTES", 1000)
+    monkeypatch.setattr(job_input, "PART_BYTES", 1000)
     dataset = dataclasses.replace(make_dataset(101), classes=(True, 1.0, 2, "2"), warnings=("w",))
     dataset.values[3, 1] = np.nan
     run = claim(store, store.submit(dataset, Options(max_features=max_features)).id)
     parts = list(itertools.takewhile(bool, (store.runs.data(run, n) for n in itertools.count())))
     assert len(parts) > 3
 
-    unpacked, options = payload.unpack(iter(parts))
+    unpacked, options = job_input.unpack(iter(parts))
     assert repr(options) == repr(Options(max_features=max_features))
     assert repr(unpacked.classes) == repr(dataset.classes)
     np.testing.assert_equal(vars(unpacked), vars(dataset))
     with pytest.raises(ValueError, match="of 101 rows"):
-        payload.unpack(iter(parts[:-1]))
+        job_input.unpack(iter(parts[:-1]))
 
 
 def test_one_of_many_claims_wins_and_may_be_repeated(store):

@@ -28,7 +28,7 @@ class Context:
     metrics: Metrics
     is_draining: bool = False
     _heavy: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(max(CORES, 4)))
-    _easel: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(1))
+    _drawing: CapacityLimiter = field(default_factory=lambda: CapacityLimiter(1))
 
     @cached_property
     def limits(self) -> Limits:
@@ -43,7 +43,7 @@ class Context:
 
     async def draw(self, work: Callable[[], Result]) -> Result:
         """Matplotlib draws one figure at a time, and its queue must not hold up predictions."""
-        return await to_thread.run_sync(work, limiter=self._easel)
+        return await to_thread.run_sync(work, limiter=self._drawing)
 
 
 def context_of(request: Request) -> Context:

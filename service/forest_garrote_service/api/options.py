@@ -11,7 +11,7 @@ from forest_garrote.options import Options
 from forest_garrote.reading.figures import Format
 from forest_garrote.record import OptionRecord
 from forest_garrote.tables import ReadOptions
-from forest_garrote_service.spelling import read_list, read_map
+from forest_garrote_service.list_syntax import read_list, read_map
 
 Kind = TypeVar("Kind", bound=OptionRecord)
 

@@ -26,8 +26,8 @@ from forest_garrote.tables import (
 from forest_garrote.tables.formats.documents import check_keys
 from forest_garrote_service.api.bodies import header, read_body
 from forest_garrote_service.api.context import Context
-from forest_garrote_service.api.documents import parse_document
 from forest_garrote_service.api.forms import Part, split_form
+from forest_garrote_service.api.json_bodies import parse_document
 from forest_garrote_service.api.options import Given
 
 SMALL = 8192

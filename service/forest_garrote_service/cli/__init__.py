@@ -11,13 +11,13 @@ from forest_garrote.errors import GarroteError
 from forest_garrote_service.cli.streams import say
 
 _MODULES = {
-    "fit": "training",
-    "predict": "prediction",
+    "fit": "fit",
+    "predict": "predict",
     "patterns": "views",
-    "plot": "plotting",
+    "plot": "plot",
     "export": "views",
-    "serve": "running",
-    "worker": "running",
+    "serve": "serve",
+    "worker": "serve",
 }
 
 

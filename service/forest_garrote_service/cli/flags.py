@@ -9,7 +9,7 @@ import typer
 from pydantic.fields import FieldInfo
 
 from forest_garrote.record import Record
-from forest_garrote_service.spelling import read_list, read_map
+from forest_garrote_service.list_syntax import read_list, read_map
 
 Command = TypeVar("Command", bound=Callable[..., None])
 

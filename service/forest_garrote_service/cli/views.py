@@ -11,7 +11,7 @@ from forest_garrote.export import Dialect, to_html, to_sql
 from forest_garrote.reading.listing import as_text, list_patterns
 from forest_garrote_service.cli.flags import ModelPath, Output
 from forest_garrote_service.cli.streams import STANDARD, check_output, read_bytes, write_bytes
-from forest_garrote_service.spelling import read_list
+from forest_garrote_service.list_syntax import read_list
 
 
 def patterns(

@@ -15,7 +15,7 @@ class Kind(IntEnum):
     PART = 2
     """A part of the training data. An empty one ends it."""
     PROGRESS = 3
-    SUMMARY = 4
+    OVERVIEW = 4
     MODEL = 5
     ERROR = 6
 

@@ -64,8 +64,8 @@ class Supervisor:
     def _see_through(self, run: Run) -> bool:
         logger.info("Job started", extra={"model_id": run.model_id})
         try:
-            summary, file = self._train(run)
-            self._insist(lambda: self._runs.finish(run, summary, file))
+            overview, file = self._train(run)
+            self._insist(lambda: self._runs.finish(run, overview, file))
         except _VoidLeaseError:
             logger.info("Job stopped", extra={"model_id": run.model_id})
         except _FailedError as error:
@@ -83,7 +83,7 @@ class Supervisor:
         return True
 
     def _train(self, run: Run) -> tuple[bytes, bytes]:
-        """The summary and the model file. Raises OSError if the job's process dies."""
+        """The overview and the model file. Raises OSError if the job's process dies."""
         with self._launcher.launch() as connection:
             connection.settimeout(_STUCK_SECONDS)
             channel = Channel(connection)
@@ -114,7 +114,7 @@ class Supervisor:
             while True:
                 if selector.select(checked + TICK_SECONDS - time.monotonic()):
                     kind, body = channel.receive()
-                    if kind is Kind.SUMMARY:
+                    if kind is Kind.OVERVIEW:
                         return body, channel.receive()[1]
                     if kind is Kind.ERROR:
                         raise _FailedError(body.decode())

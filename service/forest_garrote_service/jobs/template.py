@@ -23,7 +23,7 @@ def main(control: socket.socket, threads: int, niceness: int, log_level: str) ->
 
     from forest_garrote.jit import count_threads
     from forest_garrote.warmup import warm_training
-    from forest_garrote_service.jobs.training import train
+    from forest_garrote_service.jobs.job_process import train
 
     warm_training()
     threads = count_threads(threads)

@@ -14,9 +14,10 @@ from forest_garrote.errors import OptionError
 from forest_garrote.model import Model
 from forest_garrote.options import Options
 from forest_garrote.training_data import Dataset
-from forest_garrote_service import errors, payload
+from forest_garrote_service import errors, job_input
+from forest_garrote_service.model_overview import ModelOverview
 from forest_garrote_service.settings import Settings
-from forest_garrote_service.store import names, reading, runs
+from forest_garrote_service.store import names, queries, runs
 from forest_garrote_service.store.database import Database
 from forest_garrote_service.store.records import (
     ACTIVE,
@@ -28,7 +29,6 @@ from forest_garrote_service.store.records import (
 )
 from forest_garrote_service.store.schema import model_files, models, summaries, training_data
 from forest_garrote_service.store.sqlite import SQLite
-from forest_garrote_service.summary import Summary
 
 logger = logging.getLogger(__name__)
 
@@ -79,13 +79,13 @@ class Store:
             if model_id is None:
                 self._check_room(connection)
                 self.database.require_room(dataset.values.nbytes + 2 * dataset.y.nbytes)
-                summary = Summary.of(dataset, options)
-                model_id = _add(connection, summary, name, idempotency, status="queued")
-                for part, content in enumerate(payload.pack(dataset, options)):
+                overview = ModelOverview.of(dataset, options)
+                model_id = _add(connection, overview, name, idempotency, status="queued")
+                for part, content in enumerate(job_input.pack(dataset, options)):
                     row = {"model_id": model_id, "part": part, "content": content}
                     connection.execute(training_data.insert(), row)
                 self.database.enqueue(connection, model_id)
-            record = reading.find_record(self.database, connection, model_id)
+            record = queries.find_record(self.database, connection, model_id)
         self.job_submitted.set()
         return record
 
@@ -93,25 +93,25 @@ class Store:
         self, model: Model, name: str | None = None, idempotency: Idempotency | None = None
     ) -> ModelRecord:
         """Store a model that was trained elsewhere."""
-        summary, file = Summary.of(model, model.options), model_file.dumps(model)
+        overview, file = ModelOverview.of(model, model.options), model_file.dumps(model)
         ready = {"status": "ready", "progress": 1, "finished_at": datetime.now(UTC)}
         with self.database.write() as connection:
             self.database.lock(connection, "add")
             model_id = _earlier(connection, idempotency)
             if model_id is None:
                 self.database.require_room(len(file))
-                model_id = _add(connection, summary, name, idempotency, **ready)
+                model_id = _add(connection, overview, name, idempotency, **ready)
                 runs.add_file(connection, model_id, file)
-            return reading.find_record(self.database, connection, model_id)
+            return queries.find_record(self.database, connection, model_id)
 
     def resolve(self, reference: str) -> Reference:
         """Like `get`, but it reads one short row."""
         with self.database.read() as connection:
-            return reading.find_reference(connection, reference)
+            return queries.find_reference(connection, reference)
 
     def get(self, reference: str) -> ModelRecord:
         with self.database.read() as connection:
-            return reading.find_record(self.database, connection, reference)
+            return queries.find_record(self.database, connection, reference)
 
     def page(
         self,
@@ -121,7 +121,7 @@ class Store:
         status: Status | None = None,
     ) -> Page:
         """Newest first. `cursor` is the `next` of the page before."""
-        query = reading.RECORDS.order_by(models.c.number.desc()).limit(limit + 1)
+        query = queries.RECORDS.order_by(models.c.number.desc()).limit(limit + 1)
         if cursor is not None:
             if not (cursor.isascii() and cursor.isdigit() and len(cursor) < 10):
                 raise OptionError("The cursor must be the 'next' of an earlier page.")
@@ -132,7 +132,7 @@ class Store:
             query = query.where(models.c.status == status)
         with self.database.read() as connection:
             rows = connection.execute(query).all()
-            records = [reading.as_record(self.database, connection, row) for row in rows[:limit]]
+            records = [queries.as_record(self.database, connection, row) for row in rows[:limit]]
         return Page(records, str(rows[limit - 1].number) if len(rows) > limit else None)
 
     def counts(self) -> dict[str, int]:
@@ -146,11 +146,11 @@ class Store:
         content = sa.cast(model_files.c.content, sa.LargeBinary)
         query = sa.select(content, model_files.c.sha256).outerjoin_from(models, model_files)
         with self.database.read() as connection:
-            model = reading.find_reference(connection, reference)
+            model = queries.find_reference(connection, reference)
             model.require_ready()
             row = connection.execute(query.where(models.c.id == model.id)).first()
         if row is None:
-            raise reading.not_found(reference)
+            raise queries.not_found(reference)
         if row[0] is None or hashlib.sha256(row[0]).hexdigest() != row.sha256:
             raise errors.DamagedModelError(
                 f"The stored file of model {model.id} is damaged. Train or import it again."
@@ -159,10 +159,10 @@ class Store:
 
     def cancel(self, reference: str) -> ModelRecord:
         with self.database.write() as connection:
-            model_id = reading.find_reference(connection, reference).id
+            model_id = queries.find_reference(connection, reference).id
             is_active = (models.c.id == model_id) & models.c.status.in_(ACTIVE)
             runs.end(connection, is_active, "cancelled")
-            record = reading.find_record(self.database, connection, model_id)
+            record = queries.find_record(self.database, connection, model_id)
         if record.status != "cancelled":
             raise errors.ConflictError(f"Model {model_id} is {record.status}: its job has ended.")
         self.database.scrub()
@@ -171,7 +171,7 @@ class Store:
     def delete(self, reference: str) -> Reference:
         """Delete one version with its data, its job and its pin."""
         with self.database.write() as connection:
-            model = reading.find_reference(connection, reference)
+            model = queries.find_reference(connection, reference)
             connection.execute(models.delete().where(models.c.id == model.id))
         self.database.scrub()
         return model
@@ -180,18 +180,18 @@ class Store:
         """Hold the model's name at this version."""
         with self.database.write() as connection:
             self.database.lock(connection, "pin")
-            model = reading.find_reference(connection, reference)
+            model = queries.find_reference(connection, reference)
             model.require_ready()
             connection.execute(_versions(model).values(pinned=models.c.id == model.id))
-            return reading.find_record(self.database, connection, model.id)
+            return queries.find_record(self.database, connection, model.id)
 
     def unpin(self, reference: str) -> ModelRecord:
         """Let the model's name follow its newest ready version again, and return that."""
         with self.database.write() as connection:
             self.database.lock(connection, "pin")
-            model = reading.find_reference(connection, reference)
+            model = queries.find_reference(connection, reference)
             connection.execute(_versions(model).values(pinned=False))
-            return reading.find_record(self.database, connection, str(model.name))
+            return queries.find_record(self.database, connection, str(model.name))
 
     def _check_room(self, connection: sa.Connection) -> None:
         queued = sa.select(sa.func.count()).where(models.c.status == "queued")
@@ -212,7 +212,7 @@ def _database(settings: Settings) -> Database:
 
 def _add(
     connection: sa.Connection,
-    summary: Summary,
+    overview: ModelOverview,
     name: str | None,
     idempotency: Idempotency | None,
     **values: Any,
@@ -224,7 +224,7 @@ def _add(
     if idempotency is not None:
         values |= {"idempotency_key": idempotency.digest, "fingerprint": idempotency.fingerprint}
     connection.execute(models.insert().values(id=model_id, created_at=datetime.now(UTC), **values))
-    connection.execute(summaries.insert().values(model_id=model_id, summary=summary.to_bytes()))
+    connection.execute(summaries.insert().values(model_id=model_id, summary=overview.to_bytes()))
     return model_id
 
 

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from forest_garrote.record import Record
 from forest_garrote_service.errors import ConflictError
-from forest_garrote_service.summary import Summary
+from forest_garrote_service.model_overview import ModelOverview
 
 Status: TypeAlias = Literal["queued", "running", "ready", "failed", "cancelled"]
 ACTIVE: tuple[Status, ...] = ("queued", "running")
@@ -35,7 +35,7 @@ class Reference(Record):
             )
 
 
-class ModelRecord(Summary, Reference):
+class ModelRecord(ModelOverview, Reference):
     """A model and the job that trains it."""
 
     pinned: bool

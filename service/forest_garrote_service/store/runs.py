@@ -72,12 +72,12 @@ class Runs:
         with self._database.write() as connection:
             connection.execute(update)
 
-    def finish(self, run: Run, summary: bytes, file: bytes) -> None:
+    def finish(self, run: Run, overview: bytes, file: bytes) -> None:
         with self._database.write() as connection:
             if not end(connection, run.is_current, "ready", progress=1):
                 return
             mine = summaries.c.model_id == run.model_id
-            connection.execute(summaries.update().where(mine).values(summary=summary))
+            connection.execute(summaries.update().where(mine).values(summary=overview))
             add_file(connection, run.model_id, file)
         self._ended(run, "ready")
 

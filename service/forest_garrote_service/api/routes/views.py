@@ -21,7 +21,7 @@ from forest_garrote_service.api.options import WaterfallOptions
 from forest_garrote_service.api.replies import JSON, model_headers
 from forest_garrote_service.api.uploads import receive_upload
 from forest_garrote_service.cache import Served
-from forest_garrote_service.spelling import read_list
+from forest_garrote_service.list_syntax import read_list
 
 router = APIRouter(tags=["Reading a model"])
 

@@ -13,7 +13,7 @@ from forest_garrote.model import Model
 from forest_garrote.reading.figures import Arguments, FigureName, Format, draw, list_figures, render
 from forest_garrote.tables import ReadOptions
 from forest_garrote_service.cli.flags import ModelPath, flags_of, given
-from forest_garrote_service.cli.prediction import read_values
+from forest_garrote_service.cli.predict import read_values
 from forest_garrote_service.cli.streams import (
     check_output,
     printable,

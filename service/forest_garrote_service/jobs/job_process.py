@@ -12,10 +12,10 @@ import orjson
 from forest_garrote import model_file
 from forest_garrote.errors import GarroteError, GarroteWarning
 from forest_garrote.training.fit import fit
-from forest_garrote_service import payload
+from forest_garrote_service import job_input
 from forest_garrote_service.errors import DamagedModelError
 from forest_garrote_service.jobs.channel import Channel, Kind
-from forest_garrote_service.summary import Summary
+from forest_garrote_service.model_overview import ModelOverview
 
 logger = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ logger = logging.getLogger(__name__)
 def train(channel: Channel, threads: int, niceness: int) -> None:
     channel.send(Kind.PID, str(os.getpid()).encode())
     try:
-        summary, file = _fit(channel, threads, niceness)
+        overview, file = _fit(channel, threads, niceness)
     except GarroteError as error:
         channel.send(Kind.ERROR, str(error).encode(errors="replace"))
     except MemoryError:
@@ -35,7 +35,7 @@ def train(channel: Channel, threads: int, niceness: int) -> None:
         cause = f"Training failed with an internal {type(error).__name__}; the log has its stack."
         channel.send(Kind.ERROR, cause.encode())
     else:
-        channel.send(Kind.SUMMARY, summary)
+        channel.send(Kind.OVERVIEW, overview)
         channel.send(Kind.MODEL, file)
 
 
@@ -44,7 +44,7 @@ def _fit(channel: Channel, threads: int, niceness: int) -> tuple[bytes, bytes]:
         Path("/proc/self/oom_score_adj").write_text("1000")
     parts = channel.parts()
     try:
-        dataset, options = payload.unpack(parts)
+        dataset, options = job_input.unpack(parts)
     except ValueError:
         for _ in parts:  # the supervisor listens only once it has sent them all
             pass
@@ -56,7 +56,7 @@ def _fit(channel: Channel, threads: int, niceness: int) -> tuple[bytes, bytes]:
     give_way(niceness)
     warnings.simplefilter("ignore", GarroteWarning)  # the model has them, and they quote data
     model = fit(dataset, options, n_jobs=threads, progress=report)
-    return Summary.of(model, model.options).to_bytes(), model_file.dumps(model)
+    return ModelOverview.of(model, model.options).to_bytes(), model_file.dumps(model)
 
 
 def give_way(niceness: int) -> None:

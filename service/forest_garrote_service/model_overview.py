@@ -10,7 +10,7 @@ from forest_garrote.report import Report
 from forest_garrote.training_data import Dataset
 
 
-class Summary(Record):
+class ModelOverview(Record):
     task: Task | None = None
     """Like `target` and `options`, null only if the stored model is damaged."""
     target: str | None = None

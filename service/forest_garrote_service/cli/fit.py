@@ -18,7 +18,7 @@ from forest_garrote.report import Score
 from forest_garrote.tables import ReadOptions, prepare, read_table
 from forest_garrote_service.cli.flags import DataPath, flags_of, given
 from forest_garrote_service.cli.streams import check_output, read_bytes, say, warn, write_bytes
-from forest_garrote_service.spelling import read_list
+from forest_garrote_service.list_syntax import read_list
 
 
 @flags_of(ReadOptions)

@@ -7,17 +7,17 @@ import sqlalchemy as sa
 from pydantic import ValidationError
 
 from forest_garrote_service.errors import NotFoundError
+from forest_garrote_service.model_overview import ModelOverview
 from forest_garrote_service.store.database import Database
 from forest_garrote_service.store.names import meant_by
 from forest_garrote_service.store.records import ModelRecord, Reference
 from forest_garrote_service.store.schema import models, summaries
-from forest_garrote_service.summary import Summary
 
 Row: TypeAlias = sa.Row[*tuple[Any, ...]]
 
 _SHOWN = [column for column in models.c if column.name in ModelRecord.model_fields]
-_SUMMARY = sa.cast(summaries.c.summary, sa.LargeBinary)  # SQLite lets any type into any column
-RECORDS = sa.select(*_SHOWN, models.c.number, _SUMMARY).outerjoin_from(models, summaries)
+_OVERVIEW = sa.cast(summaries.c.summary, sa.LargeBinary)  # SQLite lets any type into any column
+RECORDS = sa.select(*_SHOWN, models.c.number, _OVERVIEW).outerjoin_from(models, summaries)
 
 _REFERENCES = sa.select(*(models.c[name] for name in Reference.model_fields))
 
@@ -33,7 +33,7 @@ def find_record(database: Database, connection: sa.Connection, reference: str) -
 def as_record(database: Database, connection: sa.Connection, row: Row) -> ModelRecord:
     fields = {column.name: _in_utc(value) for column, value in zip(_SHOWN, row, strict=False)}
     try:
-        fields.update(Summary.model_validate_json(row[-1] or b""))
+        fields.update(ModelOverview.model_validate_json(row[-1] or b""))
     except ValidationError:  # one damaged model must not break the list of all
         fields["error"] = "The stored description of this model is damaged."
     if row.status == "queued":

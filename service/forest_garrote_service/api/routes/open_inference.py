@@ -19,7 +19,7 @@ from forest_garrote_service.api import openapi, tensors
 from forest_garrote_service.api.bodies import read_body
 from forest_garrote_service.api.context import Context, Shared, context_of
 from forest_garrote_service.api.replies import JSON, model_headers
-from forest_garrote_service.api.routes.prediction import run_model
+from forest_garrote_service.api.routes.predict import run_model
 from forest_garrote_service.api.uploads import SMALL, column_order
 from forest_garrote_service.cache import Served
 
