@@ -30,6 +30,8 @@ class Feature(Record):
     type: Literal["number", "date", "datetime", "category", "boolean"]
     levels: tuple[Value, ...] | None = omitted_if_none()
     """The levels that rules may name, in sorted order."""
+    words: tuple[str, str] | None = omitted_if_none()
+    """How training spelled false and true, such as No and Yes. Sentences use these."""
     missing_as: Value | None = omitted_if_none()
     """What `<=` and `>` compare in place of a missing value: the training median."""
     rare_levels: tuple[Value, ...] | None = omitted_if_none()

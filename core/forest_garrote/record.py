@@ -23,6 +23,12 @@ class Record(BaseModel):
     def __getitem__(self, name: str) -> Any:
         return self.__dict__[name]
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle of an earlier release lacks the fields that were added since."""
+        held, fields = state["__dict__"], type(self).model_fields
+        added = {name: field.default for name, field in fields.items() if name not in held}
+        super().__setstate__(state | {"__dict__": held | added})
+
 
 class OptionRecord(Record):
     """Options that users give. Each field's description completes "It must be ..."."""

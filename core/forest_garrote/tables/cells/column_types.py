@@ -20,6 +20,7 @@ from forest_garrote.tables.cells.levels import (
     plain_number,
     pool,
     to_text,
+    truth_words,
 )
 from forest_garrote.tables.cells.numerals import CURRENCIES, Numbers, scan_numbers
 from forest_garrote.tables.cells.spellings import is_missing
@@ -161,7 +162,7 @@ def read_levels(
     """A boolean or category column, or why it is of no use. `asked` if the user said category."""
     coded = to_coded(conventions.table.columns[name])
     if is_boolean(coded):
-        feature = Feature(name=name, type="boolean", levels=(False, True))
+        feature = Feature(name=name, type="boolean", levels=(False, True), words=truth_words(coded))
         return feature, code_levels(coded, feature)[0]
 
     counts: Counter[Value] = Counter()

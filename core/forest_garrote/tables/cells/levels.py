@@ -64,6 +64,17 @@ def is_boolean(coded: Coded) -> bool:
     return are_booleans(words if is_python else texts)
 
 
+def truth_words(coded: Coded) -> tuple[str, str] | None:
+    """A boolean column's commonest spellings of false and true, unless they are just those."""
+    counts = count_texts(coded)
+    ranked = sorted(counts, key=lambda text: (-counts[text], text))
+    no, yes = (
+        next((text for text in ranked if truth_of(text) is truth), to_text(truth))
+        for truth in (False, True)
+    )
+    return None if (no.lower(), yes.lower()) == ("false", "true") else (no, yes)
+
+
 def pool(counts: Mapping[Value, int]) -> tuple[list[Value], list[Value]]:
     """The levels to keep and the rare ones, each in sorted order."""
     least = min(max(round(math.sqrt(sum(counts.values())) / 10), 2), 20)
