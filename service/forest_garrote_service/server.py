@@ -19,6 +19,7 @@ from forest_garrote_service.errors import SettingsError
 from forest_garrote_service.logs import configure_logging
 from forest_garrote_service.metrics import remove_shared_counts, shared_between_processes
 from forest_garrote_service.settings import Settings
+from forest_garrote_service.startup import loading_for_good
 from forest_garrote_service.store import Store
 
 logger = logging.getLogger(__name__)
@@ -87,9 +88,10 @@ def _load_app(settings: Settings) -> ASGIApp:
         threading.Thread(target=_end_with_supervisor, daemon=True).start()
     # The event loop waits this long for the GIL each time that a large request holds it.
     sys.setswitchinterval(0.001)
-    from forest_garrote_service.app import create_app
+    with loading_for_good():
+        from forest_garrote_service.app import create_app
 
-    return create_app(settings)
+        return create_app(settings)
 
 
 def _end_with_supervisor() -> None:

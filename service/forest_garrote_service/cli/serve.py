@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from forest_garrote_service.startup import loading_for_good
+
 
 def serve(
     host: Annotated[str | None, typer.Option(help="Where to listen. Default: 127.0.0.1.")] = None,
@@ -13,15 +15,17 @@ def serve(
     workers: Annotated[int | None, typer.Option(min=1, help="HTTP processes. Default: 1.")] = None,
 ) -> None:
     """Start the service. Other settings come from FOREST_GARROTE_* variables."""
-    from forest_garrote_service import server
-    from forest_garrote_service.settings import Settings
+    with loading_for_good():
+        from forest_garrote_service import server
+        from forest_garrote_service.settings import Settings
 
     server.serve(Settings.load(host=host, port=port, data_dir=data_dir, workers=workers))
 
 
 def worker() -> None:
     """Run training jobs from PostgreSQL. FOREST_GARROTE_DATABASE_URL says where it is."""
-    from forest_garrote_service.jobs.worker import work
-    from forest_garrote_service.settings import Settings
+    with loading_for_good():
+        from forest_garrote_service.jobs.worker import work
+        from forest_garrote_service.settings import Settings
 
     work(Settings.load())

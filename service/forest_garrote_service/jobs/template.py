@@ -5,7 +5,6 @@ A fork starts in milliseconds, and killing it frees its CPU and memory at no cos
 """
 
 import fcntl
-import gc
 import os
 import select
 import signal
@@ -15,20 +14,20 @@ from contextlib import suppress
 
 from forest_garrote_service.jobs.channel import Channel
 from forest_garrote_service.logs import configure_logging
+from forest_garrote_service.startup import loading_for_good
 
 
 def main(control: socket.socket, threads: int, niceness: int, log_level: str) -> None:
     _end_with_parent()
     configure_logging(log_level)
 
-    from forest_garrote.jit import count_threads
-    from forest_garrote.warmup import warm_training
-    from forest_garrote_service.jobs.job_process import train
+    with loading_for_good():  # or a job's first collection would copy every page
+        from forest_garrote.jit import count_threads
+        from forest_garrote.warmup import warm_training
+        from forest_garrote_service.jobs.job_process import train
 
-    warm_training()
-    threads = count_threads(threads)
-    gc.collect()
-    gc.freeze()  # or a job's first collection would copy every page
+        warm_training()
+        threads = count_threads(threads)
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # the kernel reaps the jobs
     with suppress(ConnectionError):
         control.sendall(b"!")
