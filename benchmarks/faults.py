@@ -26,7 +26,7 @@ from tests.service_harness import Postgres, Service, is_alive, wait_for
 
 N_TABLES = 3
 MOST_UNFINISHED = 4
-SMALL_JOB = "/models?target=y&n_trees=5&n_folds=2"
+SMALL_JOB = "/models?target=y&budget=1&n_trees=5&n_folds=2"
 
 
 def table(seed: int, n_rows: int = 300) -> bytes:
@@ -100,7 +100,7 @@ class Client:
         wait_for(self._follow)
 
     def run(self, stop: threading.Event) -> None:
-        while not stop.wait(0.05):
+        while not stop.wait(0.1):
             if len(self._unfinished) < MOST_UNFINISHED:
                 self._submit(self._choose.randrange(N_TABLES))
             self._follow()

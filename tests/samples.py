@@ -10,6 +10,8 @@ from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training_data import Dataset
 
 QUICK = {"n_trees": 20, "n_folds": 2}
+PAPER = QUICK | {"budget": 1}
+"""For tests that need patterns and rules in plenty, whatever the default fit would keep."""
 _OPS = {"<=": operator.le, ">": operator.gt, "==": operator.eq, "!=": operator.ne}
 
 

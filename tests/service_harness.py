@@ -25,7 +25,7 @@ def free_port():
         return listener.getsockname()[1]
 
 
-def wait_for(condition, seconds=120, every=0.02):
+def wait_for(condition, seconds=120, every=0.05):
     """The first true value of `condition()`."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
@@ -93,7 +93,7 @@ class Process:
                 raise RuntimeError(f"It ended with {self.process.returncode}:\n{self.log()}")
             return self.is_ready()
 
-        wait_for(has_started, 300, every=0.05)
+        wait_for(has_started, 300)
         return self
 
 
@@ -119,7 +119,7 @@ class Server(Process):
             model = self.client.get(f"/models/{model_id}").json()
             return model if model.get("status") in statuses else None
 
-        return wait_for(has_status, seconds, every=0.05)
+        return wait_for(has_status, seconds)
 
 
 class Service(ExitStack):
@@ -188,7 +188,7 @@ class Postgres:
         command += ["-h", "127.0.0.1", "-k", ""]
         with (self._folder / "log").open("ab") as log:
             self._process = subprocess.Popen(command, stdout=log, stderr=log, **self._as)
-        wait_for(self._answers, every=0.05)
+        wait_for(self._answers)
 
     def crash(self):
         """Stop at once, with no checkpoint. The next start recovers from the log."""

@@ -3,8 +3,9 @@
 import numpy as np
 import polars as pl
 
-QUICK = {"n_trees": 10, "max_depth": 3, "n_folds": 2}
-SLOW = {"n_trees": 5000, "max_depth": 12, "n_folds": 100}
+# A numeric budget is the paper's method: cheap, and the same whatever the defaults become.
+QUICK = {"budget": 1, "n_trees": 10, "max_depth": 3, "n_folds": 2}
+SLOW = {"budget": 1, "n_trees": 5000, "max_depth": 12, "n_folds": 100}
 CSV = {"Content-Type": "text/csv"}
 KEY, PREDICT_KEY = "full-3f9a1c7e", "predict-8b2d40aa"
 

@@ -202,7 +202,7 @@ def test_a_retry_makes_no_second_model(client):
     first, retry = send(), send(wait=100)  # each form has a boundary of its own
     assert (first.status_code, retry.status_code) == (202, 201)
     assert first.json()["id"] == retry.json()["id"]
-    problem(send(budget=1), 422, "Idempotency-Key", first.json()["id"])
+    problem(send(budget=2), 422, "Idempotency-Key", first.json()["id"])
 
 
 def test_pages_hold_each_model_once(client, files):

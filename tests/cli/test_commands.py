@@ -34,7 +34,7 @@ def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cli")
     DATA.write_csv(folder / "houses.csv")
     arguments = ["fit", folder / "houses.csv", "--target", "price", "-o", folder / "model.json"]
-    assert main([*map(str, arguments), *QUICK]) == 0
+    assert main([*map(str, arguments), "--budget", "0.5", *QUICK]) == 0
     return folder
 
 
@@ -121,8 +121,9 @@ def test_patterns(run):
     assert "[red]shop" in out
     assert "\x1b" not in out
     flags = ["--json", "--rules", "--variable", "area", "--degree", "1"]
-    [pattern] = json.loads(run("patterns", "model.json", *flags).out)["patterns"]
+    pattern, *others = json.loads(run("patterns", "model.json", *flags).out)["patterns"]
     assert pattern["variables"] == [{"name": "area", "direction": "increasing"}]
+    assert all(p["variables"] == [{"name": "area", "direction": "decreasing"}] for p in others)
     assert len(pattern["rules"]) == pattern["n_rules"]
 
 

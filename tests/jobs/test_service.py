@@ -9,14 +9,13 @@ import psycopg
 import pytest
 
 from benchmarks import faults
-from forest_garrote.options import Options
 from forest_garrote_service.settings import Settings
 from forest_garrote_service.store import Store
 from tests.service_harness import Service, is_alive, wait_for
-from tests.store.databases import make_dataset
+from tests.store.databases import ENDLESS, make_dataset
 
 SMALL = faults.SMALL_JOB
-ENDLESS = "/models?target=y&n_trees=2000&n_folds=100"
+ENDLESS_JOB = "/models?target=y&budget=1&n_trees=2000&n_folds=100"
 
 
 def post(server, path, n_rows=300):
@@ -25,7 +24,7 @@ def post(server, path, n_rows=300):
 
 
 def start_endless(server):
-    job = post(server, ENDLESS, 3000).json()["id"]
+    job = post(server, ENDLESS_JOB, 3000).json()["id"]
     wait_for_attempt(server, job, 1)
     return job
 
@@ -35,7 +34,7 @@ def wait_for_attempt(server, job, attempt):
         model = server.client.get(f"/models/{job}").json()
         return model.get("attempts") == attempt and model["progress"] > 0
 
-    wait_for(is_under_way, every=0.05)
+    wait_for(is_under_way)
 
 
 def assert_all_end(processes):
@@ -44,7 +43,7 @@ def assert_all_end(processes):
 
 
 def test_a_job_outlasts_its_server_and_no_process_does(tmp_path):
-    with Service(tmp_path) as service:
+    with Service(tmp_path, job_threads=1) as service:
         server = service.serve("--workers", "2")
         job = start_endless(server)
         assert len(server.jobs()) == 1
@@ -87,7 +86,9 @@ def test_a_full_disk_is_a_503_that_heals(tmp_path):
 
 
 def test_two_servers_and_two_workers_survive_each_other(tmp_path, postgres):
-    with Service(tmp_path, database_url=postgres.new_database(), stall_seconds=4) as service:
+    with Service(
+        tmp_path, database_url=postgres.new_database(), stall_seconds=4, job_threads=1
+    ) as service:
         first, second = (service.serve(wait=False) for _ in range(2))
         workers = [service.worker(wait=False) for _ in range(2)]
         for process in (first, second, *workers):
@@ -138,10 +139,10 @@ def test_random_kills_lose_nothing(tmp_path, request, setup, kills):
 
 def test_a_worker_that_was_busy_through_an_outage_keeps_its_heartbeat(tmp_path, postgres):
     url = postgres.new_database()
-    with Service(tmp_path, database_url=url, stall_seconds=4) as service:
+    with Service(tmp_path, database_url=url, stall_seconds=4, job_threads=1) as service:
         worker = service.worker()
         with Store(Settings(database_url=url)) as store:
-            store.submit(make_dataset(3000), Options(n_trees=2000, n_folds=100))
+            store.submit(make_dataset(3000), ENDLESS)
         wait_for(worker.jobs)
         postgres.crash()
         try:

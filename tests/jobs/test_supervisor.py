@@ -17,9 +17,7 @@ from forest_garrote_service.jobs.supervisor import Supervisor
 from forest_garrote_service.settings import Settings
 from forest_garrote_service.store import Store, schema
 from tests.service_harness import is_alive, job_processes, wait_for
-from tests.store.databases import count_rows, make_dataset, small_model, submit
-
-ENDLESS = Options(n_trees=2000, n_folds=100)
+from tests.store.databases import ENDLESS, count_rows, make_dataset, small_model, submit
 
 
 @pytest.fixture(scope="module")

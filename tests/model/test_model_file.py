@@ -3,12 +3,12 @@ import json
 import pytest
 
 from forest_garrote import ForestGarroteRegressor, ModelFileError, model_file
-from tests.samples import QUICK, mixed
+from tests.samples import PAPER, mixed
 
 
 @pytest.fixture(scope="module")
 def data():
-    return model_file.dumps(ForestGarroteRegressor(**QUICK).fit(*mixed()).model_)
+    return model_file.dumps(ForestGarroteRegressor(**PAPER).fit(*mixed()).model_)
 
 
 def test_a_file_is_written_again_byte_for_byte(data):

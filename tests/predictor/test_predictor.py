@@ -11,10 +11,12 @@ from forest_garrote.patterns import Condition
 from forest_garrote.predictor import Predictor, plan
 from forest_garrote.predictor.axes import Axis
 from forest_garrote.tables import read_inputs, table_from_frame
-from tests.samples import QUICK, labels, mixed, naive_contributions, numbers
+from tests.samples import PAPER, QUICK, labels, mixed, naive_contributions, numbers
 
 
-@pytest.fixture(scope="module", params=[{}, {"budget": 0.3, "max_degree": None, "max_depth": 5}])
+@pytest.fixture(
+    scope="module", params=[{"budget": 0.6}, {"budget": 0.3, "max_degree": None, "max_depth": 5}]
+)
 def model(request):
     return ForestGarroteRegressor(**QUICK, **request.param).fit(*mixed())
 
@@ -59,14 +61,14 @@ def test_the_fit_scored_the_model_that_it_published(model):
 
 def test_class_scores_are_the_sums_of_their_own_patterns():
     X, y = mixed()
-    model = ForestGarroteClassifier(**QUICK).fit(X, np.array(["low", "mid", "top"])[labels(y, 3)])
+    model = ForestGarroteClassifier(**PAPER).fit(X, np.array(["low", "mid", "top"])[labels(y, 3)])
     is_own = np.array([[p.label == label for label in model.classes_] for p in model.patterns_])
     expected = naive_contributions(model, X[:50]) @ is_own + model.intercept_
     np.testing.assert_allclose(model.decision_function(X[:50]), expected, atol=1e-9)
 
 
 def test_a_row_predicts_the_same_in_any_batch_layout_or_thread():
-    model = ForestGarroteRegressor(**QUICK).fit(*numbers(gaps=0.1))
+    model = ForestGarroteRegressor(**PAPER).fit(*numbers(gaps=0.1))
     X = numbers(9000, seed=1, gaps=0.1)[0]
     X[:2, 0] = np.inf, -np.inf
     expected = model.predict(X)
@@ -90,7 +92,7 @@ def test_callers_that_share_the_threads_each_get_all_their_rows(model):
 def test_columns_that_no_pattern_uses_are_not_read(kind):
     X, y = numbers()
     columns = {f"c{place}": column for place, column in enumerate(X.T)}
-    model = ForestGarroteRegressor(**QUICK).fit(kind(columns), y)
+    model = ForestGarroteRegressor(**PAPER).fit(kind(columns), y)
     wider = kind({"odd": X[:, 0] * 1j} | columns)
     assert np.array_equal(model.predict(wider), model.predict(X))
 
@@ -114,7 +116,7 @@ def test_a_pandas_category_reads_as_its_texts(model, unused):
     ],
 )
 def test_the_grid_search_is_a_binary_search_at_any_scale(cuts):
-    model = ForestGarroteRegressor(max_patterns=1, max_degree=1, **QUICK).fit(*numbers()).model_
+    model = ForestGarroteRegressor(max_patterns=1, max_degree=1, **PAPER).fit(*numbers()).model_
     pattern = model.patterns[0]
     conditions = [Condition(variable=pattern.variables[0].name, op=">", value=cut) for cut in cuts]
     rules = [

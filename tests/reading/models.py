@@ -56,16 +56,19 @@ def awkward(n_rows=600, seed=0):
 def fit_frame(frame, y, categorical=(), **options):
     table = table_from_frame(frame.with_columns(pl.Series("y $<>", y)))
     dataset = prepare(table, "y $<>", categorical=categorical)
-    return fit(dataset, Options(**{"n_trees": 30, "n_folds": 2} | options), n_jobs=1)
+    return fit(dataset, Options(**{"budget": 1, "n_trees": 30, "n_folds": 2} | options), n_jobs=1)
 
 
 @cache
 def model(kind):
+    """Only "default" has the shape that the defaults give, so no test may count on its patterns."""
     frame, score = awkward()
+    bands = np.array(CLASSES)[np.digitize(score, np.quantile(score, [0.3, 0.7]))]
     y, options = {
         "regression": (score, {"budget": 0.6}),
-        "binary": (score > np.median(score), {}),
-        "multiclass": (np.array(CLASSES)[np.digitize(score, np.quantile(score, [0.3, 0.7]))], {}),
+        "binary": (score > np.median(score), {"budget": 0.6}),
+        "multiclass": (bands, {"budget": 0.6}),
+        "default": (bands, {"budget": "auto"}),
         "large": (
             score,
             {"budget": 1, "max_degree": None, "max_depth": 7, "n_folds": 0, "n_trees": 10},
@@ -76,7 +79,7 @@ def model(kind):
     return fit_frame(frame, y, ["shop"], **options)
 
 
-KINDS = ["regression", "binary", "multiclass", "large", "empty", "empty classifier"]
+KINDS = ["regression", "binary", "multiclass", "default", "large", "empty", "empty classifier"]
 
 
 def coded(model, frame):

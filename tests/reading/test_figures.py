@@ -49,7 +49,7 @@ def assert_legible(figure):
 
 
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("kind", ["regression", "multiclass", "empty classifier"])
+@pytest.mark.parametrize("kind", ["regression", "multiclass", "default", "empty classifier"])
 def test_every_figure_is_legible_and_silent(kind, name, caplog):
     figure = draw(model(kind), name, row_for(model(kind)))
     assert len(texts(figure)) >= 2

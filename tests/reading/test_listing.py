@@ -150,7 +150,7 @@ def estimator():
     X = pd.DataFrame(np.random.default_rng(0).random((200, 3)), columns=["unused", "a", "b"])
     X["unused"] = 1.0
     with pytest.warns(UserWarning, match="unused"):
-        return ForestGarroteRegressor(n_trees=20, n_folds=2).fit(X, 3 * X.a - X.b)
+        return ForestGarroteRegressor(budget=1, n_trees=20, n_folds=2).fit(X, 3 * X.a - X.b)
 
 
 def test_a_fitted_estimator_shows_its_patterns(estimator):

@@ -17,7 +17,8 @@ from forest_garrote_service.store import Store
 from forest_garrote_service.store.runs import Run
 from tests.service_harness import postgres_or_skip
 
-QUICK = Options(n_trees=5, n_folds=2)
+QUICK = Options(budget=1, n_trees=5, n_folds=2)
+ENDLESS = Options(budget=1, n_trees=2000, n_folds=100)
 
 
 @pytest.fixture(scope="session")
