@@ -18,7 +18,9 @@ SLOW = (
     "tests/tables/test_fuzz.py",
     "tests/export/",
     "tests/jobs/",
-    "tests/store/test_database.py",
+    "tests/store/",
+    "tests/fixtures/",
+    "tests/model/test_summaries.py",
 )
 
 
