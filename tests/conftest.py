@@ -13,6 +13,7 @@ SLOW = (
     "tests/api/",
     "tests/training/test_fit.py",
     "tests/estimators/",
+    "tests/assessment/",
     "tests/reading/test_figures.py",
     "tests/reading/test_listing.py",
     "tests/tables/test_fuzz.py",

@@ -11,6 +11,7 @@ from forest_garrote.errors import (
     ModelFileError,
     OptionError,
     SolverError,
+    UnavailableError,
 )
 from forest_garrote.moved import MovedModules
 
@@ -32,6 +33,7 @@ __all__ = [
     "OptionError",
     "RuleEnsembleRegressor",
     "SolverError",
+    "UnavailableError",
     "load",
 ]
 

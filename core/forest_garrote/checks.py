@@ -1,6 +1,7 @@
 """Whether options suit the data. This needs no fit, so the service asks it on submission."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,6 +27,20 @@ def check_options(dataset: Dataset, options: Options) -> None:
             "budget to a number or to match."
         )
     weigh_classes(dataset, options)
+    put_event_last(dataset, options)
+
+
+def put_event_last(dataset: Dataset, options: Options) -> Dataset:
+    """A model of two classes speaks of its last, so that is where the `positive` one goes."""
+    if options.positive is None:
+        return dataset
+    classes = dataset.classes or ()
+    if len(classes) != 2:
+        kind = f"has {len(classes)}" if classes else "is for regression"
+        raise OptionError(f"Option 'positive' is for two classes, and this target {kind}.")
+    if _find_class("positive", str(options.positive), classes) == [0]:
+        return replace(dataset, y=1 - dataset.y, classes=classes[::-1])
+    return dataset
 
 
 def weigh_classes(dataset: Dataset, options: Options) -> Floats:
@@ -41,15 +56,19 @@ def weigh_classes(dataset: Dataset, options: Options) -> Floats:
 
 
 def _by_class(weights: Mapping[str, float], classes: Sequence[Value]) -> Floats:
-    """JSON keys are text, so a label may also be spelled 1.0 for 1, or true for True."""
     factors = np.ones(len(classes))
     for name, weight in weights.items():
-        matches = [index for index, label in enumerate(classes) if _is_spelled(label, name)]
-        if not matches:
-            known = ", ".join(map(repr, classes))
-            raise OptionError(f"Option 'class_weight' names {name!r}; the classes are {known}.")
-        factors[matches] = weight
+        factors[_find_class("class_weight", name, classes)] = weight
     return factors
+
+
+def _find_class(option: str, name: str, classes: Sequence[Value]) -> list[int]:
+    """JSON keys are text, so a label may also be spelled 1.0 for 1, or true for True."""
+    matches = [index for index, label in enumerate(classes) if _is_spelled(label, name)]
+    if not matches:
+        known = ", ".join(map(repr, classes))
+        raise OptionError(f"Option {option!r} names {name!r}; the classes are {known}.")
+    return matches
 
 
 def _is_spelled(label: Value, name: str) -> bool:

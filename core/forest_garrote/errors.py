@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from difflib import get_close_matches
+from typing import Self
 
 _MOST_LISTED = 30
 
@@ -25,6 +26,17 @@ class LimitError(DataError):
 
 class OptionError(GarroteError, ValueError):
     """An option is unknown, out of range, or does not suit the data."""
+
+
+class UnavailableError(OptionError, AttributeError):
+    """A model did not store what a view needs. As an `AttributeError`, it suits `hasattr`."""
+
+    @classmethod
+    def from_earlier_release(cls, view: str) -> Self:
+        return cls(
+            f"This model was trained by an earlier release, which did not store what {view} need. "
+            "Train it again to get them."
+        )
 
 
 class ModelFileError(GarroteError, ValueError):

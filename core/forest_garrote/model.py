@@ -2,6 +2,8 @@
 
 from functools import cached_property
 
+from forest_garrote.decomposition import Decomposition
+from forest_garrote.diagnostics import Diagnostics, Noise
 from forest_garrote.features import Feature, Task, Value
 from forest_garrote.options import Options
 from forest_garrote.patterns import Pattern, Variable
@@ -13,8 +15,8 @@ from forest_garrote.summaries import Summaries
 class Model(Record):
     """The intercept plus the weights of the rules that hold is the prediction.
 
-    For two classes that sum is the log-odds of the second. For more there is one sum per class,
-    and their softmax gives the probabilities.
+    For two classes that sum is the log-odds of the second, the event. For more there is one sum per
+    class, and their softmax gives the probabilities.
     """
 
     target: str
@@ -29,6 +31,12 @@ class Model(Record):
     """Most important first."""
     residuals: tuple[float, ...]
     """Evenly ranked absolute held-out residuals, ascending. Empty for a classifier."""
+    noise: Noise | None = omitted_if_none()
+    """How residuals grow with the prediction. None in a model of format 1."""
+    diagnostics: Diagnostics | None = omitted_if_none()
+    """From the held-out rows. None without any, and in a model of format 1."""
+    decomposition: Decomposition | None = omitted_if_none()
+    """None in a model of format 1, or with a pattern of very many columns."""
     summaries: Summaries
     options: Options
     report: Report
@@ -43,3 +51,34 @@ class Model(Record):
         """The features that a prediction needs, in training order."""
         used = {variable.name for variable in self.variables}
         return tuple(feature for feature in self.features if feature.name in used)
+
+    @cached_property
+    def inputs_in_full(self) -> tuple[Feature, ...]:
+        """The inputs with a code for each rare level too. They predict alike, and can name it."""
+        return tuple(
+            Feature(**f.model_dump() | {"levels": (*(f.levels or ()), *rare), "rare_levels": None})
+            if (rare := f.rare_levels)
+            else f
+            for f in self.inputs
+        )
+
+    @cached_property
+    def ranks(self) -> dict[str, int]:
+        """The one ranking of the columns in use, from 0 for the most important."""
+        return {variable.name: rank for rank, variable in enumerate(self.variables)}
+
+    @cached_property
+    def _features(self) -> dict[str, Feature]:
+        return {feature.name: feature for feature in self.features}
+
+    def feature(self, name: str) -> Feature:
+        return self._features[name]
+
+    @property
+    def labels(self) -> tuple[Value | None, ...]:
+        """The class of each of its scores. A model with a single score has None."""
+        return self.classes if self.classes and len(self.classes) > 2 else (None,)
+
+    def output_of(self, label: Value | None) -> int:
+        """Which of the model's scores a pattern of this class adds to."""
+        return self.labels.index(label)

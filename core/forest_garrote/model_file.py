@@ -3,12 +3,13 @@
 import math
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import Any
 
 import orjson
 from pydantic import ValidationError
 
+from forest_garrote.decomposition import Decomposition, can_split
 from forest_garrote.errors import ModelFileError
 from forest_garrote.features import Feature, Value
 from forest_garrote.model import Model
@@ -16,7 +17,7 @@ from forest_garrote.patterns import Condition, Pattern, PatternVariable
 from forest_garrote.record import first_problem
 
 FORMAT = "forest-garrote"
-VERSION = 1
+VERSION = 2
 
 
 def dumps(model: Model) -> bytes:
@@ -30,10 +31,10 @@ def loads(data: bytes) -> Model:
         raise ModelFileError(f"The model file is not valid JSON: {error}.") from None
     if not isinstance(document, dict) or document.pop("format", None) != FORMAT:
         raise ModelFileError(f'This is not a model file: it lacks "format": "{FORMAT}".')
-    if (version := document.pop("version", None)) != VERSION:
+    if (version := document.pop("version", None)) not in range(1, VERSION + 1):
         raise ModelFileError(
-            f"The model file has format version {version!r}, and this release reads {VERSION}. "
-            "A newer release may read it."
+            f"The model file has format version {version!r}, and this release reads 1 to "
+            f"{VERSION}. A newer release may read it."
         )
     with suppress(AttributeError, LookupError, TypeError, ValidationError):  # named below
         _share_conditions(document["patterns"])
@@ -72,7 +73,7 @@ def _check_model(model: Model) -> None:
     _require(model.classes is None or len(classes) > 1, "it has fewer than two classes")
     _require(_are_distinct(classes), "a class is listed twice")
     _require(set(features) <= set(model.columns or features), "a feature is not among its columns")
-    labels = classes if len(classes) > 2 else (None,)
+    labels = model.labels
     if isinstance(model.intercept, tuple):
         _require(
             len(model.intercept) == len(classes) > 2, "its intercepts do not match its classes"
@@ -83,6 +84,12 @@ def _check_model(model: Model) -> None:
         reach = abs(model.intercept)
     _require(all(a <= b for a, b in pairwise((0, *model.residuals))), "its residuals do not ascend")
     reach += max(model.residuals, default=0)
+    if model.noise:
+        reach += max(model.noise.scales) * max(model.noise.ratios, default=0)
+    _require(
+        model.diagnostics is None or model.diagnostics.suit(model.classes),
+        "its diagnostics do not suit its target",
+    )
 
     for feature in model.features:
         _check_feature(feature)
@@ -99,6 +106,24 @@ def _check_model(model: Model) -> None:
     for variable in model.variables:
         is_same = variable.missing_as == features[variable.name].missing_as
         _require(is_same, f"{variable.name!r} has two values of missing_as")
+    if model.decomposition is not None:
+        _check_decomposition(model.decomposition, model.patterns)
+
+
+def _check_decomposition(decomposition: Decomposition, patterns: Sequence[Pattern]) -> None:
+    """Effects only add up to the model if there is one for each set of each pattern's columns."""
+    _require(can_split(patterns), "it cannot have effects")
+    counts = {id: len(shares) for id, shares in decomposition.shares.items()}
+    wanted = {p.id: p.n_rules * (2 ** len(p.columns) - 1) for p in patterns}
+    _require(counts == wanted, "its shares do not match its rules")
+    subjects = {
+        (columns, pattern.label)
+        for pattern in patterns
+        for size in range(len(pattern.columns))
+        for columns in combinations(sorted(pattern.columns), size + 1)
+    }
+    listed = [(tuple(sorted(effect.columns)), effect.label) for effect in decomposition.effects]
+    _require(_are_distinct(listed) and set(listed) == subjects, "its effects are not its patterns'")
 
 
 def _check_feature(feature: Feature) -> None:

@@ -3,8 +3,9 @@
 from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
+from forest_garrote.features import Value
 from forest_garrote.record import OptionRecord
 
 Direction: TypeAlias = Literal["increasing", "decreasing"]
@@ -37,6 +38,8 @@ class Options(OptionRecord):
     """a list of numeric columns to read as categories"""
     class_weight: Literal["balanced"] | dict[str, Weight] | None = None
     """balanced, or a map from class label to a positive weight"""
+    positive: Value | None = None
+    """of two classes, the one that is the event, or left out for the last in sorted order"""
     n_folds: Annotated[int, Field(ge=0, le=100)] | None = None
     """the folds that measure held-out error, up to 100, or none to choose them from the data"""
     random_state: Annotated[int, Field(ge=0, lt=2**32)] = 0
@@ -54,10 +57,12 @@ class Options(OptionRecord):
 
     @field_validator("*", mode="before")
     @classmethod
-    def _read_text(cls, value: Any) -> Any:
+    def _read_text(cls, value: Any, info: ValidationInfo) -> Any:
         """Query strings, forms and flags bring text, where 1 is a count and 1.0 is a share."""
         if isinstance(value, np.generic):
             value = value.item()
+        if info.field_name == "positive":  # a label may be 01, none or true
+            return value
         if isinstance(value, bool):
             raise ValueError("true and false are not values of any option")
         if not isinstance(value, str):

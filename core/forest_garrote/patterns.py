@@ -63,12 +63,19 @@ class Pattern(Record):
     """With three or more classes, the class to whose score the pattern adds."""
     rules: tuple[Rule, ...] = Field(repr=False)
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The distinct columns that its variables belong to."""
+        return tuple(dict.fromkeys(variable.name for variable in self.variables))
+
 
 class Variable(Record):
     """A column that the retained patterns use."""
 
     name: str
     importance: float = Field(ge=0, le=1)
+    """Its mean absolute Shapley value, as a share of the sum over all columns. In a model without
+    effects, each pattern divides its importance equally among its variables."""
     missing_as: Value | None = omitted_if_none()
     monotone: Direction | None = None
     """Set if the prediction (the last class's probability) only ever moves this way with it."""

@@ -21,6 +21,36 @@ class Score(Record):
 class Scores(Record):
     garrote: Score
     ensemble: Score
+    """The trees that the patterns came from. They are grown for that, and are no yardstick."""
+    constant: Score | None = omitted_if_none()
+    """On held-out rows: the mean, or the classes' shares, of the rows that trained."""
+    random_forest: Score | None = omitted_if_none()
+    """On held-out rows: a fully grown Random Forest."""
+
+
+class Margin(Record):
+    """Two standard errors of a difference between two models. A smaller one is within the noise."""
+
+    error: float
+    accuracy: float | None = omitted_if_none()
+
+
+class Margins(Record):
+    """For the differences between the Garrote and each yardstick."""
+
+    constant: Margin
+    random_forest: Margin
+
+
+class Validation(Record):
+    """How the held-out scores were measured."""
+
+    n_folds: int
+    n_rows: int
+    forest_trees: int
+    forest_rows: int | None = omitted_if_none()
+    """The rows that each tree of the Random Forest drew, if a large table made that a limit."""
+    margins: Margins
 
 
 class Reduction(Record):
@@ -52,9 +82,12 @@ class Report(Record):
     """The kind of ensemble that the patterns came from."""
     n_trees: int
     n_rows: int
+    n_copies: int | None = omitted_if_none()
+    """Further rows that were exact copies of one of those, and became its weight."""
     metric: Metric
     held_out: Scores | None
     """From folds that repeat the whole fit. None with `n_folds=0`."""
+    validation: Validation | None = omitted_if_none()
     training: Scores
     patterns: Reduction
     rules: Reduction

@@ -108,7 +108,7 @@ class Summaries(Record):
     spreads: tuple[Spread, ...]
     """One for each column that the model uses."""
     overall: tuple[Overall, ...]
-    """For the leading columns, the greatest first."""
+    """For the leading columns, in a model that has no effects to draw in their place."""
     ensemble: tuple[EnsembleEffect, ...]
     """For the leading columns, every pair of those, and the leading retained pairs."""
 

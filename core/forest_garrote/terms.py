@@ -10,8 +10,9 @@ import numpy as np
 from forest_garrote.arrays import Bools, Floats
 from forest_garrote.features import Feature, Value
 from forest_garrote.model import Model
-from forest_garrote.patterns import Condition, Pattern
+from forest_garrote.patterns import Condition, Pattern, Rule
 
+COMPARISONS = {"<=": np.less_equal, ">": np.greater, "==": np.equal, "!=": np.not_equal}
 _RULES_AT_ONCE = 256
 
 
@@ -67,14 +68,9 @@ class Term:
     def _masks(self, points: Sequence[Floats]) -> Iterator[tuple[Floats, list[Bools]]]:
         """Blocks of rules: their weights, and for each column where their conditions hold."""
         for pattern in self.patterns:
-            places = [self.names.index(variable.name) for variable in pattern.variables]
-            for start in range(0, len(pattern.rules), _RULES_AT_ONCE):
-                block = pattern.rules[start : start + _RULES_AT_ONCE]
-                masks = [np.ones((len(block), len(own)), np.bool_) for own in points]
-                for slot, at in enumerate(places):
-                    conditions = [rule.conditions[slot] for rule in block]
-                    masks[at] &= _hold(conditions, self.features[at], points[at])
-                yield np.array([rule.weight for rule in block]), masks
+            for block in in_blocks(pattern.n_rules):
+                rules = pattern.rules[block]
+                yield np.array([r.weight for r in rules]), masks_of(rules, self.features, points)
 
     def _conditions(self, feature: Feature) -> Iterator[Condition]:
         conditions = (c for p in self.patterns for rule in p.rules for c in rule.conditions)
@@ -85,40 +81,50 @@ def _outer_by_row(left: Floats, right: Bools) -> Floats:
     return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
 
 
-def _hold(conditions: Sequence[Condition], feature: Feature, points: Floats) -> Bools:
-    """Conditions by points. They are all on one variable of a pattern, so all of one kind."""
-    is_upper = np.array([[c.op in (">", "==", "is_missing")] for c in conditions])
-    codes = np.array([[feature.encode(c.value)] for c in conditions if c.value is not None])
-    if not len(codes):
-        return np.asarray(np.isnan(points) == is_upper)
-    if feature.missing_as is None:
-        return np.asarray((points == codes) == is_upper)
-    filled = np.where(np.isnan(points), feature.encode(feature.missing_as), points)
-    return np.asarray((filled > codes) == is_upper)
+def in_blocks(n_items: int, size: int = _RULES_AT_ONCE) -> Iterator[slice]:
+    return (slice(start, start + size) for start in range(0, n_items, size))
+
+
+def masks_of(
+    rules: Sequence[Rule], features: Sequence[Feature], points: Sequence[Floats]
+) -> list[Bools]:
+    """For each column, rules by its points: whether the rule's conditions on it all hold."""
+    masks = []
+    for feature, own in zip(features, points, strict=True):
+        fill = np.nan if feature.missing_as is None else feature.encode(feature.missing_as)
+        filled = np.where(np.isnan(own), fill, own)
+        mask = np.ones((len(rules), len(own)), np.bool_)
+        for row, rule in zip(mask, rules, strict=True):
+            for condition in rule.conditions:
+                if condition.variable != feature.name:
+                    continue
+                if condition.value is None:
+                    row &= np.isnan(own) == (condition.op == "is_missing")
+                else:
+                    row &= COMPARISONS[condition.op](filled, feature.encode(condition.value))
+        masks.append(mask)
+    return masks
 
 
 def features_named(model: Model, names: Sequence[str]) -> tuple[Feature, ...]:
-    by_name = {feature.name: feature for feature in model.inputs}
-    return tuple(by_name[name] for name in names)
+    return tuple(map(model.feature, names))
 
 
 def term_of(model: Model, pattern: Pattern) -> Term:
-    names = list(dict.fromkeys(variable.name for variable in pattern.variables))
-    return Term(features_named(model, names), pattern.label, (pattern,))
+    return Term(features_named(model, pattern.columns), pattern.label, (pattern,))
 
 
 def term_on(model: Model, names: Sequence[str], label: Value | None) -> Term:
     """All the patterns on just these columns, of which there may be none."""
-    own = (p for p in model.patterns if {v.name for v in p.variables} == set(names))
+    own = (p for p in model.patterns if set(p.columns) == set(names))
     return Term(features_named(model, names), label, tuple(p for p in own if p.label == label))
 
 
 def terms(model: Model, n_columns: int) -> list[Term]:
     """The main effects, the pairs and so on, most important first."""
-    rank = {variable.name: place for place, variable in enumerate(model.variables)}
     groups: dict[tuple[tuple[str, ...], Value | None], list[Pattern]] = defaultdict(list)
     for pattern in model.patterns:
-        names = sorted({variable.name for variable in pattern.variables}, key=rank.__getitem__)
+        names = sorted(pattern.columns, key=model.ranks.__getitem__)
         if len(names) == n_columns:
             groups[tuple(names), pattern.label].append(pattern)
     found = [

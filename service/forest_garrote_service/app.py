@@ -27,6 +27,7 @@ from forest_garrote_service.api.guard import Guard
 from forest_garrote_service.api.observer import Observer
 from forest_garrote_service.api.problems import Problems, to_reply
 from forest_garrote_service.api.routes import (
+    answers,
     models,
     open_inference,
     operations,
@@ -46,7 +47,17 @@ logger = logging.getLogger(__name__)
 
 _ROUTERS = [
     module.router
-    for module in (training, models, preview, predict, views, open_inference, operations, web)
+    for module in (
+        training,
+        models,
+        preview,
+        predict,
+        answers,
+        views,
+        open_inference,
+        operations,
+        web,
+    )
 ]
 
 

@@ -77,12 +77,43 @@ def test_fit_takes_every_option_and_reports_on_stderr(run):
     )
     assert [feature.name for feature in model.features] == ["area", SHOP, "rooms"]
     assert out == ""
-    assert all(words in err for words in ("100%", "Held out: log loss", "Saved to cheap.json"))
+    assert all(
+        words in err
+        for words in (
+            "100%",
+            "On held-out rows: accuracy",
+            "a Random Forest",
+            "Saved to cheap.json",
+        )
+    )
 
     predicted = pl.read_csv(run("predict", "cheap.json", "houses.csv").out.encode())
     assert predicted.columns == ["prediction", "probability_false", "probability_true"]
     assert_array_equal(predicted["prediction"], predicted["probability_true"] > 0.5)
     assert (predicted["prediction"] == (DATA["price"] < 120)).mean() > 0.8
+    strict = pl.read_csv(
+        run("predict", "cheap.json", "houses.csv", "--threshold", "0.9").out.encode()
+    )
+    assert_array_equal(strict["prediction"], predicted["probability_true"] >= 0.9)
+
+
+def test_effects_reasons_and_diagnostics_agree_with_python(run):
+    model = forest_garrote.load("model.json")
+    listed = json.loads(run("effects", "model.json", "--grid").out)
+    assert listed["effects"] == [effect.model_dump(mode="json") for effect in model.effects_]
+    assert model.effects_[0].description in run("effects", "model.json", "--top", "1").out
+    assert "\x1b" not in run("effects", "model.json").out
+
+    reply = json.loads(run("predict", "model.json", "houses.csv", "--reasons", "2", "--json").out)
+    assert reply["reasons"] == [[r.model_dump() for r in row] for row in model.reasons(DATA, 2)]
+    assert (
+        "'reasons' must be"
+        in run("predict", "model.json", "houses.csv", "--reasons", "0", status=1).err
+    )
+
+    assert model.diagnostics_.verdict.headline in run("diagnostics", "model.json").out
+    told = json.loads(run("diagnostics", "model.json", "--json").out)
+    assert told == model.diagnostics_.model_dump(mode="json")
 
 
 def test_help_shows_a_flag_for_each_option(run):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from forest_garrote import DataError, ForestGarroteClassifier, OptionError, load
+from forest_garrote import DataError, ForestGarroteClassifier, GarroteWarning, OptionError, load
 from tests.samples import QUICK, labels, mixed, numbers
 
 
@@ -54,7 +54,8 @@ def test_three_classes_work_under_every_budget_even_with_a_lone_row(ensemble, bu
 
 def test_classes_that_separate_perfectly_give_a_small_finite_model():
     X = numbers()[0]
-    model = ForestGarroteClassifier().fit(X, X[:, 0] > 0)
+    with pytest.warns(GarroteWarning, match="'x0' alone predicts"):
+        model = ForestGarroteClassifier().fit(X, X[:, 0] > 0)
     assert model.score(X, X[:, 0] > 0) > 0.98
     assert len(model.patterns_) < 15
     assert model.report_["solver"]["status"] == "optimal"

@@ -62,7 +62,7 @@ def test_every_fitted_attribute_is_documented(estimator):
     fitted = estimator(budget=1, n_trees=2, n_folds=0).fit(
         [[x] for x in range(40)], [0] * 20 + [1] * 20
     )
-    attributes = {name for name in vars(fitted) if name.endswith("_")}
+    attributes = {name for name in dir(fitted) if name.endswith("_") and name[0] != "_"}
     assert set(entries(estimator, "Attributes")) == attributes | {"feature_names_in_"}
 
 

@@ -33,9 +33,8 @@ def test_an_outlier_does_not_squeeze_the_histogram():
     assert fit_frame(pl.DataFrame({"x": x}), x > 0.5).summaries.spread("x").values[1] < 1
 
 
-@pytest.mark.parametrize("kind", ["regression", "multiclass"])
-def test_overall_effects_are_partial_dependence(kind):
-    fitted = model(kind)
+def test_a_model_without_effects_stores_its_partial_dependence():
+    fitted = model("large")
     rows, predictor = coded(fitted, awkward()[0]), Predictor(fitted)
     names = [feature.name for feature in fitted.inputs]
     checked = [e for e in fitted.summaries.overall if e.name in (LONG, TOWN, "member")]
@@ -45,8 +44,7 @@ def test_overall_effects_are_partial_dependence(kind):
         for value in fitted.summaries.spread(effect.name).middles:
             changed = rows.copy()
             changed[:, names.index(effect.name)] = value
-            scores = np.atleast_1d(predictor.scores(changed).mean(axis=0))
-            means.append(scores[fitted.classes.index(effect.label) if effect.label else 0])
+            means.append(predictor.scores(changed).mean())
         assert np.ptp(effect.values - means) <= 1.01 * np.ptp(means) / 255
 
 
@@ -100,7 +98,7 @@ def test_prediction_does_not_read_them():
     ],
 )
 def test_damage_is_refused_on_load(path, value):
-    document = json.loads(model_file.dumps(model("regression")))
+    document = json.loads(model_file.dumps(model("large" if "overall" in path else "regression")))
     parent = document["summaries"]
     for step in path[:-1]:
         parent = parent[step]

@@ -21,6 +21,10 @@ from forest_garrote.terms import term_of, terms
 from tests.reading.models import CLASSES, LONG, MONEY, TOWN, awkward, coded, fit_frame, model
 
 NAMES = FigureName.__args__
+OF_NUMBERS, OF_CLASSES = (
+    {"predicted", "residuals"},
+    {"calibration", "roc", "precision_recall", "confusion"},
+)
 
 
 def row_for(fitted):
@@ -48,8 +52,15 @@ def assert_legible(figure):
         assert not [(text, other) for other, own in boxes[:place] if core.overlaps(own.padded(-3))]
 
 
-@pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("kind", ["regression", "multiclass", "default", "empty classifier"])
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [
+        (kind, name)
+        for kind in ("regression", "multiclass", "default", "empty classifier")
+        for name in NAMES
+        if name not in (OF_CLASSES if kind == "regression" else OF_NUMBERS)
+    ],
+)
 def test_every_figure_is_legible_and_silent(kind, name, caplog):
     figure = draw(model(kind), name, row_for(model(kind)))
     assert len(texts(figure)) >= 2
@@ -74,11 +85,15 @@ def test_a_pattern_of_each_degree_and_a_long_ranking():
 def test_the_list_holds_figures_that_draw():
     fitted = model("multiclass")
     listed = list_figures(fitted)
-    assert {listing.name for listing in listed} == set(NAMES) - {"waterfall"}
+    assert {listing.name for listing in listed} == set(NAMES) - {"waterfall", *OF_NUMBERS}
     assert len({(item.name, *item.arguments.items()) for item in listed}) == len(listed)
     for listing in {listing.name: listing for listing in listed if listing.arguments}.values():
         assert draw(fitted, listing.name, **listing.arguments).axes
-    assert [listing.name for listing in list_figures(model("empty"))] == ["budget"]
+    assert [listing.name for listing in list_figures(model("empty"))] == [
+        "budget",
+        "predicted",
+        "residuals",
+    ]
 
 
 def test_names_stay_text():
@@ -215,6 +230,8 @@ def test_importing_the_views_loads_no_heavy_library():
         ("regression", "importance", {"top": 0}, "top"),
         ("binary", "matrix", {"class": True}, "three or more classes"),
         ("multiclass", "matrix", {"class": "huge"}, "Unknown class 'huge'"),
+        ("regression", "roc", {}, "is for classification, and this model is for regression"),
+        ("large", "residuals", {}, "need held-out rows"),
         ("regression", "waterfall", {}, "needs a row"),
     ],
 )

@@ -6,8 +6,8 @@ import pytest
 
 from forest_garrote.patterns import PatternVariable
 from forest_garrote.reading.listing import PatternList, list_patterns
+from forest_garrote.reading.own_words import rule_in_words
 from forest_garrote.reading.sentence_parts import parts_of_pattern
-from forest_garrote.reading.words import describe_rule
 from tests.reading.models import model
 
 
@@ -22,7 +22,9 @@ def test_the_parts_join_to_the_sentence(kind):
     assert listed["patterns"]
     for item, pattern in zip(listed["patterns"], model(kind).patterns, strict=True):
         assert joined(item) == pattern.description
-        assert [*map(joined, item["rules"])] == [*map(describe_rule, pattern.rules)]
+        assert [*map(joined, item["rules"])] == [
+            rule_in_words(model(kind), r) for r in pattern.rules
+        ]
     assert not any("parts" in item for item in list_patterns(model(kind))["patterns"])
 
 
@@ -32,7 +34,7 @@ def test_a_name_cannot_pass_for_a_verb_or_another_name():
         PatternVariable(name="\x000\x00", direction="decreasing", level="rises"),
     )
     pattern = model("regression").patterns[0].model_copy(update={"variables": variables})
-    assert [(part.text, part.kind) for part in parts_of_pattern(pattern)] == [
+    assert [(part.text, part.kind) for part in parts_of_pattern(model("regression"), pattern)] == [
         ("rises", "increasing"),
         (" with ", "words"),
         ("falls", "name"),

@@ -1,22 +1,41 @@
 """The steps of a waterfall, which the figure and the web page share."""
 
+import numpy as np
+import polars as pl
 import pytest
 
 from forest_garrote.predictor import Predictor
 from forest_garrote.reading.figures import Arguments
 from forest_garrote.reading.waterfall_steps import waterfall_of
-from tests.reading.models import awkward, coded, model
+from tests.reading.models import awkward, coded, fit_frame, model
 
 
 def waterfall_and_score(kind, **arguments):
     fitted = model(kind)
     predictor, row = Predictor(fitted), coded(fitted, awkward()[0].head(1))
-    added = predictor.contributions(row)[0].tolist()
-    return waterfall_of(fitted, added, Arguments(**arguments)), predictor.scores(row)[0]
+    return waterfall_of(predictor, row, Arguments(**arguments)), predictor.scores(row)[0]
 
 
-def test_patterns_on_the_same_columns_make_one_step():
-    waterfall, score = waterfall_and_score("large")
+def test_from_the_average_row_a_step_is_a_columns_shapley_value():
+    fitted, (waterfall, score) = model("regression"), waterfall_and_score("regression")
+    [values] = Predictor(fitted).shapley(coded(fitted, awkward()[0].head(1)))
+    expected = {(f.name,): value for f, value in zip(fitted.inputs, values, strict=True)}
+    assert {step.variables: step.change for step in waterfall.steps} == expected
+    assert waterfall.start + sum(values) == pytest.approx(score)
+    rest = waterfall_and_score("regression", top=1)[0].rest
+    assert rest.text == f"{len(values) - 1} other columns"
+
+
+def test_the_rest_is_never_the_largest_step():
+    X = pl.DataFrame(np.random.default_rng(0).random((300, 16)))
+    fitted = fit_frame(X, X.sum_horizontal(), max_degree=1, n_folds=0, max_features=1, n_trees=200)
+    waterfall = waterfall_of(Predictor(fitted), np.ones((1, 16)), Arguments())
+    assert 0 < waterfall.rest.change <= waterfall.steps[0].change
+    assert len(waterfall.steps) > 10
+
+
+def test_without_effects_patterns_on_the_same_columns_make_one_step():
+    waterfall, score = waterfall_and_score("large", top=10)
     by_columns = {}
     for pattern in model("large").patterns:
         columns = tuple(sorted({variable.name for variable in pattern.variables}))

@@ -19,7 +19,7 @@ def steps_along(model, X, column):
     return np.diff(values.reshape(len(X), -1))
 
 
-@pytest.mark.filterwarnings("ignore:No pattern was retained")
+@pytest.mark.filterwarnings("ignore:No pattern was retained", "ignore:This model is little better")
 @settings(max_examples=25, deadline=None, derandomize=True, database=None)
 @given(
     seed=st.integers(0, 1000),

@@ -3,7 +3,6 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass
 from inspect import signature
 from os import PathLike
 from pathlib import Path
@@ -22,54 +21,21 @@ from sklearn.utils.validation import (
 )
 
 from forest_garrote import model_file
-from forest_garrote.arrays import Floats
+from forest_garrote.arrays import Floats, Ints
 from forest_garrote.errors import DataError, GarroteWarning
+from forest_garrote.estimators.answers import Answers
+from forest_garrote.estimators.explanations import Explanation
 from forest_garrote.estimators.inputs import as_frame_or_matrix, as_frozen_saw_it, name_columns
-from forest_garrote.estimators.views import Views
 from forest_garrote.model import Model
 from forest_garrote.options import Options
-from forest_garrote.patterns import Pattern
 from forest_garrote.predictor import Predictor
 from forest_garrote.tables import Table, read_inputs, table_from_frame
+from forest_garrote.tables.names import find_columns
 from forest_garrote.training.fit import fit
 from forest_garrote.training_data import Dataset
 
 
-@dataclass(frozen=True)
-class Explanation:
-    """What each pattern adds to each row, as `explain` returns it.
-
-    The intercept plus a row of contributions is that row's prediction, or its log-odds. With three
-    or more classes there is an intercept per class, and a pattern adds to its `label`.
-
-    Attributes
-    ----------
-    intercept : float or tuple of float
-        Where every row starts.
-    contributions : ndarray of shape (n_samples, n_patterns)
-        In the target's units, or in log-odds.
-    patterns : tuple of Pattern
-        The pattern behind each column of `contributions`, most important first.
-
-    Examples
-    --------
-    >>> from forest_garrote import ForestGarroteRegressor
-    >>> X = [[area] for area in range(100)]
-    >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
-    >>> model = ForestGarroteRegressor(n_trees=10).fit(X, y)
-    >>> why = model.explain([[80]])
-    >>> why.patterns[0].description
-    'rises with x0'
-    >>> round(why.intercept + why.contributions[0].sum())
-    30
-    """
-
-    intercept: float | tuple[float, ...]
-    contributions: Floats
-    patterns: tuple[Pattern, ...]
-
-
-class GarroteEstimator(Views, BaseEstimator, ABC):  # type: ignore[misc]
+class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
     _selects_rules: ClassVar[bool] = False
 
     def __init__(
@@ -210,6 +176,7 @@ class GarroteEstimator(Views, BaseEstimator, ABC):  # type: ignore[misc]
         return estimator._adopt(model)
 
     def _adopt(self, model: Model) -> Self:
+        self.__dict__.pop("_effects", None)
         self.model_ = model
         self.patterns_ = model.patterns
         self.intercept_ = model.intercept
@@ -227,17 +194,16 @@ class GarroteEstimator(Views, BaseEstimator, ABC):  # type: ignore[misc]
         )
         return self
 
-    def _read(self, X: Any) -> tuple[Predictor, Floats]:
+    def _read(self, X: Any, *, in_full: bool = False) -> tuple[Predictor, Floats]:
         """Frames are matched by name, and arrays by place."""
         if not self.__sklearn_is_fitted__():  # the check itself takes as long as many predictions
             check_is_fitted(self)
-        inputs = self.model_.inputs
+        inputs = self.model_.inputs_in_full if in_full else self.model_.inputs
         is_plain = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and len(X)
         if is_plain and self._in_place and X.shape[1] == self.n_features_in_ and X.flags.aligned:
             return self._in_place, X
         X = as_frame_or_matrix(X)
-        is_named = not isinstance(X, np.ndarray) and all(isinstance(c, str) for c in X.columns)
-        if is_named and hasattr(self, "feature_names_in_"):
+        if self._is_matched_by_name(X):
             table = table_from_frame(X, [feature.name for feature in inputs])
         elif X.shape[1] != self.n_features_in_:
             raise DataError(
@@ -251,6 +217,20 @@ class GarroteEstimator(Views, BaseEstimator, ABC):  # type: ignore[misc]
         values, notes = read_inputs(table, inputs)
         _warn(notes)
         return self._predictor, values
+
+    def _is_matched_by_name(self, X: Any) -> bool:
+        is_named = not isinstance(X, np.ndarray) and all(isinstance(c, str) for c in X.columns)
+        return is_named and hasattr(self, "feature_names_in_")
+
+    def _places_in(self, X: Any) -> tuple[int, Ints]:
+        X = as_frame_or_matrix(X)
+        if not self._is_matched_by_name(X):
+            return self.n_features_in_, self._places
+        names = [str(column) for column in X.columns]
+        found = find_columns(
+            names, [f.name for f in self.model_.inputs], "which the model needs", []
+        )
+        return len(names), np.array([names.index(name) for name in found], np.int64)
 
     def _scores(self, X: Any) -> Floats:
         predictor, values = self._read(X)
@@ -269,7 +249,7 @@ class GarroteEstimator(Views, BaseEstimator, ABC):  # type: ignore[misc]
         -------
         explanation : Explanation
             Its `intercept` plus a row of its `contributions` is that row's prediction, or for a
-            classifier its log-odds.
+            classifier its log-odds. It prints as a short table.
 
         Examples
         --------

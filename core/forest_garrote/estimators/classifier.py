@@ -11,7 +11,8 @@ from sklearn.utils import assert_all_finite
 from sklearn.utils.multiclass import check_classification_targets
 
 from forest_garrote.arrays import Floats
-from forest_garrote.errors import DataError
+from forest_garrote.checks import put_event_last
+from forest_garrote.errors import DataError, OptionError
 from forest_garrote.estimators.base import GarroteEstimator
 from forest_garrote.features import Value
 from forest_garrote.model import Model
@@ -20,12 +21,14 @@ from forest_garrote.predictor import to_probabilities
 from forest_garrote.tables import Table, prepare_xy
 from forest_garrote.training_data import Dataset
 
+_NOT_SHARED = ("self", "class_weight", "positive", "__class__")
+
 
 class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignore[misc]
     """A tree ensemble for class labels, cut down to a few monotone patterns.
 
     A pattern is a sum of rules that only rises or falls with each of its columns. With two classes
-    the patterns add up to the log-odds of the second. With more, each adds to the score of one
+    the patterns add up to the log-odds of the event. With more, each adds to the score of one
     class, and a softmax gives the probabilities. Print a fitted estimator to read its patterns.
 
     Parameters
@@ -54,13 +57,17 @@ class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignor
         function of their number, or "oob" for the share with the lowest out-of-bag loss. None
         chooses it from the data.
     monotone : dict or None, default=None
-        Maps a column's name or place to "increasing" or "decreasing". The probability of the last
-        of `classes_` then never moves the other way with that column.
+        Maps a column's name or place to "increasing" or "decreasing". The probability of the
+        `positive` class, or else the last of `classes_`, then never moves the other way with that
+        column.
     categorical : list of str or int, or None, default=None
         Numeric columns to read as categories, by name or place. Text needs no mention here.
     class_weight : dict, "balanced" or None, default=None
         Maps a label to a positive weight for its rows. "balanced" gives each class the same total
         weight. The probabilities are then those of the reweighted classes.
+    positive : label or None, default=None
+        Of two classes, the one that is the event. Patterns, effects, reasons and `monotone` then
+        speak of it. None means the second of `classes_`.
     n_folds : int or None, default=None
         The folds that choose the budget and measure held-out error, from 2 to 100. None chooses
         their number from the data. 0 skips them, and then nothing can be chosen on held-out rows:
@@ -81,11 +88,19 @@ class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignor
         class to whose score it adds.
     intercept_ : float or tuple of float
         The log-odds before any pattern adds to them, or a score per class if there are over two.
+    effects_ : tuple of ListedEffect
+        What each column does alone, and what pairs and triples add to that, most important first.
+        Each has its `columns`, an `importance`, a `description` in words and a `grid` of values.
+    baseline_ : float or tuple of float
+        The mean score of the training rows, which effects and reasons start from.
+    diagnostics_ : Quality
+        The `verdict` against a Random Forest, where the model is `worst`, and the `held_out`
+        numbers behind its figures.
     feature_importances_ : ndarray of shape (n_features_in_,)
-        Each column's share of the model's importance. It is 0 if no pattern uses the column.
+        Each column's share of the mean absolute Shapley values. It is 0 if no pattern uses it.
     report_ : dict
-        Held-out and training error beside the ensemble's, sizes before and after, the budgets
-        tried, the solver's status and the time that each stage took.
+        Held-out error beside a Random Forest's and a constant's, training error, sizes before and
+        after, the budgets tried, the solver's status and the time that each stage took.
     model_ : Model
         All that the model file holds.
     n_features_in_ : int
@@ -122,15 +137,18 @@ class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignor
         monotone: dict[Any, str] | None = None,
         categorical: Any = None,
         class_weight: dict[Any, float] | str | None = None,
+        positive: Any = None,
         n_folds: int | None = None,
         random_state: Any = 0,
         n_jobs: int | None = None,
     ) -> None:
-        shared = {
-            k: v for k, v in locals().items() if k not in ("self", "class_weight", "__class__")
-        }
-        super().__init__(**shared)
+        super().__init__(**{k: v for k, v in locals().items() if k not in _NOT_SHARED})
         self.class_weight = class_weight
+        self.positive = positive
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of an earlier release lacks the parameters that were added since."""
+        super().__setstate__({"positive": None} | state)
 
     def _options(self, table: Table) -> dict[str, Any]:
         options = super()._options(table)
@@ -159,10 +177,15 @@ class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignor
             raise DataError(
                 f"The frozen ensemble has the classes {own}, and y has {self.classes_}."
             )
-        labels = self.classes_.tolist()
-        return replace(
-            dataset, classes=tuple(v if isinstance(v, Value) else str(v) for v in labels)
-        )
+        labels = tuple(v if isinstance(v, Value) else str(v) for v in self.classes_.tolist())
+        dataset = replace(dataset, classes=labels)
+        is_turned = put_event_last(dataset, options).classes != labels
+        if is_turned and isinstance(self.ensemble, FrozenEstimator):
+            raise OptionError(
+                f"A frozen ensemble's trees speak of {labels[1]!r}, so 'positive' cannot name "
+                "the other class. Do not freeze it."
+            )
+        return dataset
 
     @classmethod
     def from_model(cls, model: Model) -> Self:
@@ -188,7 +211,8 @@ class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignor
         ['cheap', 'dear']
         """
         estimator = super().from_model(model)
-        estimator.classes_ = np.array(model.classes)
+        labels = np.array(model.classes)
+        estimator.classes_ = labels if model.options.positive is None else np.sort(labels)
         return estimator
 
     def decision_function(self, X: Any) -> Floats:
@@ -203,7 +227,8 @@ class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignor
         Returns
         -------
         scores : ndarray of shape (n_samples,) or (n_samples, n_classes)
-            The log-odds of the second of two classes, or a score per class if there are more.
+            The log-odds of the second of `classes_`, or a score per class if there are more. So
+            where `positive` is the first of two, it is minus the sum.
 
         Examples
         --------
@@ -214,7 +239,9 @@ class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignor
         >>> (model.decision_function([[20], [80]]) > 0).tolist()
         [False, True]
         """
-        return self._scores(X)
+        scores, model = self._scores(X), self.model_
+        is_turned = model.options.positive is not None and np.argsort(model.classes or ())[0] == 1
+        return -scores if is_turned else scores
 
     def predict_proba(self, X: Any) -> Floats:
         """Give the probability of each class for each row.
@@ -239,7 +266,7 @@ class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignor
         >>> model.predict_proba([[20], [80]]).round().tolist()
         [[1.0, 0.0], [0.0, 1.0]]
         """
-        return to_probabilities(self._scores(X))
+        return to_probabilities(self.decision_function(X))
 
     def predict(self, X: Any) -> NDArray[Any]:
         """Predict the likeliest class for each row.

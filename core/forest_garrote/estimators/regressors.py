@@ -10,7 +10,7 @@ from sklearn.utils import check_array
 from forest_garrote.arrays import Floats
 from forest_garrote.estimators.base import GarroteEstimator
 from forest_garrote.options import Options
-from forest_garrote.predictor.intervals import half_width
+from forest_garrote.predictor.intervals import intervals_around
 from forest_garrote.tables import Table, prepare_xy
 from forest_garrote.training_data import Dataset
 
@@ -68,11 +68,19 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         `importance`, and the `rules` that it sums.
     intercept_ : float
         The prediction before any pattern adds to it.
+    effects_ : tuple of ListedEffect
+        What each column does alone, and what pairs and triples add to that, most important first.
+        Each has its `columns`, an `importance`, a `description` in words and a `grid` of values.
+    baseline_ : float
+        The mean score of the training rows, which effects and reasons start from.
+    diagnostics_ : Quality
+        The `verdict` against a Random Forest, where the model is `worst`, and the `held_out`
+        numbers behind its figures.
     feature_importances_ : ndarray of shape (n_features_in_,)
-        Each column's share of the model's importance. It is 0 if no pattern uses the column.
+        Each column's share of the mean absolute Shapley values. It is 0 if no pattern uses it.
     report_ : dict
-        Held-out and training error beside the ensemble's, sizes before and after, the budgets
-        tried, the solver's status and the time that each stage took.
+        Held-out error beside a Random Forest's and a constant's, training error, sizes before and
+        after, the budgets tried, the solver's status and the time that each stage took.
     model_ : Model
         All that the model file holds.
     n_features_in_ : int
@@ -138,8 +146,8 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
     def predict_interval(self, X: Any, level: float = 0.9) -> Floats:
         """Give each row a range that holds its true value with probability `level`.
 
-        The ranges come from the residuals of held-out rows, and all have the same width. A model
-        fitted with `n_folds=0` has none.
+        The ranges come from the residuals of held-out rows, and are wider at predictions where
+        those were larger. A model fitted with `n_folds=0` has none.
 
         Parameters
         ----------
@@ -168,8 +176,8 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         >>> model.predict_interval([[20], [80], [90]], level=0.8).shape
         (3, 2)
         """
-        predictions, width = self._scores(X), half_width(self.model_, level)
-        return np.column_stack([predictions - width, predictions + width])
+        predictions = self._scores(X)
+        return intervals_around(self.model_, predictions, level)
 
 
 class RuleEnsembleRegressor(ForestGarroteRegressor):
@@ -222,11 +230,19 @@ class RuleEnsembleRegressor(ForestGarroteRegressor):
         One pattern for each retained rule, most important first.
     intercept_ : float
         The prediction before any pattern adds to it.
+    effects_ : tuple of ListedEffect
+        What each column does alone, and what pairs and triples add to that, most important first.
+        Each has its `columns`, an `importance`, a `description` in words and a `grid` of values.
+    baseline_ : float
+        The mean score of the training rows, which effects and reasons start from.
+    diagnostics_ : Quality
+        The `verdict` against a Random Forest, where the model is `worst`, and the `held_out`
+        numbers behind its figures.
     feature_importances_ : ndarray of shape (n_features_in_,)
-        Each column's share of the model's importance. It is 0 if no pattern uses the column.
+        Each column's share of the mean absolute Shapley values. It is 0 if no pattern uses it.
     report_ : dict
-        Held-out and training error beside the ensemble's, sizes before and after, the budgets
-        tried, the solver's status and the time that each stage took.
+        Held-out error beside a Random Forest's and a constant's, training error, sizes before and
+        after, the budgets tried, the solver's status and the time that each stage took.
     model_ : Model
         All that the model file holds.
     n_features_in_ : int

@@ -28,7 +28,11 @@ class Views(BaseEstimator, ABC):  # type: ignore[misc]
     _places: Ints
 
     @abstractmethod
-    def _read(self, X: Any) -> tuple[Predictor, Floats]: ...
+    def _read(self, X: Any, *, in_full: bool = False) -> tuple[Predictor, Floats]: ...
+
+    def _inputs_of(self, values: Floats) -> Floats:
+        """`_read` leaves a plain array as it lies, with the columns that no pattern uses."""
+        return values[:, self._places] if values.shape[1] > len(self._places) else values
 
     def plot(self, name: str = "importance", X: Any = None, **arguments: Any) -> "Figure":
         """Draw a figure of the model, or of one prediction.
@@ -65,9 +69,7 @@ class Views(BaseEstimator, ABC):  # type: ignore[misc]
         check_is_fitted(self)
         row = None
         if X is not None:
-            row = self._read(_as_rows(X))[1]
-            if row.shape[1] > len(self._places):  # a plain array, which is read where it lies
-                row = row[:, self._places]
+            row = self._inputs_of(self._read(_as_rows(X), in_full=True)[1])
         return figures.draw(self.model_, name, row, **arguments)
 
     def figures(self) -> list[figures.Listing]:
@@ -136,7 +138,7 @@ class Views(BaseEstimator, ABC):  # type: ignore[misc]
         Returns
         -------
         html : str
-            The model's accuracy, patterns and figures. It has no script, and loads nothing.
+            Its effects, accuracy, patterns and figures. It has no script, and loads nothing.
 
         Examples
         --------

@@ -5,7 +5,7 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 from forest_garrote.model import Model
-from forest_garrote.reading import listing, words
+from forest_garrote.reading import listing, own_words, verdict, words
 from forest_garrote.reading.figures import Listing, draw, list_figures, render
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def _templates() -> "Environment":
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(listing=listing, words=words)
+    environment.globals.update(listing=listing, own_words=own_words, verdict=verdict, words=words)
     return environment
 
 

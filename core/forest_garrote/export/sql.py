@@ -31,7 +31,6 @@ def to_sql(
     engine = ENGINES[dialect]
     _check_distinct(engine, [feature.name for feature in model.inputs])
     classes = model.classes or ()
-    labels = classes if len(classes) > 2 else (None,)
     chances = _name_per_class(engine, "probability", classes)
     scores = _name_per_class(engine, "score", classes) if len(classes) > 2 else ["log_odds"]
     scores = scores if classes else ["prediction"]
@@ -39,7 +38,7 @@ def to_sql(
     intercepts = np.atleast_1d(model.intercept).tolist()
     sums = [
         (name, *_Sum(model, engine).of(label, intercept))
-        for name, label, intercept in zip(scores, labels, intercepts, strict=True)
+        for name, label, intercept in zip(scores, model.labels, intercepts, strict=True)
     ]
     kept = _kept(model, engine, keep, ["prediction", *chances, *scores])
     select = engine.add_columns(sums, f"{_table(table)} AS source", kept)

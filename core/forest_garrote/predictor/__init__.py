@@ -11,8 +11,10 @@ from forest_garrote.arrays import Floats, Ints
 from forest_garrote.errors import DataError
 from forest_garrote.jit import count_threads
 from forest_garrote.model import Model
+from forest_garrote.partial_dependence import baseline_of
 from forest_garrote.predictor.kernels import run
 from forest_garrote.predictor.plan import Plan, make_plan
+from forest_garrote.predictor.shapley import make_shapley_plan
 
 _ROWS_PER_THREAD = 4096
 _BYTES_PER_RECORD = 600
@@ -27,9 +29,7 @@ class Predictor:
     def __init__(self, model: Model) -> None:
         self.model = model
         self._intercept = np.atleast_1d(np.array(model.intercept, np.float64))
-        classes = model.classes or ()
-        outputs = [0 if p.label is None else classes.index(p.label) for p in model.patterns]
-        self._plan = make_plan(model, outputs)
+        self._plan = make_plan(model, [model.output_of(p.label) for p in model.patterns])
         self._width = len(model.inputs)
         self._columns: Ints = np.arange(self._width)
 
@@ -38,11 +38,19 @@ class Predictor:
         return make_plan(self.model, range(len(self.model.patterns)))
 
     @cached_property
+    def _shapley_plan(self) -> tuple[Plan, Floats]:
+        return make_shapley_plan(self.model)
+
+    @cached_property
+    def baseline(self) -> float | tuple[float, ...]:
+        return baseline_of(self.model)
+
+    @cached_property
     def nbytes(self) -> int:
         """An estimate of the memory held, with the model and with room for explanations."""
         n_rules = sum(pattern.n_rules for pattern in self.model.patterns)
         records = n_rules + 2 * len(self._plan.cuts) + len(self.model.features)
-        return 2 * sum(array.nbytes for array in self._plan) + records * _BYTES_PER_RECORD
+        return 5 * sum(array.nbytes for array in self._plan) + records * _BYTES_PER_RECORD
 
     def reading(self, columns: Ints, width: int) -> "Predictor":
         """A twin that finds its inputs at these columns of a wider matrix, which saves a copy."""
@@ -62,6 +70,11 @@ class Predictor:
     def contributions(self, values: Floats) -> Floats:
         """Rows by patterns. With the intercept, a row adds up to its score."""
         return self._run(self._plan_by_pattern, np.zeros(len(self.model.patterns)), values, 1)
+
+    def shapley(self, values: Floats, n_jobs: int | None = None) -> Floats:
+        """Rows by inputs, and by classes if there are over two. With `baseline`, they add up."""
+        sums = self._run(*self._shapley_plan, values, count_threads(n_jobs))
+        return sums.reshape(len(values), len(self.model.inputs), *np.shape(self.model.intercept))
 
     def _run(self, plan: Plan, base: Floats, values: Floats, threads: int) -> Floats:
         if values.ndim != 2 or values.shape[1] != self._width:

@@ -7,6 +7,7 @@ import numpy as np
 from forest_garrote.arrays import Bools, Floats, Ints
 from forest_garrote.features import Feature
 from forest_garrote.patterns import Condition
+from forest_garrote.terms import COMPARISONS
 
 
 class Axis:
@@ -29,7 +30,7 @@ class Axis:
         if condition.value is None:
             is_missing = np.arange(len(self)) == len(self) - 1
             return np.asarray(is_missing == (condition.op == "is_missing"))
-        compare = _COMPARISONS[condition.op]
+        compare = COMPARISONS[condition.op]
         return np.asarray(compare(self._samples, self._codes[condition.value]))
 
     def shortcut(self) -> tuple[float, float, Ints]:
@@ -42,6 +43,3 @@ class Axis:
             return 0.0, 0.0, np.array([0, len(self.cuts)])
         cells = np.minimum((self.cuts - low) * scale, n_cells - 1).astype(np.int64)
         return float(low), float(scale), np.searchsorted(cells, np.arange(n_cells + 1))
-
-
-_COMPARISONS = {"<=": np.less_equal, ">": np.greater, "==": np.equal, "!=": np.not_equal}

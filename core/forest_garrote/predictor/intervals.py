@@ -1,18 +1,35 @@
 """Conformal prediction intervals, from the residuals of the held-out folds."""
 
 import math
+from collections.abc import Sequence
 
+import numpy as np
+
+from forest_garrote.arrays import Floats
 from forest_garrote.errors import OptionError
 from forest_garrote.model import Model
 
 
+def intervals_around(model: Model, predictions: Floats, level: float) -> Floats:
+    """Rows by lower and upper end. A model of format 1 gives all rows the same width."""
+    widths: Floats | float = half_width(model, level)
+    if noise := model.noise:
+        scales = np.interp(predictions, noise.predictions, noise.scales)
+        widths = _at_level(noise.ratios, level) * scales
+    return np.column_stack([predictions - widths, predictions + widths])
+
+
 def half_width(model: Model, level: float) -> float:
-    """How far from a prediction the truth lies, at most, with probability `level`."""
+    """How far from its prediction the truth lies, at most, for a share `level` of all rows."""
     if model.classes is not None:
         raise OptionError("Option 'interval' is for regression; a classifier gives probabilities.")
+    return _at_level(model.residuals, level)
+
+
+def _at_level(ranked: Sequence[float], level: float) -> float:
     if not 0 < level < 1:
         raise OptionError(f"Option 'interval' must lie between 0 and 1, such as 0.9; got {level}.")
-    n_ranks = len(model.residuals)
+    n_ranks = len(ranked)
     if not n_ranks:
         raise OptionError("Option 'interval' needs held-out rows, and this model had n_folds=0.")
     rank = max(math.ceil(level * (n_ranks + 1) - 1e-9), 1)
@@ -22,4 +39,4 @@ def half_width(model: Model, level: float) -> float:
             f"Option 'interval' can be at most {highest} for this model, which kept "
             f"{n_ranks} held-out residuals; got {level}."
         )
-    return model.residuals[rank - 1]
+    return ranked[rank - 1]

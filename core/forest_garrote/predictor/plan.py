@@ -58,44 +58,45 @@ class _Pool:
 
 def make_plan(model: Model, outputs: Iterable[int]) -> Plan:
     """A plan that adds each pattern to its given output."""
-    place = {feature.name: index for index, feature in enumerate(model.inputs)}
-    conditions: dict[str, list[Condition]] = defaultdict(list)
+    builder = PlanBuilder(model)
     groups: dict[tuple[int, tuple[int, ...]], list[Rule]] = defaultdict(list)
     for pattern, output in zip(model.patterns, outputs, strict=True):
-        groups[output, tuple(sorted({place[v.name] for v in pattern.variables}))] += pattern.rules
-        for rule in pattern.rules:
-            for condition in rule.conditions:
-                conditions[condition.variable].append(condition)
-
-    builder = _Builder([Axis(feature, conditions[feature.name]) for feature in model.inputs])
+        groups[output, tuple(sorted(builder.places[n] for n in pattern.columns))] += pattern.rules
     for (output, inputs), rules in sorted(groups.items()):
-        builder.add(output, inputs, rules)
+        truths = [builder.truth(index, rules) for index in inputs]
+        builder.add(output, inputs, truths, np.array([rule.weight for rule in rules]))
     return builder.finish()
 
 
-class _Builder:
-    def __init__(self, axes: Sequence[Axis]) -> None:
-        self.axes = axes
+class PlanBuilder:
+    def __init__(self, model: Model) -> None:
+        conditions: dict[str, list[Condition]] = defaultdict(list)
+        for rule in (rule for pattern in model.patterns for rule in pattern.rules):
+            for condition in rule.conditions:
+                conditions[condition.variable].append(condition)
+        self.places = {feature.name: index for index, feature in enumerate(model.inputs)}
+        self.axes = [Axis(feature, conditions[feature.name]) for feature in model.inputs]
         self.steps: list[tuple[int, ...]] = []
         self.keys: list[tuple[int, int]] = []
         self.entries, self.sums = _Pool(np.uint64), _Pool(np.float64)
         self._known: dict[tuple[Any, ...], Bools] = {}
 
-    def add(self, output: int, inputs: Sequence[int], rules: Sequence[Rule]) -> None:
-        truths = [self._truth(self.axes[index], rules) for index in inputs]
-        weights = np.array([rule.weight for rule in rules])
+    def add(self, output: int, inputs: Sequence[int], truths: list[Bools], weights: Floats) -> None:
+        """Rules that read these inputs, each of which has its `truth`."""
         # Neighbouring bins that these rules cannot tell apart share a cell.
         firsts = [np.append(True, (t[:, 1:] != t[:, :-1]).any(axis=0)) for t in truths]
         n_cells = math.prod(int(first.sum()) for first in firsts)
-        if len(inputs) <= TABLE_DEGREE and n_cells <= min(_CELLS_PER_RULE * len(rules), _MAX_CELLS):
+        room = min(_CELLS_PER_RULE * len(weights), _MAX_CELLS)
+        if len(inputs) <= TABLE_DEGREE and n_cells <= room:
             self._add_step(output, False, inputs, *_table(truths, firsts, weights))
             return
-        for start in range(0, len(rules), 64):
+        for start in range(0, len(weights), 64):
             some = slice(start, start + 64)
             self._add_step(output, True, inputs, *_word([t[some] for t in truths], weights[some]))
 
-    def _truth(self, axis: Axis, rules: Sequence[Rule]) -> Bools:
+    def truth(self, index: int, rules: Sequence[Rule]) -> Bools:
         """Rules by bins: whether the rule's conditions on this input hold."""
+        axis = self.axes[index]
         truth = np.ones((len(rules), len(axis)), np.bool_)
         for row, rule in zip(truth, rules, strict=True):
             for condition in rule.conditions:

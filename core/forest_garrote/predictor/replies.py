@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forest_garrote.arrays import Floats
+from forest_garrote.errors import OptionError
 from forest_garrote.model import Model
 from forest_garrote.predictor import Predictor, to_probabilities
-from forest_garrote.predictor.intervals import half_width
+from forest_garrote.predictor.intervals import intervals_around
+from forest_garrote.reading.reasons import Reasons, Top, count_reasons, pool_rare_levels
 
 
 @dataclass(slots=True)
@@ -25,6 +27,8 @@ class Predictions:
     intervals: Floats | None = None
     """Rows by lower and upper end."""
     warnings: Sequence[str] = ()
+    reasons: Reasons | None = None
+    baseline: float | tuple[float, ...] | None = None
 
     def to_json(self) -> dict[str, Any]:
         """For orjson with OPT_SERIALIZE_NUMPY, which writes arrays far faster than lists."""
@@ -42,6 +46,8 @@ class Predictions:
             rows = self.contributions.tolist()
             reply["intercept"] = self.model.intercept
             reply["contributions"] = [dict(zip(ids, row, strict=True)) for row in rows]
+        if self.reasons is not None:
+            reply["baseline"], reply["reasons"] = self.baseline, list(self.reasons)
         reply["warnings"] = self.warnings
         return reply
 
@@ -60,6 +66,9 @@ class Predictions:
                 columns[name] = np.full(len(self.predictions), intercept)
             ids = [pattern.id for pattern in model.patterns]
             columns.update(zip(ids, self.contributions.T, strict=True))
+        if self.reasons is not None:
+            columns["baseline"] = np.array(self.baseline, ndmin=1)[self.reasons.outputs]
+            columns |= self.reasons.to_columns()
         return columns
 
     def _per_class(self, prefix: str) -> list[str]:
@@ -73,21 +82,43 @@ def predict(
     *,
     explain: bool = False,
     interval: float | None = None,
+    reasons: Top | str | None = None,
+    threshold: float | None = None,
     warnings: Sequence[str] = (),
     n_jobs: int | None = None,
 ) -> Predictions:
-    """`values` and `warnings` are what `tables.read_inputs` gives for the model's inputs."""
+    """`values` and `warnings` are what `tables.read_inputs` gives for the model's inputs.
+
+    For `reasons` that can name a rare level, read `model.inputs_in_full`.
+    """
     model = predictor.model
-    width = None if interval is None else half_width(model, interval)
+    if threshold is not None:
+        _check_threshold(model, threshold)
+    in_full, values = values, values if reasons is None else pool_rare_levels(model, values)
     scores = predictor.scores(values, n_jobs)
     result = Predictions(model, np.ascontiguousarray(scores), warnings=warnings)
     if model.classes is not None:
         is_numeric = {type(label) for label in model.classes} in ({bool}, {int}, {float})
         labels = np.array(model.classes, None if is_numeric else object)
         result.probabilities = np.ascontiguousarray(to_probabilities(scores))
-        result.predictions = labels[result.probabilities.argmax(axis=1)]
-    if width is not None:
-        result.intervals = np.column_stack([scores - width, scores + width])
+        if threshold is None:
+            result.predictions = labels[result.probabilities.argmax(axis=1)]
+        else:
+            result.predictions = labels[(result.probabilities[:, 1] >= threshold).astype(np.int64)]
+    if interval is not None:
+        result.intervals = intervals_around(model, scores, interval)
     if explain:
         result.contributions = predictor.contributions(values)
+    if reasons is not None:
+        top, shapley = count_reasons(model, reasons), predictor.shapley(values, n_jobs)
+        result.reasons = Reasons.of(model, in_full, scores, shapley, top)
+        result.baseline = predictor.baseline
     return result
+
+
+def _check_threshold(model: Model, threshold: float) -> None:
+    if len(model.classes or ()) != 2:
+        kind = f"has {len(model.classes)}" if model.classes else "is for regression"
+        raise OptionError(f"Option 'threshold' is for two classes, and this model {kind}.")
+    if not 0 <= threshold <= 1:
+        raise OptionError(f"Option 'threshold' must be a probability from 0 to 1; got {threshold}.")

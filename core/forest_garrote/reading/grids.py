@@ -1,4 +1,4 @@
-"""A pattern's values on a grid, for clients that draw their own pictures."""
+"""A pattern's or an effect's values on a grid, for clients that draw their own pictures."""
 
 import math
 from typing import Any
@@ -9,9 +9,10 @@ from forest_garrote.arrays import Floats
 from forest_garrote.features import OTHER, Feature, Value
 from forest_garrote.model import Model
 from forest_garrote.patterns import Pattern
+from forest_garrote.reading.own_words import own_word
 from forest_garrote.reading.words import spell
 from forest_garrote.record import Record
-from forest_garrote.terms import spaced, term_of
+from forest_garrote.terms import Term, spaced, term_of
 
 _GRID_CELLS = 4096
 _GRID_AXES = 6
@@ -26,18 +27,21 @@ class GridAxis(Record):
 
 
 class Grid(Record):
-    """What a pattern adds to the prediction at each combination of its axes' points."""
+    """What a pattern or an effect adds to the score at each combination of its axes' points."""
 
     axes: tuple[GridAxis, ...]
     values: list[Any]
     """Nested lists of numbers, with the first axis outermost."""
     complete: bool
-    """Whether the points meet every step. If not, the pattern also changes between them."""
+    """Whether the points meet every step. If not, it also changes between them."""
 
 
 def grid_of(model: Model, pattern: Pattern) -> Grid | None:
     """None for a pattern of more columns than a grid can usefully hold."""
-    term = term_of(model, pattern)
+    return grid_of_term(model, term_of(model, pattern))
+
+
+def grid_of_term(model: Model, term: Term) -> Grid | None:
     if len(term.features) > _GRID_AXES:
         return None
     tested = [term.tested(feature) for feature in term.features]
@@ -64,8 +68,8 @@ def _cells(
         rest = [level for code, level in enumerate(feature.levels) if code not in tested] or [
             "other"
         ]
-        other = rest[0], spell(rest[0]) if len(rest) == 1 else "other"
-        return [*((value, spell(value)) for value in values), other]
+        other = rest[0], spell(own_word(feature, rest[0])) if len(rest) == 1 else "other"
+        return [*((value, spell(own_word(feature, value))) for value in values), other]
     if not values:
         return [(feature.missing_as, "present")]
     step = {"date": 1.0, "datetime": 1e-3}.get(feature.type, 0.0)

@@ -4,8 +4,9 @@ import re
 from collections.abc import Callable, Collection
 from typing import Literal, TypeAlias
 
+from forest_garrote.model import Model
 from forest_garrote.patterns import Pattern, Rule
-from forest_garrote.reading.words import describe, describe_rule
+from forest_garrote.reading.own_words import pattern_in_words, rule_in_words
 from forest_garrote.record import Record
 
 Kind: TypeAlias = Literal["words", "increasing", "decreasing", "name", "value"]
@@ -22,14 +23,13 @@ class SentencePart(Record):
     """Plain words, the verb of a direction, a column's name, or a level, label or threshold."""
 
 
-def parts_of_pattern(pattern: Pattern) -> list[SentencePart]:
-    names = {variable.name for variable in pattern.variables}
-    return _split(lambda mark: describe(pattern.variables, pattern.label, mark), names)
+def parts_of_pattern(model: Model, pattern: Pattern) -> list[SentencePart]:
+    return _split(lambda mark: pattern_in_words(model, pattern, mark), pattern.columns)
 
 
-def parts_of_rule(rule: Rule) -> list[SentencePart]:
+def parts_of_rule(model: Model, rule: Rule) -> list[SentencePart]:
     names = {condition.variable for condition in rule.conditions}
-    return _split(lambda mark: describe_rule(rule, mark), names)
+    return _split(lambda mark: rule_in_words(model, rule, mark), names)
 
 
 def _split(

@@ -9,19 +9,24 @@ from forest_garrote.arrays import Floats
 from forest_garrote.features import Value
 from forest_garrote.model import Model
 from forest_garrote.patterns import Pattern
+from forest_garrote.predictor import Predictor
 from forest_garrote.reading.figures.arguments import Arguments
+from forest_garrote.reading.reasons import state
+from forest_garrote.reading.words import count_of, join
 from forest_garrote.record import Record, omitted_if_none
 
 _STEPS_SHOWN = 10
 
 
 class WaterfallStep(Record):
-    """What some patterns add to this row, beyond what they add to the baseline."""
+    """What a column's value, or some patterns, add to this row."""
 
+    text: str
+    """Such as "area is 71"."""
     patterns: tuple[str, ...]
-    """Their ids."""
+    """The ids of those that take part."""
     variables: tuple[str, ...]
-    """The columns that they use, sorted."""
+    """The columns, sorted."""
     change: float
 
 
@@ -39,58 +44,94 @@ class Waterfall(Record):
     """All that `steps` has no room for."""
 
 
-def scores_of(model: Model, added: Sequence[float]) -> Floats:
-    """A row's one score, or that of each of three or more classes, from what each pattern adds."""
-    scores = np.array(model.intercept, np.float64, ndmin=1)
-    for pattern, contribution in zip(model.patterns, added, strict=True):
-        scores[_output(model, pattern.label)] += contribution
-    return scores
+def waterfall_of(predictor: Predictor, row: Floats, given: Arguments) -> Waterfall:
+    """From the average row a step is a column's Shapley value, if the model has those.
 
+    `row` is a table of one row, coded by the model's `inputs` or `inputs_in_full`.
+    """
+    model = predictor.model
+    label, versus = _compared(model, np.ravel(predictor.scores(row)), given.class_in(model))
+    signs = np.ones(1)
+    if isinstance(model.intercept, tuple):
+        signs = np.array([(own == label) - (own == versus) for own in model.classes or ()])
+    cells = zip(model.inputs_in_full, row[0].tolist(), strict=True)
+    facts = {feature.name: state(feature, code) for feature, code in cells}
 
-def waterfall_of(model: Model, added: Sequence[float], given: Arguments) -> Waterfall:
-    """`added` holds what each pattern adds to the row."""
-    label, versus = _compared(model, added, given.class_in(model))
-    signs = {0: 1}
-    if len(model.classes or ()) > 2:
-        pairs = (label, 1), (versus, -1)
-        signs = {_output(model, own): sign for own, sign in pairs if own is not None}
-    intercepts = np.atleast_1d(model.intercept).tolist()
-    start = sum(sign * intercepts[output] for output, sign in signs.items())
-
-    # Patterns on the same columns often pull against each other, and only their sum says much.
     is_raw = given.baseline == "intercept"
+    if is_by_column := bool(model.decomposition) and not is_raw:
+        start, steps = _by_column(predictor, row, signs, facts)
+    else:
+        start, steps = _by_pattern(predictor, row, signs, facts, is_raw)
+    steps.sort(key=lambda step: -abs(step.change))
+    n_shown = given.top or _enough([step.change for step in steps])
+    rest = None
+    if others := steps[n_shown:]:
+        ids = tuple(dict.fromkeys(id for step in others for id in step.patterns))
+        rest = WaterfallStep(
+            text=count_of(len(others), "other column")
+            if is_by_column
+            else count_of(len(ids), "other pattern"),
+            patterns=ids,
+            variables=tuple(sorted({name for step in others for name in step.variables})),
+            change=sum(step.change for step in others),
+        )
+    return Waterfall(
+        label=label, versus=versus, start=start, steps=tuple(steps[:n_shown]), rest=rest
+    )
+
+
+def _by_column(
+    predictor: Predictor, row: Floats, signs: Floats, facts: dict[str, str]
+) -> tuple[float, list[WaterfallStep]]:
+    model = predictor.model
+    counted = [pattern for pattern in model.patterns if signs[model.output_of(pattern.label)]]
+    changes = predictor.shapley(row).reshape(len(facts), len(signs)) @ signs
+    steps = [
+        WaterfallStep(text=fact, patterns=ids, variables=(name,), change=change)
+        for (name, fact), change in zip(facts.items(), changes.tolist(), strict=True)
+        if (ids := tuple(pattern.id for pattern in counted if name in pattern.columns))
+    ]
+    return float(np.ravel(predictor.baseline) @ signs), steps
+
+
+def _by_pattern(
+    predictor: Predictor, row: Floats, signs: Floats, facts: dict[str, str], is_raw: bool
+) -> tuple[float, list[WaterfallStep]]:
+    """Against the average, patterns on the same columns make one step: they may cancel."""
+    model = predictor.model
+    start = float(np.ravel(model.intercept) @ signs)
     groups: dict[object, list[tuple[Pattern, float]]] = defaultdict(list)
-    for pattern, contribution in zip(model.patterns, added, strict=True):
-        if sign := signs.get(_output(model, pattern.label)):
-            baseline = 0.0 if is_raw else pattern.effect.mean
-            key = pattern.id if is_raw else frozenset(v.name for v in pattern.variables)
-            groups[key].append((pattern, sign * (contribution - baseline)))
-            start += sign * baseline
-    ranked = sorted(groups.values(), key=lambda group: -abs(sum(change for _, change in group)))
-    steps = tuple(map(_step, ranked[: given.top or _STEPS_SHOWN]))
-    others = [member for group in ranked[len(steps) :] for member in group]
-    rest = _step(others) if others else None
-    return Waterfall(label=label, versus=versus, start=start, steps=steps, rest=rest)
+    for pattern, added in zip(model.patterns, predictor.contributions(row)[0], strict=True):
+        if sign := signs[model.output_of(pattern.label)]:
+            usual = 0.0 if is_raw else pattern.effect.mean
+            key = pattern.id if is_raw else frozenset(pattern.columns)
+            groups[key].append((pattern, sign * (added - usual)))
+            start += sign * usual
+    steps = [
+        WaterfallStep(
+            text=join([facts[name] for name in group[0][0].columns]),
+            patterns=tuple(pattern.id for pattern, _ in group),
+            variables=tuple(sorted(group[0][0].columns)),
+            change=sum(change for _, change in group),
+        )
+        for group in groups.values()
+    ]
+    return start, steps
 
 
-def _output(model: Model, label: Value | None) -> int:
-    return 0 if label is None else (model.classes or ()).index(label)
+def _enough(changes: Sequence[float]) -> int:
+    """How many steps to show, so that the rest together are less than the greatest."""
+    n_shown = _STEPS_SHOWN
+    while n_shown < len(changes) and abs(sum(changes[n_shown:])) > abs(changes[0]):
+        n_shown += 1
+    return n_shown
 
 
 def _compared(
-    model: Model, added: Sequence[float], asked: Value | None
+    model: Model, scores: Floats, asked: Value | None
 ) -> tuple[Value | None, Value | None]:
     """One class's score says little alone, so unless one is asked for it is the winner's lead."""
     if model.classes is None or asked is not None:
         return asked, None
-    order = np.argsort(-scores_of(model, added), kind="stable").tolist()
-    first, second = order[:2] if len(model.classes) > 2 else (1, 0)
+    first, second = np.argsort(-scores, kind="stable")[:2] if len(scores) > 1 else (1, 0)
     return model.classes[first], model.classes[second]
-
-
-def _step(group: Sequence[tuple[Pattern, float]]) -> WaterfallStep:
-    return WaterfallStep(
-        patterns=tuple(pattern.id for pattern, _ in group),
-        variables=tuple(sorted({v.name for pattern, _ in group for v in pattern.variables})),
-        change=sum(change for _, change in group),
-    )

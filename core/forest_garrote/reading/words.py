@@ -69,8 +69,8 @@ def amount(number: float, digits: int = 3) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def signed(number: float) -> str:
-    return f"{'+' if number > 0 else ''}{amount(number)}"
+def signed(number: float, digits: int = 3) -> str:
+    return f"{'+' if number > 0 else ''}{amount(number, digits)}"
 
 
 def percent(share: float) -> str:

@@ -7,10 +7,11 @@ from typing import Any, get_args
 
 from threadpoolctl import ThreadpoolController
 
-from forest_garrote.checks import check_options, weigh_classes
+from forest_garrote.checks import check_options, put_event_last, weigh_classes
 from forest_garrote.jit import count_threads, in_threads
 from forest_garrote.model import Model
 from forest_garrote.options import EnsembleName, Options
+from forest_garrote.training.assessment.held_out import assess
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.ensembles.growing import Grown, grow_ensembles
 from forest_garrote.training.ensembles.screening import screen
@@ -40,10 +41,11 @@ def fit(
     selects single rules of either sign, which makes the Garrote a lasso.
     """
     check_options(dataset, options)
+    dataset = put_event_last(dataset, options)
     threads, seed = count_threads(n_jobs), options.random_state
     names = get_args(EnsembleName) if options.ensemble == "auto" else [options.ensemble]
     sources = names if estimator is None else [estimator]
-    clock = Progress(progress, total=20 * len(sources) + 4)
+    clock = Progress(progress, total=20 * len(sources) + 6)
     # One thread in BLAS leaves the cores to the folds, and keeps the order of its sums fixed.
     with _thread_pools().limit(limits=1, user_api="blas"):
         with clock.stage("encoding", 1):
@@ -70,7 +72,10 @@ def fit(
             whole, chosen = best.selection.whole, best.selection.chosen
             weights = solve_weights(whole, chosen.whole, chosen.held_out_loss, options, threads)
 
-        return assemble_model(best, contenders, weights, options, clock)
+        with clock.stage("assessing", 2):
+            assessment = assess(dataset, data, splits[1:], chosen.held_out_scores, seed, threads)
+
+        return assemble_model(dataset, best, contenders, weights, assessment, options, clock)
 
 
 def _decompose(ensembles: Sequence[Grown], max_degree: int | None, threads: int) -> list[Rules]:

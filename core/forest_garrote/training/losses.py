@@ -18,7 +18,6 @@ from forest_garrote.report import Metric, Score
 
 _GRID = 2.0**30
 _RAREST = 1e-6  # the probability of a class that some rows never show
-_MAX_RESIDUALS = 999
 
 
 def choose_loss(y: Floats, weights: Floats, n_classes: int | None) -> "Loss":
@@ -78,10 +77,6 @@ class Loss(ABC):
     def error(self, value: float) -> float:
         """A value of the loss as its `metric`."""
         return value
-
-    def ranked_residuals(self, scores: Floats) -> tuple[float, ...]:
-        """What prediction intervals are made of, for a target that has them."""
-        return ()
 
     @abstractmethod
     def per_row(self, scores: Floats) -> Floats: ...
@@ -153,14 +148,6 @@ class Squared(Loss):
         value, spread = self.value(scores), self.value(self.constant()[:, None])
         r2 = 1 - value / spread if spread > 1e-20 else None
         return Score(error=self.error(value), rmse=self.unit * (2 * value) ** 0.5, r2=r2)
-
-    def ranked_residuals(self, scores: Floats) -> tuple[float, ...]:
-        """Their sizes at evenly spaced weighted ranks: all of them, if few and unweighted."""
-        sizes = np.abs((self.targets - scores)[0] * self.unit)
-        n_ranks = min(len(sizes), _MAX_RESIDUALS)
-        levels = np.arange(1, n_ranks + 1) / (n_ranks + 1)
-        ranked = np.quantile(sizes, levels, weights=self.weights, method="inverted_cdf")
-        return tuple(ranked.tolist())
 
 
 class Logistic(Loss):

@@ -46,6 +46,10 @@ class PredictOptions(OptionRecord):
     """true, to add each pattern's contribution to each row, or false"""
     interval: Annotated[float, Field(gt=0, lt=1)] | None = None
     """the level of a regression's intervals, between 0 and 1, such as 0.9"""
+    reasons: Annotated[int, Field(ge=1, lt=2**31)] | Literal["all"] | None = None
+    """the number of reasons to give for each row, from 1 up, or all"""
+    threshold: Annotated[float, Field(ge=0, le=1)] | None = None
+    """of two classes, the probability from which the event is predicted, from 0 to 1"""
 
 
 class WaterfallOptions(OptionRecord):

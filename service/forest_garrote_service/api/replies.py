@@ -52,14 +52,18 @@ def json_reply(result: Predictions, model: Reference) -> Response:
 
 def _to_json(result: Predictions) -> dict[str, Any]:
     """Many explanations are written in steps: as objects they would take memory and the GIL."""
+    if result.reasons is not None:
+        rows = b",".join(map(orjson.dumps, result.reasons))
+        reasons = {"baseline": result.baseline, "reasons": orjson.Fragment(b"[%s]" % rows)}
+        return _to_json(replace(result, reasons=None)) | reasons
     table = result.contributions
     if table is None or table.size <= _CELLS_PER_STEP:
         return result.to_json()
     step = _CELLS_PER_STEP // table.shape[1] + 1
     pieces = []
     for start in range(0, len(table), step):
-        rows = slice(start, start + step)
-        piece = Predictions(result.model, result.predictions[rows], contributions=table[rows])
+        some = slice(start, start + step)
+        piece = Predictions(result.model, result.predictions[some], contributions=table[some])
         pieces.append(orjson.dumps(piece.to_json()["contributions"])[1:-1])
     reply = replace(result, contributions=table[:0]).to_json()
     return reply | {"contributions": orjson.Fragment(b"[%s]" % b",".join(pieces))}

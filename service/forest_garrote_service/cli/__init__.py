@@ -13,6 +13,8 @@ from forest_garrote_service.cli.streams import say
 _MODULES = {
     "fit": "fit",
     "predict": "predict",
+    "effects": "answers",
+    "diagnostics": "answers",
     "patterns": "views",
     "plot": "plot",
     "export": "views",

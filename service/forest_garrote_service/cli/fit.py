@@ -14,7 +14,7 @@ from forest_garrote.errors import OptionError
 from forest_garrote.features import Task
 from forest_garrote.model import Model
 from forest_garrote.options import Options
-from forest_garrote.report import Score
+from forest_garrote.reading.verdict import describe_rows, judge, summarise_scores
 from forest_garrote.tables import ReadOptions, prepare, read_table
 from forest_garrote_service.cli.flags import DataPath, flags_of, given
 from forest_garrote_service.cli.streams import check_output, read_bytes, say, warn, write_bytes
@@ -92,21 +92,11 @@ def _progress(quiet: bool) -> Iterator[Callable[[float, str], None] | None]:
 
 
 def _summarise(model: Model) -> Iterator[str]:
-    report = model.report
-    yield f"Trained a {model.task} model of {model.target} on {report.n_rows:,} rows."
+    report, verdict = model.report, judge(model)
     counts = {"patterns": report.patterns, "rules": report.rules, "variables": report.variables}
     kept = ", ".join(f"{n.after:,} of {n.before:,} {noun}" for noun, n in counts.items())
+    yield f"A {model.task} model of {model.target}. {describe_rows(report)}"
     yield f"Kept {kept}."
-    rows, scores = (
-        ("Held out", report.held_out) if report.held_out else ("Training", report.training)
-    )
-    yield f"{rows}: {_describe(scores.garrote)}."
-    yield f"Its ensemble ({report.ensemble}): {_describe(scores.ensemble)}."
-
-
-def _describe(score: Score) -> str:
-    if score.rmse is None:
-        figures = {"log loss": score.error, "accuracy": score.accuracy, "AUROC": score.auroc}
-    else:
-        figures = {"RMSE": score.rmse, "R2": score.r2}
-    return ", ".join(f"{name} {value:.4g}" for name, value in figures.items() if value is not None)
+    yield summarise_scores(model)
+    yield f"{verdict.headline}."
+    yield from verdict.grounds

@@ -19,6 +19,7 @@ DataPath: TypeAlias = Annotated[
     Path,
     typer.Argument(metavar="DATA", help="A CSV, TSV, JSON, Parquet or xlsx file, or - for stdin."),
 ]
+AsJson: TypeAlias = Annotated[bool, typer.Option("--json", help="Write JSON, as the service does.")]
 ModelPath: TypeAlias = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file.")]
 Output: TypeAlias = Annotated[
     Path, typer.Option("--output", "-o", help="The file to write, or - for stdout.")

@@ -56,7 +56,7 @@ def plot(
 def _read_row(model: Model, data: Path | None, row: int, flags: dict[str, Any]) -> Floats:
     if data is None:
         raise OptionError("The waterfall shows one row's prediction. Name a table with --data.")
-    values, _ = read_values(model, data, flags)
+    values, _ = read_values(model.inputs_in_full, data, flags)
     if row > len(values):
         raise OptionError(f"Option 'row' is {row}, but the table has {len(values):,} rows.")
     chosen: Floats = values[row - 1]

@@ -1,5 +1,6 @@
 """The predict command."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,7 +9,7 @@ import typer
 
 from forest_garrote import model_file
 from forest_garrote.arrays import Floats
-from forest_garrote.model import Model
+from forest_garrote.features import Feature
 from forest_garrote.tables import ReadOptions, read_inputs, read_table, write_csv
 from forest_garrote_service.cli.flags import DataPath, ModelPath, Output, flags_of, given
 from forest_garrote_service.cli.streams import (
@@ -31,6 +32,13 @@ def predict(
     interval: Annotated[
         float | None, typer.Option(metavar="LEVEL", help="Add an interval, such as 0.9.")
     ] = None,
+    reasons: Annotated[
+        str | None, typer.Option(metavar="N|all", help="Add each row's N largest reasons.")
+    ] = None,
+    threshold: Annotated[
+        float | None,
+        typer.Option(metavar="P", help="Of two classes, predict the event from this probability."),
+    ] = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Write JSON as the service does, and not CSV.")
     ] = False,
@@ -39,7 +47,7 @@ def predict(
     """Predict for each row of a table."""
     check_output(output, model_path, data)
     model = model_file.loads(read_bytes(model_path))
-    values, warnings = read_values(model, data, flags)
+    values, warnings = read_values(model.inputs_in_full if reasons else model.inputs, data, flags)
 
     from forest_garrote.predictor import (
         Predictor,
@@ -47,7 +55,14 @@ def predict(
     )
 
     result = replies.predict(
-        Predictor(model), values, explain=explain, interval=interval, warnings=warnings, n_jobs=-1
+        Predictor(model),
+        values,
+        explain=explain,
+        interval=interval,
+        reasons=reasons,
+        threshold=threshold,
+        warnings=warnings,
+        n_jobs=-1,
     )
     if as_json or output.suffix.lower() == ".json":
         style = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
@@ -56,10 +71,12 @@ def predict(
         write_bytes(output, write_csv(result.to_columns()))
 
 
-def read_values(model: Model, data: Path, flags: dict[str, Any]) -> tuple[Floats, list[str]]:
-    """A file's rows as the model's inputs. The warnings are shown, and returned too."""
+def read_values(
+    inputs: Sequence[Feature], data: Path, flags: dict[str, Any]
+) -> tuple[Floats, list[str]]:
+    """A file's rows as a model's inputs. The warnings are shown, and returned too."""
     options = ReadOptions.parse(given(ReadOptions, flags))
-    table = read_table(read_bytes(data), filename=data.name, options=options, expect=model.inputs)
-    values, warnings = read_inputs(table, model.inputs)
+    table = read_table(read_bytes(data), filename=data.name, options=options, expect=inputs)
+    values, warnings = read_inputs(table, inputs)
     warn(warnings)
     return values, warnings

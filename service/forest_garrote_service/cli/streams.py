@@ -2,9 +2,12 @@
 
 import os
 import secrets
+import shutil
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+
+import orjson
 
 from forest_garrote.errors import GarroteError
 
@@ -23,6 +26,17 @@ def say(message: str) -> None:
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         say(f"Warning: {warning}")
+
+
+def print_json(document: object) -> None:
+    style = orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE
+    write_bytes(STANDARD, orjson.dumps(document, option=style))
+
+
+def print_text(lay_out: Callable[..., str]) -> None:
+    """`lay_out` is given the terminal's `width`."""
+    text = lay_out(width=shutil.get_terminal_size((100, 24)).columns)
+    write_bytes(STANDARD, f"{text.rstrip()}\n".encode())
 
 
 def read_bytes(path: Path) -> bytes:

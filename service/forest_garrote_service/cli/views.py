@@ -1,24 +1,28 @@
 """The commands that show a model, or hand it on."""
 
-import shutil
+from functools import partial
 from typing import Annotated, Any, Literal
 
-import orjson
 import typer
 
 from forest_garrote import model_file
 from forest_garrote.export import Dialect, to_html, to_sql
 from forest_garrote.reading.listing import as_text, list_patterns
-from forest_garrote_service.cli.flags import ModelPath, Output
-from forest_garrote_service.cli.streams import STANDARD, check_output, read_bytes, write_bytes
+from forest_garrote_service.cli.flags import AsJson, ModelPath, Output
+from forest_garrote_service.cli.streams import (
+    STANDARD,
+    check_output,
+    print_json,
+    print_text,
+    read_bytes,
+    write_bytes,
+)
 from forest_garrote_service.list_syntax import read_list
 
 
 def patterns(
     model_path: ModelPath,
-    as_json: Annotated[
-        bool, typer.Option("--json", help="Write JSON, as the service does.")
-    ] = False,
+    as_json: AsJson = False,
     rules: Annotated[bool, typer.Option("--rules", help="Add each pattern's rules.")] = False,
     grid: Annotated[bool, typer.Option("--grid", help="JSON, with each effect's grid.")] = False,
     variable: Annotated[
@@ -30,12 +34,9 @@ def patterns(
     model = model_file.loads(read_bytes(model_path))
     chosen: dict[str, Any] = {"rules": rules, "variable": variable or None, "degree": degree}
     if as_json or grid:
-        style = orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE
-        data = orjson.dumps(list_patterns(model, grid=grid, **chosen), option=style)
+        print_json(list_patterns(model, grid=grid, **chosen))
     else:
-        width = shutil.get_terminal_size((100, 24)).columns
-        data = f"{as_text(model, width=width, **chosen).rstrip()}\n".encode()
-    write_bytes(STANDARD, data)
+        print_text(partial(as_text, model, **chosen))
 
 
 def export(

@@ -30,7 +30,7 @@ MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png"}
 def draw(model: Model, name: str, row: Floats | None = None, **arguments: Any) -> "Figure":
     """See `Arguments`. `row` is for the waterfall: a coded value for each of `model.inputs`."""
     given = Arguments.for_figure(name, arguments)
-    from forest_garrote.reading.figures import bars, budget, canvas, comparisons, shapes
+    from forest_garrote.reading.figures import bars, budget, canvas, comparisons, held_out, shapes
 
     painters = {
         "importance": bars.importance,
@@ -44,6 +44,12 @@ def draw(model: Model, name: str, row: Floats | None = None, **arguments: Any) -
         "signs": comparisons.signs,
         "matrix": comparisons.matrix,
         "budget": budget.budget,
+        "calibration": held_out.calibration,
+        "roc": held_out.roc,
+        "precision_recall": held_out.precision_recall,
+        "confusion": held_out.confusion,
+        "predicted": held_out.predicted,
+        "residuals": held_out.residuals,
     }
     with canvas.styled():
         if name == "waterfall":

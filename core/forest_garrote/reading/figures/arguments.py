@@ -25,6 +25,12 @@ FigureName: TypeAlias = Literal[
     "signs",
     "matrix",
     "budget",
+    "calibration",
+    "roc",
+    "precision_recall",
+    "confusion",
+    "predicted",
+    "residuals",
     "waterfall",
 ]
 
@@ -40,6 +46,12 @@ _TAKES = {
     "signs": ("variable", "versus", "class"),
     "matrix": ("top", "class"),
     "budget": (),
+    "calibration": ("class",),
+    "roc": ("class",),
+    "precision_recall": ("class",),
+    "confusion": (),
+    "predicted": (),
+    "residuals": (),
     "waterfall": ("top", "class", "baseline"),
 }
 

@@ -22,7 +22,8 @@ from forest_garrote.reading.figures.canvas import (
 from forest_garrote.reading.figures.catalogue import title
 from forest_garrote.reading.figures.panels import boxes, by_sign, from_zero
 from forest_garrote.reading.figures.text_layout import clip, short, subject, width_of, wrap
-from forest_garrote.reading.words import count_of, describe, describe_rule, percent, signed
+from forest_garrote.reading.own_words import pattern_in_words, rule_in_words
+from forest_garrote.reading.words import count_of, percent, signed
 
 NO_PATTERNS = "No pattern was retained, so every row gets the same prediction."
 _ROOM = 4.2
@@ -38,7 +39,7 @@ def importance(model: Model, given: Arguments) -> Canvas:
     shown = patterns[: given.top or 20]
     note = "Each pattern's share of how much the patterns move the prediction from row to row."
     note += _left_out([pattern.importance for pattern in patterns[len(shown) :]], "pattern")
-    texts = [describe(pattern.variables, pattern.label, short) for pattern in shown]
+    texts = [pattern_in_words(model, pattern, short) for pattern in shown]
     shares = [pattern.importance for pattern in shown]
     return _ranked(heading, note, texts, shares, [pattern.id for pattern in shown])
 
@@ -48,7 +49,11 @@ def variables(model: Model, given: Arguments) -> Canvas:
     if not model.variables:
         return Canvas(heading, NO_PATTERNS)
     shown = model.variables[: given.top or 20]
-    note = "Each pattern divides its importance equally among its variables."
+    note = (
+        "Each variable's share in moving the rows from the average, alone or with others."
+        if model.decomposition
+        else "Each pattern divides its importance equally among its variables."
+    )
     note += _left_out([v.importance for v in model.variables[len(shown) :]], "variable")
     texts = [clip(variable.name, _ROOM, SIZE) for variable in shown]
     return _ranked(heading, note, texts, [variable.importance for variable in shown])
@@ -60,7 +65,7 @@ def rules(model: Model, pattern: Pattern, heading: str) -> Canvas:
     note = f"What each rule adds to {subject(model, pattern.label)} where all its conditions hold."
     if len(shown) < pattern.n_rules:
         note += f" These are the heaviest {len(shown)} of {pattern.n_rules:,}."
-    lines = [wrap(describe_rule(rule, short), _ROOM, SIZE, most=6) for rule in shown]
+    lines = [wrap(rule_in_words(model, rule, short), _ROOM, SIZE, most=6) for rule in shown]
     canvas, panel, middles = _rows(heading, note, lines, MARGIN)
     weights = np.array([rule.weight for rule in shown])
     _bars(panel, middles, np.abs(weights), by_sign(weights), [signed(w) for w in weights.tolist()])

@@ -19,7 +19,7 @@ from forest_garrote.reading.figures.canvas import (
 from forest_garrote.reading.figures.catalogue import title
 from forest_garrote.reading.figures.text_layout import short
 from forest_garrote.reading.figures.ticks import number_axis, set_ticks
-from forest_garrote.reading.listing import ensemble_name
+from forest_garrote.reading.verdict import ensemble_name
 from forest_garrote.reading.words import amount, count_of
 
 _COUNTS = [0, *(digit * 10**power for power in range(7) for digit in (1, 2, 5))]

@@ -1,14 +1,15 @@
 """Which figures a model has, and their titles."""
 
 from collections.abc import Sequence
+from itertools import product
 
 from forest_garrote.features import Value
 from forest_garrote.model import Model
+from forest_garrote.partial_dependence import shapes_of
 from forest_garrote.reading.figures.arguments import FigureName
-from forest_garrote.reading.listing import ensemble_name
+from forest_garrote.reading.verdict import ensemble_name
 from forest_garrote.reading.words import join, spell
 from forest_garrote.record import Record
-from forest_garrote.terms import terms
 
 
 class Listing(Record):
@@ -30,6 +31,12 @@ def title(name: FigureName, model: Model, subject: str = "", label: Value | None
         "signs": f"{subject or 'A pair'}, before and after the Garrote",
         "matrix": f"The {ensemble_name(model)} beside the Garrote",
         "budget": "What a smaller model would cost",
+        "calibration": "Whether the probabilities can be trusted",
+        "roc": "Rows caught against false alarms (ROC curve)",
+        "precision_recall": "Precision against recall",
+        "confusion": "Which classes are confused",
+        "predicted": "Predicted against actual",
+        "residuals": "How far off the predictions are",
         "waterfall": f"Why this row gets {subject}",
     }[name]
     return text if label is None else f"{text}, for {spell(label)}"
@@ -48,12 +55,16 @@ def list_figures(model: Model) -> list[Listing]:
         text = title("pattern", model, f"{id}: {description}")
         return Listing(name="pattern", title=text, arguments={"pattern": id})
 
-    mains, pairs = terms(model, 1), terms(model, 2)
+    mains, pairs = shapes_of(model, 1), shapes_of(model, 2)
     compared = [e for e in model.summaries.ensemble if len(e.names) == 2 and e.surfaces]
     labels = dict.fromkeys(e.label for e in model.summaries.ensemble if len(e.names) == 1)
     return [
         *([listing("importance"), listing("variables")] if model.patterns else []),
-        *([listing("overall")] if model.summaries.overall else []),
+        *(
+            [listing("overall")]
+            if model.summaries.overall or (model.decomposition and mains)
+            else []
+        ),
         *([listing("effects")] if mains else []),
         *(listing("effect", term.names, term.label) for term in mains),
         *([listing("pairs")] if pairs else []),
@@ -62,4 +73,17 @@ def list_figures(model: Model) -> list[Listing]:
         *(listing("matrix", (), label) for label in labels),
         *(listing("signs", effect.names, effect.label) for effect in compared),
         *([listing("budget")] if model.report.held_out else []),
+        *(listing(name, (), label) for name, label in _of_held_out_rows(model)),
     ]
+
+
+def _of_held_out_rows(model: Model) -> list[tuple[FigureName, Value | None]]:
+    if model.diagnostics is None:
+        return []
+    if model.classes is None:
+        return [("predicted", None), ("residuals", None)]
+    labels = [
+        own.label if len(model.classes) > 2 else None for own in model.diagnostics.curves or ()
+    ]
+    curves: tuple[FigureName, ...] = "calibration", "roc", "precision_recall"
+    return [("confusion", None), *product(curves, labels)]

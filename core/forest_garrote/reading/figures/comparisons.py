@@ -31,7 +31,9 @@ from forest_garrote.reading.figures.catalogue import title
 from forest_garrote.reading.figures.panels import heat, key, label, label_room, mark, steps
 from forest_garrote.reading.figures.scales import Scale
 from forest_garrote.reading.figures.text_layout import clip, short
-from forest_garrote.reading.listing import ensemble_name, units
+from forest_garrote.reading.listing import units
+from forest_garrote.reading.own_words import own_word
+from forest_garrote.reading.verdict import ensemble_name
 from forest_garrote.reading.words import amount, join, spell
 from forest_garrote.terms import features_named, term_on
 
@@ -204,7 +206,8 @@ def _heading(feature: Feature, direction: Direction, width: float) -> str:
     if feature.is_ordered:
         return f"{verb} with {clip(feature.name, width - 0.5, SMALL)}"
     if len(levels := feature.levels or ()) == 2 and feature.rare_levels is None:
-        return f"{verb} if {clip(f'{feature.name} is {spell(levels[1])}', width - 0.4, SMALL)}"
+        state = f"{feature.name} is {spell(own_word(feature, levels[1]))}"
+        return f"{verb} if {clip(state, width - 0.4, SMALL)}"
     return f"{verb} by {clip(f'{feature.name} level', width - 0.45, SMALL)}"
 
 

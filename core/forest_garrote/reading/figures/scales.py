@@ -1,6 +1,5 @@
 """Lays a column's values out from 0 to 1, in cells, with the missing ones set apart at the end."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -11,25 +10,13 @@ from forest_garrote.features import OTHER, Feature
 from forest_garrote.reading.figures.canvas import SMALL
 from forest_garrote.reading.figures.text_layout import clip, width_of
 from forest_garrote.reading.figures.ticks import Ticks, roomy, round_numbers, round_times
-from forest_garrote.reading.words import amount, spell
+from forest_garrote.reading.own_words import name_value
 from forest_garrote.summaries import Spread
 from forest_garrote.terms import Term
 
 _FEW = 5  # an ordered column with no more values than this reads best as a category
 _END, _MISSING = 0.86, (0.92, 1.0)
 _DAY = 86_400
-
-
-def name_value(feature: Feature, code: float) -> str:
-    if math.isnan(code):
-        return "missing"
-    if feature.levels is not None and code == OTHER:
-        return "other"
-    if feature.type == "number":
-        return amount(code, 6 if abs(code) < 1e5 else 12)
-    if feature.type == "datetime":
-        return str(feature.decode(math.floor(code))).replace("T", " ")
-    return spell(feature.decode(code))
 
 
 @dataclass(frozen=True)

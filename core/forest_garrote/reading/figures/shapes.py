@@ -10,15 +10,17 @@ import numpy as np
 from forest_garrote.arrays import Floats
 from forest_garrote.features import OTHER, Feature, Value
 from forest_garrote.model import Model
+from forest_garrote.partial_dependence import EffectTerm, shapes_of
 from forest_garrote.reading.figures import bars
 from forest_garrote.reading.figures.arguments import Arguments, FigureName
 from forest_garrote.reading.figures.canvas import MARGIN, NARROW, SIZE, WIDE, Canvas
 from forest_garrote.reading.figures.catalogue import title
 from forest_garrote.reading.figures.panels import curve, heat, key, label, label_room, margins
-from forest_garrote.reading.figures.scales import Scale, name_value
+from forest_garrote.reading.figures.scales import Scale
 from forest_garrote.reading.figures.text_layout import clip, short, subject, width_of
-from forest_garrote.reading.words import count_of, describe, join, one_line, spell
-from forest_garrote.terms import Term, features_named, spaced, term_of, term_on, terms
+from forest_garrote.reading.own_words import name_value, pattern_in_words
+from forest_garrote.reading.words import count_of, join, one_line, spell
+from forest_garrote.terms import Term, features_named, spaced, term_of
 
 _MOST_PANELS = 36
 _MOST_MAPPED = 4
@@ -27,8 +29,12 @@ _GREY = " Grey bars count the training rows."
 
 
 def overall(model: Model, given: Arguments) -> Canvas:
+    """A column's effect is its partial dependence. A model without effects stores that coarsely."""
+    if model.decomposition:
+        return _alone(model, given, "overall", 9)
     own = given.class_in(model)
     found = [effect for effect in model.summaries.overall if own in (None, effect.label)]
+    found.sort(key=lambda effect: model.ranks[effect.name])
     shown, heading = found[: given.top or 9], title("overall", model, label=own)
     if not shown:
         return Canvas(heading, "No variable moves this prediction.")
@@ -48,7 +54,11 @@ def overall(model: Model, given: Arguments) -> Canvas:
 
 
 def effects(model: Model, given: Arguments) -> Canvas:
-    heading, shown, note = _gallery(model, given, "effects", 1, 12)
+    return _alone(model, given, "effects", 12)
+
+
+def _alone(model: Model, given: Arguments, name: FigureName, usual: int) -> Canvas:
+    heading, shown, note = _gallery(model, given, name, 1, usual)
     if not shown:
         return Canvas(heading, "No variable acts alone in this model.")
     evaluated = [(*_evaluate(model, term, 9), term.label) for term in shown]
@@ -76,7 +86,7 @@ def pattern(model: Model, given: Arguments) -> Canvas:
     found = given.pattern_in(model)
     if found is None:
         return Canvas(title("pattern", model), bars.NO_PATTERNS)
-    words = describe(found.variables, found.label, short)
+    words = pattern_in_words(model, found, short)
     heading = title("pattern", model, f"{found.id}: {words}")
     term = term_of(model, found)
     if len(term.features) > (_MOST_MAPPED if found.n_rules > _FEW_RULES else 2):
@@ -85,22 +95,27 @@ def pattern(model: Model, given: Arguments) -> Canvas:
 
 
 def _single(model: Model, given: Arguments, name: FigureName, n_columns: int) -> Canvas:
-    match = given.first_match(model, [(t.names, t.label) for t in terms(model, n_columns)])
+    shapes = shapes_of(model, n_columns)
+    match = given.first_match(model, [(term.names, term.label) for term in shapes])
     if match is None:
         asked = [short(column) for column in given.columns_in(model)]
         named = join(asked) if len(asked) == n_columns else ""
         heading = title(name, model, named, given.class_in(model))
-        return Canvas(heading, "Nothing: the Garrote retained no such pattern.")
+        why = "No retained pattern has such an effect."
+        if not model.decomposition:
+            why = "No pattern uses just this. To draw its part in other patterns, train again."
+        return Canvas(heading, why)
     names, own = match
     heading = title(name, model, join([short(column) for column in names]), own)
-    return _shape(model, term_on(model, names, own), heading)
+    term = next(term for term in shapes if (set(term.names), term.label) == (set(names), own))
+    return _shape(model, replace(term, features=features_named(model, names)), heading)
 
 
 def _gallery(
     model: Model, given: Arguments, name: FigureName, n_columns: int, usual: int
 ) -> tuple[str, list[Term], str]:
     own = given.class_in(model)
-    found = [term for term in terms(model, n_columns) if own in (None, term.label)]
+    found = [term for term in shapes_of(model, n_columns) if own in (None, term.label)]
     shown = found[: min(given.top or usual, _MOST_PANELS)]
     note = f"{_key_text(model, own)}.{_GREY}{_not_shown(len(found) - len(shown))}"
     return title(name, model, label=own), shown, note
@@ -133,7 +148,9 @@ def _evaluate(model: Model, term: Term, most_levels: int) -> tuple[list[Scale], 
 def _shape(model: Model, term: Term, heading: str) -> Canvas:
     change = _key_text(model, term.label)
     ids = [pattern.id for pattern in term.patterns]
-    parts = "" if len(ids) == 1 else f" It is the sum of {join(ids)}."
+    parts = (
+        "" if len(ids) == 1 or isinstance(term, EffectTerm) else f" It is the sum of {join(ids)}."
+    )
     if len(term.features) == 1:
         [scale], values = _evaluate(model, term, 30)
         height = 3.4 if scale.limits else 0.3 * len(values) + 0.5

@@ -1,4 +1,4 @@
-"""One prediction, pattern by pattern."""
+"""One prediction, step by step."""
 
 import math
 from typing import NamedTuple
@@ -9,18 +9,16 @@ from forest_garrote.arrays import Floats
 from forest_garrote.errors import DataError, OptionError
 from forest_garrote.features import Value
 from forest_garrote.model import Model
-from forest_garrote.patterns import Pattern
-from forest_garrote.predictor import to_probabilities
+from forest_garrote.predictor import Predictor, to_probabilities
 from forest_garrote.reading.figures.arguments import Arguments
 from forest_garrote.reading.figures.canvas import INK, MARGIN, MUTED, NARROW, SIZE, Canvas
 from forest_garrote.reading.figures.catalogue import title
 from forest_garrote.reading.figures.panels import boxes, by_sign
-from forest_garrote.reading.figures.scales import name_value
-from forest_garrote.reading.figures.text_layout import clip, short, subject, width_of, wrap
+from forest_garrote.reading.figures.text_layout import short, subject, width_of, wrap
 from forest_garrote.reading.figures.ticks import number_axis
-from forest_garrote.reading.waterfall_steps import Waterfall, WaterfallStep, scores_of, waterfall_of
-from forest_garrote.reading.words import amount, count_of, describe, join, percent, signed, spell
-from forest_garrote.terms import term_of
+from forest_garrote.reading.own_words import pattern_in_words
+from forest_garrote.reading.waterfall_steps import Waterfall, WaterfallStep, waterfall_of
+from forest_garrote.reading.words import amount, percent, signed, spell
 
 _ROOM = 3.7
 _END = 0.36
@@ -43,29 +41,18 @@ def waterfall(model: Model, given: Arguments, row: Floats | None) -> Canvas:
         raise OptionError("The waterfall explains one prediction, so it needs a row.")
     if np.size(row) != len(model.inputs) or np.shape(row)[:-1] not in ((), (1,)):
         raise DataError(f"The waterfall explains one row; got {len(np.atleast_2d(row)):,}.")
-    cells = dict(
-        zip((feature.name for feature in model.inputs), np.ravel(row).tolist(), strict=True)
-    )
-    added = [_contribution(model, pattern, cells) for pattern in model.patterns]
-    numbers = waterfall_of(model, added, given)
-    bars = [_bar(model, step, cells) for step in numbers.steps]
-    if rest := numbers.rest:
-        bars.append(_Bar([count_of(len(rest.patterns), "other pattern")], [], rest.change))
-
+    values, predictor = np.array(row, np.float64).reshape(1, -1), Predictor(model)
+    numbers = waterfall_of(predictor, values, given)
+    bars = [_bar(model, step) for step in (*numbers.steps, numbers.rest) if step]
     is_raw = given.baseline == "intercept"
-    note = f"How the patterns move {_subject(model, numbers)}, " + (
+    note = f"How this row's values move {_subject(model, numbers)}, " + (
         "starting from the intercept." if is_raw else "against the average row."
     )
-    outcome = _outcome(model, added, given.class_in(model))
+    outcome = _outcome(model, np.ravel(predictor.scores(values)), given.class_in(model))
     height = sum(bar.height for bar in bars) + 2 * _END + 0.2
     canvas = Canvas(title("waterfall", model, outcome), note, NARROW, height)
     _paint(canvas, "Intercept" if is_raw else "The average row", numbers.start, bars)
     return canvas
-
-
-def _contribution(model: Model, pattern: Pattern, cells: dict[str, float]) -> float:
-    term = term_of(model, pattern)
-    return float(term.on([np.array([cells[name]]) for name in term.names]).item())
 
 
 def _subject(model: Model, numbers: Waterfall) -> str:
@@ -76,9 +63,9 @@ def _subject(model: Model, numbers: Waterfall) -> str:
     return f"the log-odds of {short(spell(numbers.label))} over {short(spell(numbers.versus))}"
 
 
-def _outcome(model: Model, added: list[float], asked: Value | None) -> str:
+def _outcome(model: Model, scores: Floats, asked: Value | None) -> str:
     """The prediction in words."""
-    classes, scores, target = model.classes or (), scores_of(model, added), short(model.target)
+    classes, target = model.classes or (), short(model.target)
     if not classes:
         return f"{target} = {amount(scores[0], 4)}"
     chances = to_probabilities(scores[None] if len(classes) > 2 else scores)[0]
@@ -86,19 +73,13 @@ def _outcome(model: Model, added: list[float], asked: Value | None) -> str:
     return f"{target} = {short(spell(classes[place]))} with probability {percent(chances[place])}"
 
 
-def _bar(model: Model, step: WaterfallStep, cells: dict[str, float]) -> _Bar:
-    first = next(pattern for pattern in model.patterns if pattern.id == step.patterns[0])
-    lines: list[str] = []
-    for feature in term_of(model, first).features:
-        value = name_value(feature, cells[feature.name])
-        fact = f"{short(feature.name)} = {clip(value, 1.5, SIZE)}"
-        if lines and width_of(f"{lines[-1]}, {fact}", SIZE) <= _ROOM:
-            fact = f"{lines.pop()}, {fact}"
-        lines.append(fact)
-    detail = f"the sum of {join(step.patterns)}"
-    if len(step.patterns) == 1:
-        detail = f"{first.id}: {describe(first.variables, first.label, short)}"
-    return _Bar(lines, wrap(detail, _ROOM, _DETAIL), step.change)
+def _bar(model: Model, step: WaterfallStep) -> _Bar:
+    """A step of one pattern says which, unless it is a column's share in that pattern."""
+    own = [pattern for pattern in model.patterns if (pattern.id,) == step.patterns]
+    whole = [pattern for pattern in own if set(pattern.columns) == set(step.variables)]
+    detail = "".join(f"{p.id}: {pattern_in_words(model, p, short)}" for p in whole)
+    details = wrap(detail, _ROOM, _DETAIL) if detail else []
+    return _Bar(wrap(step.text, _ROOM, SIZE, most=4), details, step.change)
 
 
 def _paint(canvas: Canvas, origin: str, start: float, bars: list[_Bar]) -> None:

@@ -5,23 +5,32 @@ from collections.abc import Iterator, Sequence
 from forest_garrote.model import Model
 from forest_garrote.options import Options
 from forest_garrote.patterns import Pattern
+from forest_garrote.reading.own_words import in_own_words
+from forest_garrote.reading.verdict import doubts
 from forest_garrote.report import Reduction, Report, Scores, Solve
+from forest_garrote.training.assessment.held_out import Assessment
+from forest_garrote.training.assessment.suspicions import suspicions
 from forest_garrote.training.ensembles.growing import Grown
 from forest_garrote.training.garrote.solver import Solution
 from forest_garrote.training.progress import Progress
+from forest_garrote.training.publishing.effect_sizes import decompose
 from forest_garrote.training.publishing.figure_data import summarise
+from forest_garrote.training.publishing.row_sample import RowSample
 from forest_garrote.training.publishing.translation import publish, summarise_variables
 from forest_garrote.training.sampling import subsample
 from forest_garrote.training.selection.contenders import Contender
 from forest_garrote.training.selection.final_solve import Weights
+from forest_garrote.training_data import Dataset
 
 _ROWS_SCORED = 100_000
 
 
 def assemble_model(
+    given: Dataset,
     best: Contender,
     contenders: Sequence[Contender],
     weights: Weights,
+    assessment: Assessment | None,
     options: Options,
     clock: Progress,
 ) -> Model:
@@ -34,16 +43,22 @@ def assemble_model(
     data = ensemble.data
     with clock.stage("publishing", 1):
         intercept, patterns = publish(data, weights.rules, weights.retained, solution)
-        variables = summarise_variables(patterns, data)
+        patterns = tuple(in_own_words(pattern, data.encoding.features) for pattern in patterns)
+        decomposition, variables = decompose(
+            RowSample.of(data), patterns, summarise_variables(patterns, data)
+        )
         summaries = summarise(data, selection.whole.rules, patterns, variables)
+        suspected = list(suspicions(data.dataset, [variable.name for variable in variables]))
         training = _training_scores(ensemble, solution)
     errors = {other.name: other.held_out.garrote.error for other in contenders if other.held_out}
     report = Report(
         ensemble=best.name,
         n_trees=len(ensemble.trees),
         n_rows=len(data),
+        n_copies=len(given.y) - len(data) or None,
         metric=data.loss.metric,
-        held_out=best.held_out,
+        held_out=_with_yardsticks(best.held_out, assessment),
+        validation=assessment.validation if assessment else None,
         training=training,
         patterns=Reduction(before=rules.n_patterns, after=len(patterns)),
         rules=Reduction(before=len(rules.weights), after=sum(p.n_rules for p in patterns)),
@@ -56,7 +71,6 @@ def assemble_model(
         solver=weights.solve,
         seconds=clock.finish(),
     )
-    held_loss, held_scores = selection.held_loss, selection.chosen.held_out_scores
     return Model(
         target=data.dataset.target,
         classes=data.dataset.classes,
@@ -64,12 +78,27 @@ def assemble_model(
         intercept=intercept[0] if len(intercept) == 1 else tuple(intercept),
         variables=variables,
         patterns=patterns,
-        residuals=held_loss.ranked_residuals(held_scores) if best.held_out else (),
+        residuals=assessment.residuals if assessment else (),
+        noise=assessment.noise if assessment else None,
+        diagnostics=assessment.diagnostics if assessment else None,
+        decomposition=decomposition,
         summaries=summaries,
         options=options,
         report=report,
-        warnings=(*data.dataset.warnings, *_doubts(weights.solve, patterns)),
+        warnings=(
+            *data.dataset.warnings,
+            *suspected,
+            *_doubts(weights.solve, patterns),
+            *doubts(report),
+        ),
     )
+
+
+def _with_yardsticks(scores: Scores | None, assessment: Assessment | None) -> Scores | None:
+    if scores is None or assessment is None:
+        return scores
+    yardsticks = {"constant": assessment.constant, "random_forest": assessment.random_forest}
+    return scores.model_copy(update=yardsticks)
 
 
 def _training_scores(ensemble: Grown, solution: Solution) -> Scores:

@@ -7,7 +7,8 @@ from typing import TypeAlias, get_args
 
 import numpy as np
 
-from forest_garrote.arrays import Floats, Ints
+from forest_garrote.arrays import Floats
+from forest_garrote.decomposition import can_split
 from forest_garrote.features import Feature, Value
 from forest_garrote.options import Direction
 from forest_garrote.patterns import Pattern, Variable
@@ -23,6 +24,7 @@ from forest_garrote.terms import Term, spaced
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.garrote.design import evaluate
 from forest_garrote.training.garrote.rules import NONE, VARIABLE_SHIFT, Rules
+from forest_garrote.training.publishing.row_sample import RowSample
 
 _ROWS, _ROWS_AVERAGED = 20_000, 1000
 _OVERALL = 36
@@ -42,30 +44,30 @@ def summarise(
     subjects = _subjects(patterns, variables)
     used = {variable.name for variable in variables}
     compared = {name for names, _ in subjects for name in names}
-    rows, weights = _some_rows(data, _ROWS)
+    rows = RowSample.of(data).at_most(_ROWS)
     spreads = {
-        f.name: _spread(f, data.dataset.values[rows, index], weights, f.name in compared)
-        for index, f in enumerate(data.encoding.features)
-        if f.name in used
+        name: _spread(*rows.column(name), rows.shares, name in compared)
+        for name in rows.features
+        if name in used
     }
     ensemble = _Ensemble(data, rules)
     effects = [ensemble.effect([spreads[n] for n in names], label) for names, label in subjects]
-    overall = _overall(data, patterns, spreads)
+    overall = (
+        () if can_split(patterns) else _overall(rows.at_most(_ROWS_AVERAGED), patterns, spreads)
+    )
     return Summaries(spreads=tuple(spreads.values()), overall=overall, ensemble=tuple(effects))
 
 
 def _overall(
-    data: BinnedData, patterns: Sequence[Pattern], spreads: dict[str, Spread]
+    rows: RowSample, patterns: Sequence[Pattern], spreads: dict[str, Spread]
 ) -> tuple[Overall, ...]:
     """A column's main effect with its interactions, in which the other columns are averaged out."""
-    rows, shares = _some_rows(data, _ROWS_AVERAGED)
-    features = {f.name: (f, at) for at, f in enumerate(data.encoding.features)}
-    columns = {name: data.dataset.values[rows, features[name][1]] for name in spreads}
+    features, shares = rows.features, rows.shares
+    columns = {name: rows.column(name)[1] for name in spreads}
     middles = {name: _typical(spread, columns[name]) for name, spread in spreads.items()}
     groups: dict[_Subject, list[Pattern]] = defaultdict(list)
     for pattern in patterns:
-        names = tuple(dict.fromkeys(variable.name for variable in pattern.variables))
-        groups[names, pattern.label].append(pattern)
+        groups[pattern.columns, pattern.label].append(pattern)
     sums: dict[tuple[str, Value | None], Floats] = {}
     for (names, label), own in groups.items():
         term = Term(tuple(features[name][0] for name in names), label, tuple(own))
@@ -90,15 +92,6 @@ def _typical(spread: Spread, column: Floats) -> Floats:
         filled = np.flatnonzero(np.diff(edges) > 0)
         points[filled] = ordered[(edges[filled] + edges[filled + 1]) // 2]
     return points
-
-
-def _some_rows(data: BinnedData, most: int) -> tuple[Ints, Floats]:
-    """Rows and their shares. Of too many, heavier ones are taken more often."""
-    weights = data.loss.weights
-    if len(data) <= most:
-        return np.arange(len(data)), weights
-    rows = np.searchsorted(weights.cumsum(), middles_of((0, 1), most))
-    return rows, np.full(most, 1 / most)
 
 
 def _subjects(patterns: Sequence[Pattern], variables: Sequence[Variable]) -> list[_Subject]:

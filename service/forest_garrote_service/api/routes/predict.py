@@ -6,12 +6,14 @@ They read the request themselves, since `Shortcut` calls them without FastAPI.
 from functools import partial
 from typing import Any
 
+import numpy as np
 from fastapi import APIRouter, Request, Response
 
 from forest_garrote.arrays import Floats
 from forest_garrote.errors import LimitError
 from forest_garrote.features import Value
 from forest_garrote.predictor import replies
+from forest_garrote.reading.reasons import Reason, count_reasons
 from forest_garrote.record import Record
 from forest_garrote_service.api import openapi
 from forest_garrote_service.api.bodies import header
@@ -26,6 +28,7 @@ router = APIRouter(tags=["Prediction"])
 
 _PLAIN = PredictOptions()
 _BYTES_PER_OUTPUT = 64
+_OUTPUTS_PER_REASON = 6
 
 
 class Prediction(Record):
@@ -42,6 +45,10 @@ class Prediction(Record):
     """With `explain`. One for each class if there are three or more."""
     contributions: list[dict[str, float]] | None = None
     """With `explain`: by pattern id. With `intercept` they sum to the prediction or log-odds."""
+    baseline: float | list[float] | None = None
+    """With `reasons`: the mean score of the training rows, or of each of three or more classes."""
+    reasons: list[list[Reason]] | None = None
+    """With `reasons`: largest first. With `all`, they and `baseline` sum to the row's score."""
     warnings: list[str]
 
 
@@ -81,11 +88,13 @@ async def _answer(request: Request, upload: Upload, served: Served, context: Con
     as_csv = prefers_csv(header(request.scope, b"accept"))
 
     def work() -> Response:
-        values, warnings = upload.inputs(served.predictor.model.inputs)
+        model = served.predictor.model
+        values, warnings = upload.inputs(model.inputs_in_full if options.reasons else model.inputs)
         result = run_model(served, values, warnings, context, options)
         return (csv_reply if as_csv else json_reply)(result, served.reference)
 
-    return await context.compute(work, upload.is_small and not options.explain and not as_csv)
+    is_quick = upload.is_small and not (options.explain or options.reasons or as_csv)
+    return await context.compute(work, is_quick)
 
 
 def run_model(
@@ -97,6 +106,9 @@ def run_model(
 ) -> replies.Predictions:
     model = served.predictor.model
     width = len(model.classes or ()) + (len(model.patterns) if options.explain else 0)
+    if options.reasons:
+        width += len(model.inputs) * np.size(model.intercept)
+        width += _OUTPUTS_PER_REASON * count_reasons(model, options.reasons)
     limit = context.settings.max_unpacked_bytes // _BYTES_PER_OUTPUT
     if len(values) * width > limit:
         raise LimitError(
@@ -108,6 +120,8 @@ def run_model(
         values,
         explain=options.explain,
         interval=options.interval,
+        reasons=options.reasons,
+        threshold=options.threshold,
         warnings=warnings,
         n_jobs=CORES,
     )

@@ -135,11 +135,11 @@ async def draw_figure(
     openapi_extra=openapi.WATERFALL,
 )
 async def draw_waterfall(request: Request, served: Ready, context: Shared) -> Response:
-    """Draw how the patterns add up to the prediction for one row, or give those numbers."""
+    """Draw how one row's values add up to its prediction, or give those numbers."""
     upload = await receive_upload(request, context)
     upload.given.check_names([WaterfallOptions, ReadOptions])
     options = upload.given.read(WaterfallOptions)
-    values, _ = await context.compute(partial(upload.inputs, served.predictor.model.inputs))
+    values, _ = await context.compute(partial(upload.inputs, served.predictor.model.inputs_in_full))
     if len(values) != 1:
         raise DataError(f"The waterfall shows one row, and this table has {len(values):,}.")
     if options.format == "json":
@@ -150,8 +150,7 @@ async def draw_waterfall(request: Request, served: Ready, context: Shared) -> Re
 
 
 def _tabulate(served: Served, values: Floats, given: figures.Arguments) -> Response:
-    [added] = served.predictor.contributions(values).tolist()
-    content = waterfall_of(served.predictor.model, added, given).model_dump_json()
+    content = waterfall_of(served.predictor, values, given).model_dump_json()
     return Response(content, headers=model_headers(served.reference), media_type=JSON)
 
 

@@ -1,0 +1,38 @@
+"""What a model keeps of its training rows, so that it can be split into effects."""
+
+from collections.abc import Iterable
+from typing import Annotated
+
+from pydantic import Field
+
+from forest_garrote.features import Value
+from forest_garrote.patterns import Pattern
+from forest_garrote.record import Record, omitted_if_none
+
+MOST_COLUMNS = 6
+"""A pattern of more columns would split into too many effects to count, or to read."""
+
+
+def can_split(patterns: Iterable[Pattern]) -> bool:
+    return all(len(pattern.columns) <= MOST_COLUMNS for pattern in patterns)
+
+
+class EffectSize(Record):
+    """How much one effect moves the training rows, in the target's units or in log-odds."""
+
+    columns: tuple[str, ...] = Field(min_length=1, max_length=MOST_COLUMNS)
+    label: Value | None = omitted_if_none(alias="class")
+    """With three or more classes, the class to whose score the effect adds."""
+    importance: float = Field(ge=0, le=1)
+    """Its mean absolute value, as a share of the sum over all effects."""
+    low: float
+    high: float
+
+
+class Decomposition(Record):
+    shares: dict[str, tuple[Annotated[float, Field(ge=0, le=1)], ...]]
+    """By pattern id, rule after rule: for each set of its columns, the share of the training rows
+    on which the conditions on those columns hold. Set `s` has column `j` if bit `j` of `s` is set,
+    and the empty set is left out."""
+    effects: tuple[EffectSize, ...]
+    """Most important first."""

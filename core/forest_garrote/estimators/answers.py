@@ -1,0 +1,114 @@
+"""What people ask of a fitted estimator: what drives it, why this row, and how good it is."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from forest_garrote.arrays import Floats, Ints
+from forest_garrote.estimators.explanations import ReasonTable
+from forest_garrote.estimators.views import Views
+from forest_garrote.partial_dependence import baseline_of
+from forest_garrote.predictor import Predictor
+from forest_garrote.reading.effects import ListedEffect, list_effects
+from forest_garrote.reading.quality import Quality, quality_of
+from forest_garrote.reading.reasons import Reason, Reasons, Top, count_reasons, pool_rare_levels
+
+
+class Answers(Views, ABC):
+    """The attributes are worked out when they are first read, since most fits never are."""
+
+    n_jobs: int | None
+    _predictor: Predictor
+
+    @abstractmethod
+    def _places_in(self, X: Any) -> tuple[int, Ints]:
+        """How many columns `X` has, and where among them the model's inputs are."""
+
+    @property
+    def effects_(self) -> tuple[ListedEffect, ...]:
+        check_is_fitted(self)
+        return self._effects
+
+    @cached_property
+    def _effects(self) -> tuple[ListedEffect, ...]:
+        return list_effects(self.model_, grid=True).effects
+
+    @property
+    def baseline_(self) -> float | tuple[float, ...]:
+        check_is_fitted(self)
+        return baseline_of(self.model_)
+
+    @property
+    def diagnostics_(self) -> Quality:
+        check_is_fitted(self)
+        return quality_of(self.model_)
+
+    def shap_values(self, X: Any) -> Floats:
+        """Give what each column adds to each row's score: its exact Shapley value.
+
+        A column that is left out of a coalition takes its values from the training rows, as in
+        shap's interventional explainers.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The rows. A frame's columns are matched by name, and those that no pattern uses may be
+            left out. An array's are matched by place.
+
+        Returns
+        -------
+        values : ndarray of shape (n_samples, n_features) or (n_samples, n_features, n_classes)
+            By the columns of `X`, in its order. `baseline_` plus a row's sum is its prediction, or
+            the log-odds of the event. Three or more classes have a last axis for their scores.
+
+        Examples
+        --------
+        >>> from forest_garrote import ForestGarroteRegressor
+        >>> X = [[area] for area in range(100)]
+        >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
+        >>> model = ForestGarroteRegressor(n_trees=10).fit(X, y)
+        >>> round(model.baseline_), model.shap_values([[20], [80]]).round().tolist()
+        (20, [[-10.0], [10.0]])
+        """
+        predictor, values = self._read(X)
+        by_input = predictor.shapley(values, self.n_jobs)
+        width, places = self._places_in(X)
+        by_column = np.zeros((len(by_input), width, *by_input.shape[2:]))
+        by_column[:, places] = by_input
+        return by_column
+
+    def reasons(self, X: Any, top: Top = 3) -> ReasonTable:
+        """Give the columns that move each row's prediction most, in words.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The rows. A frame's columns are matched by name, and those that no pattern uses may be
+            left out. An array's are matched by place.
+        top : int or "all", default=3
+            The most reasons for a row.
+
+        Returns
+        -------
+        reasons : list of list of Reason
+            For each row, largest first. Each has a `variable`, its `value`, its `contribution`,
+            which is its entry of `shap_values`, and a `text`. It prints as a short table.
+
+        Examples
+        --------
+        >>> from forest_garrote import ForestGarroteRegressor
+        >>> X = [[area] for area in range(100)]
+        >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
+        >>> model = ForestGarroteRegressor(n_trees=10).fit(X, y)
+        >>> model.reasons([[80]])[0][0].text.partition(" by ")[0]
+        'x0 is 80, which raises y'
+        """
+        in_full = self._inputs_of(self._read(X, in_full=True)[1])
+        predictor, values = self._predictor, pool_rare_levels(self.model_, in_full)
+        n_reasons = count_reasons(self.model_, top, "top")
+        scores, shapley = predictor.scores(values), predictor.shapley(values, self.n_jobs)
+        found = Reasons.of(self.model_, in_full, scores, shapley, n_reasons)
+        return ReasonTable([Reason(**fields) for fields in row] for row in found)

@@ -1,0 +1,70 @@
+"""Rows grouped by their predictions, and a regression's residuals."""
+
+import numpy as np
+
+from forest_garrote.arrays import Floats, Ints
+from forest_garrote.diagnostics import Band, Histogram, Noise
+
+_BINS = 41
+_ROWS_PER_SCALE, _MOST_SCALES = 40, 25
+_LARGE = np.linspace(0.7, 0.95, 6)  # the ranks of residuals that intervals are asked for
+_MOST_RANKS = 999
+
+
+def quantiles(values: Floats, levels: Floats | list[float], weights: Floats) -> Floats:
+    return np.asarray(np.quantile(values, levels, weights=weights, method="inverted_cdf"))
+
+
+def split_by(predicted: Floats, least_rows: int, most_bands: int) -> list[Ints]:
+    """Bands of about equally many rows, by ascending prediction. Equal ones stay together."""
+    order = np.argsort(predicted, kind="stable")
+    ordered, n_bands = predicted[order], min(max(len(order) // least_rows, 1), most_bands)
+    ends = [0]
+    for place in np.arange(1, n_bands) * len(order) // n_bands:
+        end = int(np.searchsorted(ordered, ordered[place]))
+        if 2 * (end - ends[-1]) >= least_rows:
+            ends.append(end)
+    return np.split(order, ends[1:])
+
+
+def calibration(predicted: Floats, actual: Floats, weights: Floats) -> tuple[Band, ...]:
+    return tuple(_band(predicted[r], actual[r], weights[r]) for r in split_by(predicted, 30, 10))
+
+
+def residual_bands(predicted: Floats, actual: Floats, weights: Floats) -> tuple[Band, ...]:
+    def band(rows: Ints) -> Band:
+        ranked = quantiles((actual - predicted)[rows], [0.05, 0.25, 0.75, 0.95], weights[rows])
+        return _band(predicted[rows], actual[rows], weights[rows], ranked.tolist())
+
+    return tuple(map(band, split_by(predicted, 25, 20)))
+
+
+def _band(predicted: Floats, actual: Floats, weights: Floats, ranked: object = None) -> Band:
+    shares = weights / weights.sum()
+    means = {"predicted": predicted @ shares, "actual": actual @ shares}
+    return Band.model_validate({"rows": weights.sum(), "quantiles": ranked, **means})
+
+
+def residual_histogram(residuals: Floats, weights: Floats) -> Histogram:
+    """Centred on zero, and without the far tails."""
+    reach = float(quantiles(np.abs(residuals), [0.99], weights)[0]) or 1.0
+    places = ((residuals.clip(-reach, reach) / reach + 1) * _BINS / 2).astype(np.int64)
+    shares = np.bincount(np.minimum(places, _BINS - 1), weights / weights.sum(), _BINS)
+    return Histogram(low=-reach, high=reach, shares=shares.round(5).tolist())
+
+
+def measure_noise(predicted: Floats, actual: Floats, weights: Floats) -> Noise:
+    """Residuals are divided by a scale that follows the prediction, and then ranked together."""
+    sizes = np.abs(actual - predicted)
+    bands = split_by(predicted, _ROWS_PER_SCALE, _MOST_SCALES)
+    middles = np.array([np.median(predicted[rows]) for rows in bands])
+    scales = np.array([quantiles(sizes[rows], _LARGE, weights[rows]).mean() for rows in bands])
+    scales = np.maximum(scales, 0.01 * sizes.mean()) if sizes.any() else np.ones(len(bands))
+    ratios = ranked(sizes / np.interp(predicted, middles, scales), weights)
+    return Noise(predictions=middles.tolist(), scales=scales.tolist(), ratios=ratios)
+
+
+def ranked(sizes: Floats, weights: Floats) -> tuple[float, ...]:
+    """The sizes at evenly spaced weighted ranks: all of them, if few and unweighted."""
+    n_ranks = min(len(sizes), _MOST_RANKS)
+    return tuple(quantiles(sizes, np.arange(1, n_ranks + 1) / (n_ranks + 1), weights).tolist())

@@ -1,0 +1,140 @@
+"""Everything that is measured on the held-out rows, once the model is chosen."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from forest_garrote.arrays import Floats, Ints
+from forest_garrote.diagnostics import Diagnostics, Noise, Slice
+from forest_garrote.evaluation import bands, classes
+from forest_garrote.evaluation.slices import worst_slices
+from forest_garrote.report import Margin, Margins, Score, Validation
+from forest_garrote.training.assessment.yardsticks import YardstickForest, constant_scores
+from forest_garrote.training.binned_data import BinnedData
+from forest_garrote.training.sampling import Split
+from forest_garrote.training_data import Dataset
+
+_STANDARD_ERRORS = 2
+
+
+@dataclass(frozen=True)
+class Assessment:
+    constant: Score
+    random_forest: Score
+    validation: Validation
+    diagnostics: Diagnostics
+    noise: Noise | None
+    residuals: tuple[float, ...]
+
+
+def assess(
+    given: Dataset,
+    data: BinnedData,
+    folds: Sequence[Split],
+    scores: Floats,
+    seed: int,
+    threads: int,
+) -> Assessment | None:
+    """`scores` are those of each fold's held-out rows in turn. `given` has no class weights."""
+    if not folds:
+        return None
+    held = _HeldOut(data, np.concatenate([fold.held for fold in folds]), scores)
+    forest = YardstickForest(data, folds)
+    constant, grown = constant_scores(data, folds), forest.scores(seed, threads)
+    validation = Validation(
+        n_folds=len(folds),
+        n_rows=len(held.rows),
+        forest_trees=forest.n_trees,
+        forest_rows=forest.most_rows,
+        margins=Margins(constant=held.margin(constant), random_forest=held.margin(grown)),
+    )
+    guess = held.loss.measure(constant)
+    if guess.auroc is not None:  # the folds' constants differ a little, but that is no ranking
+        guess = guess.model_copy(update={"auroc": 0.5})
+    found = partial(Assessment, guess, held.loss.measure(grown), validation)
+    if given.classes:
+        return found(held.of_classes(given), None, ())
+    [predicted], weights = held.expected, held.loss.weights
+    noise = bands.measure_noise(predicted, held.actual, weights)
+    return found(held.of_regression(), noise, bands.ranked(abs(held.actual - predicted), weights))
+
+
+class _HeldOut:
+    def __init__(self, data: BinnedData, rows: Ints, scores: Floats) -> None:
+        self.data, self.rows, self.scores = data, rows, scores
+        self.loss, self.actual = data.loss.on(rows), data.dataset.y[rows]
+        self.expected = self.loss.mean(scores * self.loss.unit + self.loss.origin)
+        """Outputs by rows: the predictions, or the probabilities of all but a first of two."""
+
+    def margin(self, theirs: Floats) -> Margin:
+        """How far the model's measures may lie from another's by the luck of the rows."""
+        gaps = self.loss.per_row(self.scores) - self.loss.per_row(theirs)
+        error = self.loss.error(self._luck(gaps))
+        if self.data.dataset.classes is None:
+            return Margin(error=error)
+        own, other = (
+            1.0 * (_chances(self.loss.mean(scores)).argmax(axis=1) == self.actual)
+            for scores in (self.scores, theirs)
+        )
+        return Margin(error=error, accuracy=self._luck(own - other))
+
+    def _luck(self, gaps: Floats) -> float:
+        parts = self.loss.weights * (gaps - gaps @ self.loss.weights)
+        return _STANDARD_ERRORS * float(np.linalg.norm(parts))
+
+    def of_regression(self) -> Diagnostics:
+        [predicted], counts = self.expected, _as_counts(self.data.dataset.weights[self.rows])
+        return Diagnostics(
+            slices=self._slices(),
+            bands=bands.residual_bands(predicted, self.actual, counts),
+            residuals=bands.residual_histogram(self.actual - predicted, counts),
+        )
+
+    def of_classes(self, given: Dataset) -> Diagnostics:
+        """Without class weights, since a threshold will meet the classes as they really come."""
+        weighted, actual = self.data.dataset, self.actual.astype(np.int64)
+        before, after = (np.bincount(d.y.astype(np.int64), d.weights) for d in (given, weighted))
+        counts = _as_counts(weighted.weights[self.rows] * (before / after)[actual])
+        chances = _chances(self.expected)
+        confusion = classes.confusion_matrix(chances, actual, counts)
+        return Diagnostics(
+            slices=self._slices(),
+            confusion=confusion.round(2).tolist(),
+            recall=classes.recall_by_class(confusion),
+            curves=classes.class_curves(given.classes or (), chances, actual, counts),
+        )
+
+    def _slices(self) -> tuple[Slice, ...]:
+        features, values = self.data.encoding.features, self.data.dataset.values
+        columns = ((feature, values[self.rows, at]) for at, feature in enumerate(features))
+        slices = []
+        for found in worst_slices(columns, self.loss.per_row(self.scores), self.loss.weights):
+            loss, has_one_score = self.loss.on(np.flatnonzero(found.rows)), len(self.scores) == 1
+            slices.append(
+                Slice(
+                    variable=found.variable,
+                    description=found.description,
+                    share=min(self.loss.weights @ found.rows, 1.0),
+                    score=loss.measure(self.scores[:, found.rows]),
+                    predicted=self.expected[0, found.rows] @ loss.weights
+                    if has_one_score
+                    else None,
+                    actual=self.actual[found.rows] @ loss.weights if has_one_score else None,
+                )
+            )
+        return tuple(slices)
+
+
+def _chances(expected: Floats) -> Floats:
+    """Rows by classes."""
+    return np.vstack([1 - expected, expected]).T if len(expected) == 1 else expected.T
+
+
+def _as_counts(weights: Floats) -> Floats:
+    """Whole weights count rows as they are. Others are scaled to a mean of one."""
+    if weights.max() < 1e12 and np.allclose(weights, weights.round(), rtol=1e-9, atol=0):
+        return weights.round()
+    relative = np.maximum(weights / weights.max(), 1e-30)
+    return np.asarray(relative / relative.mean())

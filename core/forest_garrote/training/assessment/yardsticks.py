@@ -1,0 +1,67 @@
+"""What the model is compared with, fold by fold: a constant, and a fully grown Random Forest."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from forest_garrote.arrays import Bins, Floats, Ints
+from forest_garrote.jit import in_threads
+from forest_garrote.training.binned_data import BinnedData
+from forest_garrote.training.ensembles.grower import TreeLimits, grow_tree
+from forest_garrote.training.ensembles.trees import Nodes, add_tree
+from forest_garrote.training.sampling import Split, subsample
+
+_MOST_TREES, _FEWEST_TREES = 100, 30
+_MOST_DRAWN, _MOST_DRAWN_FROM = 25_000, 200_000
+_WORK = 2.5e6  # trees, times the rows of each, times the variables tried per split
+_UNLIMITED = 2**30
+
+
+def constant_scores(data: BinnedData, folds: Sequence[Split]) -> Floats:
+    """The mean, or the classes' shares, of the rows that each fold trained on."""
+    return np.hstack(
+        [np.repeat(data.loss.on(f.train).constant()[:, None], len(f.held), axis=1) for f in folds]
+    )
+
+
+class YardstickForest:
+    """Breiman's forest: trees on bootstrap samples, split until their leaves are pure.
+
+    Its cost is bounded by growing fewer trees on larger tables, and by capping each sample.
+    """
+
+    def __init__(self, data: BinnedData, folds: Sequence[Split]) -> None:
+        self.data, self.folds = data, folds
+        n_variables, sizes = len(data.bins), [len(fold.train) for fold in folds]
+        root = math.sqrt(n_variables)
+        self.n_tried = round(root if data.dataset.classes else min(n_variables / 2, 3 * root)) or 1
+        self.most_rows = _MOST_DRAWN if max(sizes) > _MOST_DRAWN else None
+        rows = sum(min(size, _MOST_DRAWN) for size in sizes)
+        affordable = int(_WORK / (rows * self.n_tried * len(data.loss.targets)))
+        self.n_trees = min(max(affordable, _FEWEST_TREES), _MOST_TREES)
+
+    def scores(self, seed: int, threads: int) -> Floats:
+        """Those of each fold's held-out rows in turn."""
+        return np.hstack(in_threads(partial(self._scores_in, seed), self.folds, threads))
+
+    def _scores_in(self, seed: int, fold: Split) -> Floats:
+        bins, loss = self.data.on(subsample(fold.train, _MOST_DRAWN_FROM))
+        held, rng = self.data.bins.take(fold.held, axis=1), np.random.default_rng(seed)
+        cumulative, size = loss.weights.cumsum()[:-1], min(len(loss), _MOST_DRAWN)
+        totals = np.zeros((len(loss.targets), len(fold.held)))
+        for tree_seed in rng.integers(2**32, size=self.n_trees).tolist():
+            drawn = cumulative.searchsorted(np.sort(rng.random(size)))
+            counts = np.bincount(drawn, minlength=len(loss)).astype(np.float64)
+            for target, total in zip(loss.targets, totals, strict=True):
+                tree = self._grow(bins, np.flatnonzero(counts), target * counts, counts, tree_seed)
+                add_tree(tree, held, 1.0, total)
+        if self.data.dataset.classes is None:
+            return loss.link(totals / self.n_trees)
+        # One more vote, divided as the classes are, keeps the log loss finite.
+        return loss.link((totals + (loss.targets @ loss.weights)[:, None]) / (self.n_trees + 1))
+
+    def _grow(self, bins: Bins, rows: Ints, sums: Floats, counts: Floats, seed: int) -> Nodes:
+        limits = TreeLimits(_UNLIMITED, _UNLIMITED, 1, self.n_tried, False, 1.0, 0.0)
+        return grow_tree(bins, rows, sums, counts, limits, seed)

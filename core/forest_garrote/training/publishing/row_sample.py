@@ -1,0 +1,41 @@
+"""Training rows in the user's own units, as many as a summary can afford."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from forest_garrote.arrays import Floats, Ints
+from forest_garrote.features import Feature
+from forest_garrote.summaries import middles_of
+from forest_garrote.training.binned_data import BinnedData
+
+
+@dataclass(frozen=True)
+class RowSample:
+    features: dict[str, tuple[Feature, Floats]]
+    """By name, each with its whole column."""
+    rows: Ints
+    shares: Floats
+    """The rows' weights, which sum to one."""
+
+    @classmethod
+    def of(cls, data: BinnedData) -> Self:
+        columns = zip(data.encoding.features, data.dataset.values.T, strict=True)
+        features = {feature.name: (feature, column) for feature, column in columns}
+        weights = data.dataset.weights / data.dataset.weights.max()
+        return cls(features, np.arange(len(data)), weights / weights.sum())
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def at_most(self, most: int) -> Self:
+        """Of too many rows, heavier ones are taken more often."""
+        if len(self) <= most:
+            return self
+        taken = np.searchsorted(self.shares.cumsum(), middles_of((0, 1), most))
+        return type(self)(self.features, self.rows[taken], np.full(most, 1 / most))
+
+    def column(self, name: str) -> tuple[Feature, Floats]:
+        feature, values = self.features[name]
+        return feature, values[self.rows]
