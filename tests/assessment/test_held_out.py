@@ -37,7 +37,7 @@ def test_a_large_table_bounds_the_forest_and_the_verdict_says_so(monkeypatch):
     monkeypatch.setattr(yardsticks, "_MOST_DRAWN", 50)
     monkeypatch.setattr(yardsticks, "_WORK", 1)
     model = ForestGarroteRegressor(**PAPER).fit(*numbers())
-    assert "30 fully grown trees, each on 50 rows" in model.diagnostics_.verdict.grounds[-1]
+    assert "25 fully grown trees, each on 50 rows" in model.diagnostics_.verdict.grounds[-1]
 
 
 @pytest.fixture(scope="module")

@@ -10,12 +10,13 @@ from forest_garrote.reading.listing import as_text
 from forest_garrote.reading.quality import quality_as_text
 from forest_garrote.tables import prepare, table_from_frame
 from forest_garrote.training.assessment.suspicions import suspicions
+from forest_garrote.training.binned_data import BinnedData
 from tests.samples import PAPER, labels, mixed, numbers
 
 
 def suspected(X, y):
     dataset = prepare(table_from_frame(X.assign(y=y)), "y")
-    return " ".join(suspicions(dataset, list(X)[:4]))
+    return " ".join(suspicions(BinnedData.of(dataset), list(X)[:4]))
 
 
 def visits(rng, **columns):
@@ -35,7 +36,7 @@ def test_repeated_subjects_are_seen_by_measurements_coarse_facts_or_a_name():
     for columns in measured, coarse, {"patient_id": np.arange(100)}:
         assert "Name the subject with the option 'groups'" in suspected(*visits(rng, **columns))
     X, _ = visits(rng, **measured)
-    assert suspected(X, rng.normal(size=500)) == ""
+    assert suspected(X, rng.normal(size=500)) == suspected(X, X.dose + 2 * X.a) == ""
 
 
 @pytest.mark.parametrize("n_classes", [None, 2, 4])

@@ -20,7 +20,9 @@ from forest_garrote.export import to_html, to_notebook_html
 from forest_garrote.patterns import PatternVariable
 from forest_garrote.predictor import Predictor
 from forest_garrote.reading import words
+from forest_garrote.reading.effects import list_effects
 from forest_garrote.reading.listing import PatternList, as_text, list_patterns
+from forest_garrote.reading.quality import quality_of
 from forest_garrote.tables import read_rows
 from tests.reading.models import KINDS, TOWN, model
 
@@ -131,6 +133,11 @@ def test_the_report_is_whole_and_its_names_stay_text(kind):
     assert page.tags.isdisjoint({"script", "link", "i", "u"})
     assert "<u>Q3</u>" in page.text
     assert all(pattern.description in page.text for pattern in fitted.patterns)
+    quality = quality_of(fitted)
+    told = quality.verdict.headline, *quality.verdict.grounds, *quality.warnings, *quality.worst
+    assert all(sentence in page.text for sentence in told)
+    for effect in list_effects(fitted, top=1).effects:
+        assert page.text.index(effect.description) < page.text.index("The patterns")
     assert len(page.sources) >= (6 if fitted.patterns else 1)
     for source in page.sources:
         kind, picture = source.split(",")

@@ -1,12 +1,11 @@
 """What the page says of a model is what the service says."""
 
-import json
 import math
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.api.samples import HOUSES, import_model, predict, train
+from tests.api.samples import HOUSES, predict, train
 from tests.web.samples import AWKWARD, LEVELS, MARKUP, choose, number, press, settle
 
 HOUSE = {"area": 181.5, "age": 70, "town": "Łódź"}
@@ -34,8 +33,8 @@ def explained(page):
 def test_the_table_shows_every_pattern(page, client, kind, request):
     key = request.getfixturevalue(kind)
     patterns = client.get(f"/models/{key}/patterns").json()["patterns"]
-    page.goto(f"/#/models/{key}")
-    expect(page.locator(".verdict")).to_contain_text(f"{len(patterns)} patterns in place of")
+    page.goto(f"/#/models/{key}/patterns")
+    expect(page.locator(".patterns")).to_be_visible()
     while (more := page.get_by_role("button", name="Show more patterns")).is_visible():
         more.click()
     assert page.locator(".description").all_text_contents() == [p["description"] for p in patterns]
@@ -47,26 +46,6 @@ def test_the_table_shows_every_pattern(page, client, kind, request):
     ends = first["effect"]["low"], first["effect"]["high"]
     shown = tuple(map(number, effect.split(" to ")))
     assert shown == pytest.approx(ends, abs=0.006 * max(map(abs, ends)))
-
-
-@pytest.mark.parametrize(
-    ("rmse", "verdict", "grounds"),
-    [
-        (40, "and more accurate than", "20% below"),
-        (50.5, "and about as accurate as", "within 2% of"),
-        (53, "and a little less accurate than", "6% above"),
-        (150, "and less accurate than", "more than twice"),
-    ],
-)
-def test_accuracy_is_put_in_words(page, client, regressor, rmse, verdict, grounds):
-    file = client.get(f"/models/{regressor}/export").json()
-    scores = file["report"]["held_out"]
-    scores["garrote"]["rmse"], scores["ensemble"]["rmse"] = rmse, 50
-    page.goto(f"/#/models/{import_model(client, json.dumps(file))['id']}")
-    expect(page.locator(".verdict")).to_contain_text(f"{verdict} the forest")
-    expect(page.locator(".verdict + p")).to_contain_text(f"is {grounds} that of the forest")
-    cells = page.get_by_role("row", name="Typical error").locator("td").all_text_contents()
-    assert [*map(number, cells)] == [rmse, 50]
 
 
 def test_a_link_opens_a_pattern_with_its_figure_and_rules(page, client, awkward):
@@ -150,7 +129,7 @@ def test_a_model_without_patterns_still_predicts(page, client):
 
 def test_back_returns_to_the_row_as_it_was_left(page, regressor):
     try_house(page, "prices:1")
-    page.locator(".waterfall").get_by_role("link", name="p1", exact=True).click()
+    page.locator(".waterfall").get_by_role("link", name="p1", exact=True).first.click()
     expect(page.get_by_role("button", expanded=True)).to_be_focused()
     page.go_back()
     expect(page.get_by_label("area")).to_have_value("181.5")
@@ -169,12 +148,12 @@ def test_nothing_is_wider_than_a_small_screen(page, awkward, width):
     def overflow():
         settle(page)
         return page.evaluate(
-            """[...document.querySelectorAll("html, .card")]
+            """[...document.querySelectorAll("html, .card, .tabs")]
                 .filter(box => box.scrollWidth > box.clientWidth).map(box => box.className)"""
         )
 
     page.set_viewport_size({"width": width, "height": 700})
-    for tab in ("patterns/p1", "figures", "try", "use"):
+    for tab in ("overview", "accuracy", "patterns/p1", "figures", "try", "use"):
         page.goto(f"/#/models/{awkward}/{tab}")
         expect(
             page.locator(f".tabs [aria-current][href$='{tab.partition('/')[0]}']")

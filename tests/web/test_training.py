@@ -36,9 +36,11 @@ def test_a_dropped_file_trains_with_the_chosen_options(page, client):
     assert types == {"area": "number", "age": "number", "town": "category", "zone": "category"}
     asked = {"ensemble": "extra_trees", "max_patterns": 4, "monotone": {"area": "increasing"}}
     assert asked.items() <= model["options"].items()
-    expect(page.locator(".verdict")).to_contain_text("the extra trees")
+    expect(page.locator(".verdict")).to_contain_text("a Random Forest")
+    page.get_by_role("link", name="Patterns").click()
     expect(page.get_by_text("the prediction never falls with area")).to_be_visible()
 
+    page.go_back()
     page.go_back()
     expect(page.get_by_label("Max patterns")).to_have_value("4")
 
@@ -58,6 +60,8 @@ def test_the_example_trains_by_keyboard_alone(page):
     expect(page.get_by_role("heading", name="New model")).to_be_focused()
     tab_to("Train the model")
     expect(page.locator(".verdict")).to_be_visible()
+    tab_to("Patterns")
+    expect(page.locator(".patterns")).to_be_visible()
     tab_to("p1")
     expect(page.locator(".rules li").first).to_be_visible()
 

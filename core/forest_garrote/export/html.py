@@ -1,19 +1,28 @@
 """A model as a page that needs nothing else, and as a table for notebooks."""
 
+import math
 from base64 import b64encode
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from forest_garrote.errors import UnavailableError
 from forest_garrote.model import Model
 from forest_garrote.reading import listing, own_words, verdict, words
+from forest_garrote.reading.effects import list_effects
 from forest_garrote.reading.figures import Listing, draw, list_figures, render
+from forest_garrote.reading.quality import class_tables, quality_of, score_table
+from forest_garrote.reading.typical_row import typical_row
 
 if TYPE_CHECKING:
     from jinja2 import Environment
+    from matplotlib.figure import Figure
 
 _NOTEBOOK_ROWS = 50
 _RULES_SHOWN = 20
 _HIGHER_DEGREES = 6
+_JOINT_EFFECTS = 9
 
 
 @cache
@@ -34,11 +43,10 @@ def _templates() -> "Environment":
 def to_html(model: Model, title: str | None = None) -> str:
     """A report with its figures inside it. It has no script, and loads nothing."""
     listed = list_figures(model)
-    higher = [p.id for p in model.patterns if len({v.name for v in p.variables}) > 2]
+    higher = [pattern.id for pattern in model.patterns if len(pattern.columns) > 2]
 
     def picture(listing: Listing) -> tuple[str, str]:
-        svg = render(draw(model, listing.name, None, **listing.arguments), "svg")
-        return listing.title, f"data:image/svg+xml;base64,{b64encode(svg).decode()}"
+        return listing.title, _as_source(draw(model, listing.name, None, **listing.arguments))
 
     def first(*names: str) -> list[tuple[str, str]]:
         found = (next((item for item in listed if item.name == name), None) for name in names)
@@ -56,12 +64,44 @@ def to_html(model: Model, title: str | None = None) -> str:
                 p.id: sorted(p.rules, key=lambda rule: -abs(rule.weight))[:_RULES_SHOWN]
                 for p in model.patterns
             },
-            shapes=first("overall", "effects", "pairs")
-            + list(map(picture, of_higher[:_HIGHER_DEGREES])),
+            **_drivers(model),
+            shapes=first("effects") if model.decomposition else first("overall", "effects"),
+            pairs=first("pairs"),
+            higher=list(map(picture, of_higher[:_HIGHER_DEGREES])),
+            quality=quality_of(model),
+            tables=[score_table(model), *class_tables(model)],
+            held_out=first("calibration", "roc", "precision_recall", "predicted", "residuals"),
+            typical=_typical(model),
             budget=first("budget"),
             comparisons=first("matrix", "signs"),
         )
     )
+
+
+def _drivers(model: Model) -> dict[str, Any]:
+    """Each column's sentence and the leading joint effects, or why the model has none."""
+    try:
+        effects, lack = list_effects(model).effects, None
+    except UnavailableError as error:
+        effects, lack = (), str(error)
+    alone = {e.columns[0]: e.description for e in reversed(effects) if len(e.columns) == 1}
+    joint = [effect for effect in effects if len(effect.columns) > 1]
+    return {"alone": alone, "joint": joint[:_JOINT_EFFECTS], "lack": lack}
+
+
+def _typical(model: Model) -> list[tuple[str, str]]:
+    """The waterfall of a typical row, to show how any row's prediction is explained."""
+    if not model.patterns:
+        return []
+    cells = typical_row(model).row
+    codes = [math.nan if (cell := cells[f.name]) is None else f.encode(cell) for f in model.inputs]
+    return [
+        ("The waterfall of a typical row", _as_source(draw(model, "waterfall", np.array(codes))))
+    ]
+
+
+def _as_source(figure: "Figure") -> str:
+    return f"data:image/svg+xml;base64,{b64encode(render(figure, 'svg')).decode()}"
 
 
 def to_notebook_html(model: Model) -> str:

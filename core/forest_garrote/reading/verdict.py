@@ -95,7 +95,7 @@ def judge(model: Model) -> Verdict:
     return Verdict(
         headline=_headline(own, scores.random_forest, margins.random_forest),
         grounds=(
-            _compare(own, scores.random_forest, margins.random_forest, "the forest"),
+            _compare(own, scores.random_forest, margins.random_forest, "the Random Forest"),
             _compare(own, scores.constant, margins.constant, "a constant guess"),
             _method(validation),
         ),

@@ -7,18 +7,24 @@ import numpy as np
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.reading.words import join, percent
 from forest_garrote.tables.cells.identifiers import has_identifier_name
+from forest_garrote.training.assessment.yardsticks import YardstickForest
+from forest_garrote.training.binned_data import BinnedData
+from forest_garrote.training.sampling import Split
 from forest_garrote.training_data import Dataset
 
-_ROWS = 20_000
+_ROWS, _ROWS_TRIED = 20_000, 2000
 _FEWEST_ROWS, _FEWEST_GROUPS = 30, 15
 _LEADING = 5
 _NEARLY_ALL = {"regression": 0.98, "classification": 0.95}
 _MOST_COLUMNS, _LONGEST_KEY = 100, 4
 _GROUPED, _CONSTANT, _ALIKE = 0.7, 0.95, 0.2
+_SUBJECTS = ("subject", "patient", "participant", "person", "customer", "user")
+_FLATTERY = 0.2
 
 
-def suspicions(dataset: Dataset, ranking: Sequence[str]) -> Iterator[str]:
+def suspicions(data: BinnedData, ranking: Sequence[str]) -> Iterator[str]:
     """`ranking` names the model's columns, most important first."""
+    dataset = data.dataset
     if len(dataset.y) < _FEWEST_ROWS or len(dataset.features) < 2:
         return
     rows = np.random.default_rng(0).permutation(len(dataset.y))[:_ROWS]
@@ -34,13 +40,18 @@ def suspicions(dataset: Dataset, ranking: Sequence[str]) -> Iterator[str]:
                 f"Column {name!r} alone predicts {dataset.target!r} almost perfectly. If it is "
                 "only known once the target is, leave it out with the option 'ignore'."
             )
-    if shared := _grouping(codes, targets):
-        repeated = _has_twin(_joint([codes[name] for name in shared])).mean()
+    shared, groups = _grouping(codes, targets)
+    if shared and (_names_subjects(shared[0]) or _flattery(data, rows, groups) >= _FLATTERY):
+        repeated = _has_twin(groups).mean()
         yield (
             f"The rows look grouped, as visits of one subject are: {percent(repeated)} of them "
             f"share their {join([repr(name) for name in shared[:4]])} with another. The held-out "
             "error may be far too low for new subjects. Name the subject with the option 'groups'."
         )
+
+
+def _names_subjects(name: str) -> bool:
+    return has_identifier_name(name) or name.lower() in _SUBJECTS
 
 
 def _codes(column: Floats) -> Ints:
@@ -79,7 +90,7 @@ def _equal_by_chance(key: Ints) -> float:
     return float(np.square(np.bincount(key) / len(key)).sum())
 
 
-def _grouping(codes: dict[str, Ints], targets: Floats) -> list[str] | None:
+def _grouping(codes: dict[str, Ints], targets: Floats) -> tuple[list[str], Ints]:
     """Columns that repeat together in many small groups of rows, whose targets are alike."""
     chances = {name: _equal_by_chance(own) for name, own in codes.items()}
     repeating = [name for name, own in codes.items() if _has_twin(own).mean() >= _GROUPED]
@@ -100,17 +111,28 @@ def _grouping(codes: dict[str, Ints], targets: Floats) -> list[str] | None:
         is_telling = len(constant) > 1 and (
             _equal_by_chance(_joint([codes[name] for name in constant])) < 0.1
         )
-        is_named = len(names) == 1 and has_identifier_name(names[0])
+        is_named = len(names) == 1 and _names_subjects(names[0])
         if (is_telling or is_named) and _likeness(targets, firsts, seconds) >= _ALIKE:
-            return [*names, *sorted(constant, key=chances.__getitem__)]
-    return None
+            return [*names, *sorted(constant, key=chances.__getitem__)], key
+    return [], np.empty(0, np.int64)
+
+
+def _flattery(data: BinnedData, rows: Ints, groups: Ints) -> float:
+    """How much more of the loss a forest explains when halves split the groups than when not."""
+    shuffled = np.random.default_rng(0).permutation(groups.max() + 1)[groups]
+    rows = rows[np.argsort(shuffled, kind="stable")[:_ROWS_TRIED]]
+    first, second = np.array_split(rows, 2)
+    losses = []
+    for a, b in (first, second), (rows[::2], rows[1::2]):
+        scores = YardstickForest(data, [Split(a, b), Split(b, a)]).scores(seed=0, threads=1)
+        losses.append(data.loss.on(np.concatenate([b, a])).value(scores))
+    loss = data.loss.on(rows)
+    return (losses[0] - losses[1]) / (loss.value(loss.constant()[:, None]) or 1.0)
 
 
 def _keys(finest: Sequence[str], codes: dict[str, Ints]) -> Iterator[list[str]]:
     """What may tell the groups apart: one column with many values, or a few of them together."""
-    yield from (
-        [name] for at, name in enumerate(finest) if at < _LEADING or has_identifier_name(name)
-    )
+    yield from ([name] for at, name in enumerate(finest) if at < _LEADING or _names_subjects(name))
     names: list[str] = []
     for name in finest[: 2 * _LEADING]:
         if _has_twin(_joint([codes[own] for own in (*names, name)])).mean() >= _GROUPED:

@@ -13,9 +13,9 @@ from forest_garrote.training.ensembles.grower import TreeLimits, grow_tree
 from forest_garrote.training.ensembles.trees import Nodes, add_tree
 from forest_garrote.training.sampling import Split, subsample
 
-_MOST_TREES, _FEWEST_TREES = 100, 30
+_MOST_TREES, _FEWEST_TREES = 50, 25
 _MOST_DRAWN, _MOST_DRAWN_FROM = 25_000, 200_000
-_WORK = 2.5e6  # trees, times the rows of each, times the variables tried per split
+_WORK = 1e6  # trees, times the rows of each, times the variables tried per split
 _UNLIMITED = 2**30
 
 

@@ -48,7 +48,7 @@ def assemble_model(
             RowSample.of(data), patterns, summarise_variables(patterns, data)
         )
         summaries = summarise(data, selection.whole.rules, patterns, variables)
-        suspected = list(suspicions(data.dataset, [variable.name for variable in variables]))
+        suspected = list(suspicions(data, [variable.name for variable in variables]))
         training = _training_scores(ensemble, solution)
     errors = {other.name: other.held_out.garrote.error for other in contenders if other.held_out}
     report = Report(

@@ -41,7 +41,7 @@ export function exportCard({ model }) {
     offer(
       "html",
       "Report",
-      "One page with the patterns and figures, to send to a colleague. It opens in any browser.",
+      "One page with the effects, accuracy and patterns, to send to a colleague. It opens in any browser.",
       "Download report",
     ),
     offer(

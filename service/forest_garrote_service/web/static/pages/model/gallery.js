@@ -9,27 +9,26 @@ import { ensembleOf } from "../../words.js";
 /** The figures that each section offers, its heading, and its text. */
 const sections = (ensemble) => [
   [
-    ["overall"],
-    "The big picture",
-    "How the prediction changes along each variable, averaged over the others. Trust a curve least " +
-      "where few rows lie. It describes the model, which is not proof of cause and effect.",
-  ],
-  [
     ["variables", "importance"],
     "Importance",
     "A variable or pattern is important if it moves the prediction a long way for many rows.",
   ],
   [
-    ["effects", "effect"],
+    ["overall", "effect"],
     "Variables alone",
-    "The patterns that use a single variable, added up. Whatever it does only together " +
-      "with another is left out here.",
+    "How the prediction changes along each variable, averaged over the others. Trust a curve least " +
+      "where few rows lie. It describes the model, which is not proof of cause and effect.",
   ],
   [
     ["pairs", "pair"],
     "Variables in pairs",
     "What two variables add together, on top of what each does alone. Orange raises the " +
       "prediction, and blue lowers it.",
+  ],
+  [
+    ["confusion", "calibration", "roc", "precision_recall", "predicted", "residuals"],
+    "On held-out rows",
+    "Each row was predicted by a model that was trained in the same way, but without it.",
   ],
   [
     ["budget"],

@@ -1,4 +1,4 @@
-// A field for one of the model's columns, suited to its type and filled with a value from training.
+// A field for one of the model's columns, suited to its type and filled with a typical value.
 
 import { field, h, select } from "../../parts/dom.js";
 
@@ -9,19 +9,24 @@ const TYPES = {
 };
 
 /** Gives {name, node, read}. `read` returns the cell as JSON would hold it, or null if missing. */
-export function inputFor(feature) {
-  const [control, read, hint] = feature.levels ? levelInput(feature) : orderedInput(feature);
+export function inputFor(feature, typical) {
+  const [control, read, hint] = (feature.levels ? levelInput : orderedInput)(feature, typical);
   return { name: feature.name, node: field(h("bdi", feature.name), control, hint), read };
 }
 
-function levelInput({ levels, rare_levels: rare = [] }) {
+function levelInput({ levels, rare_levels: rare = [], words }, typical) {
   // Rare levels are pooled, so one of them stands for all.
   const choices = [
-    ...levels.map((level) => [level, String(level)]),
+    ...levels.map((level) => [level, words?.[Number(level)] ?? String(level)]),
     ...rare.slice(0, 1).map((level) => [level, `${level} (or any rare value)`]),
     [null, "(missing)"],
   ];
-  const control = select(choices.map(([, text], place) => [place, text]));
+  const chosen = choices.findIndex(([level]) => level === typical);
+  const control = select(
+    choices.map(([, text], place) => [place, text]),
+    {},
+    chosen,
+  );
   return [control, () => choices[control.selectedIndex][0]];
 }
 
@@ -29,11 +34,15 @@ function levelInput({ levels, rare_levels: rare = [] }) {
 const rounded = (number) =>
   Number(Math.abs(number) < 1e4 ? number.toPrecision(6) : number.toFixed(2));
 
-function orderedInput({ name, type, missing_as: median, unit }) {
+function orderedInput({ name, type, missing_as: median, unit }, typical) {
   const [kind, wanted] = TYPES[type];
   const isNumber = type === "number";
   const value = isNumber ? rounded(Number(median)) : median.slice(0, 19);
-  const control = h("input", { type: kind, step: isNumber ? "any" : 1, value });
+  const control = h("input", {
+    type: kind,
+    step: isNumber ? "any" : 1,
+    value: typical === null ? "" : value,
+  });
 
   function read() {
     const { badInput } = control.validity;

@@ -13,6 +13,7 @@ const STAGES = new Map([
   ["patterns", "Grouping their rules into patterns"],
   ["budget", "Finding how many patterns are worth keeping"],
   ["solving", "Weighing the patterns"],
+  ["assessing", "Comparing with a Random Forest"],
   ["publishing", "Writing the model down"],
 ]);
 

@@ -4,20 +4,24 @@ import { fetchJson, modelPath } from "../../api.js";
 import { button, fill, h, term } from "../../parts/dom.js";
 import { remove, versionOf } from "../../parts/jobs.js";
 import { action } from "../../parts/notices.js";
-import { count, moment, titleOf } from "../../words.js";
+import { count, moment, titleOf, whole } from "../../words.js";
+import { accuracy } from "./accuracy.js";
 import { exportCard } from "./export.js";
 import { gallery } from "./gallery.js";
 import { jobCard } from "./job.js";
+import { overview } from "./overview.js";
 import { patternTable } from "./patterns.js";
 import { scoringCard } from "./scoring.js";
-import { summary } from "./summary.js";
 import { trial } from "./trial.js";
 
-// Each is built from {model, listing, signal}, where `listing` is the reply of GET /patterns.
+// Each is built from a view: the model, the replies of GET /patterns (`listing`) and of
+// GET /diagnostics (`quality`), and the `threshold` field, which two tabs share.
 const TABS = new Map([
-  ["patterns", ["Overview", (view) => [summary(view), patternTable(view)]]],
-  ["figures", ["Figures", gallery]],
+  ["overview", ["Overview", overview]],
   ["try", ["Try a row", trial]],
+  ["accuracy", ["Accuracy", accuracy]],
+  ["patterns", ["Patterns", patternTable]],
+  ["figures", ["Figures", gallery]],
   ["use", ["Score and export", (view) => [scoringCard(view), exportCard(view)]]],
 ]);
 
@@ -30,9 +34,14 @@ export async function modelPage(key, signal, reload) {
     return page;
   }
 
-  const query = { parts: true };
-  const listing = await fetchJson(modelPath(model.id, "patterns"), { query, signal });
+  const [listing, quality, typical] = await Promise.all([
+    fetchJson(modelPath(model.id, "patterns"), { query: { parts: true }, signal }),
+    fetchJson(modelPath(model.id, "diagnostics"), { signal }),
+    fetchJson(modelPath(model.id, "typical-row"), { signal }),
+  ]);
   const address = (...rest) => ["#/models", key, ...rest].join("/");
+  const threshold = h("input", { type: "number", min: 0, max: 1, step: "any", placeholder: 0.5 });
+  const view = { model, listing, quality, typical: typical.row, threshold, signal, address };
   const links = new Map(
     [...TABS].map(([tab, [text]]) => [tab, h("a", { href: address(tab) }, text)]),
   );
@@ -40,14 +49,19 @@ export async function modelPage(key, signal, reload) {
   page.node.append(h("nav.tabs", { "aria-label": "Model" }, [...links.values()]), panel);
 
   page.show = (asked, detail) => {
-    const tab = TABS.has(asked) ? asked : "patterns";
+    const tab = TABS.has(asked) ? asked : "overview";
     for (const [name, link] of links) link.ariaCurrent = name === tab ? "page" : null;
-    if (!built.has(tab)) built.set(tab, TABS.get(tab)[1]({ model, listing, signal, address }));
+    if (!built.has(tab)) built.set(tab, TABS.get(tab)[1](view));
     fill(panel, built.get(tab));
     if (detail)
       panel.querySelector(".patterns")?.dispatchEvent(new CustomEvent("reveal", { detail }));
   };
   return page;
+}
+
+function trainedOn({ n_rows: rows, n_copies: copies }) {
+  const merged = copies ? ` (${whole(rows + copies)}, with exact copies merged)` : "";
+  return `trained on ${count(rows, "row")}${merged}`;
 }
 
 function header(model) {
@@ -57,7 +71,7 @@ function header(model) {
   });
   const facts = [
     model.target && ["Predicts ", term(model.target), ` (${model.task})`],
-    model.report && `trained on ${count(model.report.n_rows, "row")}`,
+    model.report && trainedOn(model.report),
     moment(model.created_at),
   ];
   const about = facts.filter(Boolean).map((fact, place) => [place > 0 && " · ", fact]);

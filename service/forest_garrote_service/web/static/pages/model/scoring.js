@@ -1,15 +1,17 @@
 // Predictions for every row of a file, as a CSV download.
 
 import { modelPath, request, upload } from "../../api.js";
-import { fill, h, term } from "../../parts/dom.js";
+import { field, fill, h, term } from "../../parts/dom.js";
 import { FORMATS, picker, save, stemOf } from "../../parts/files.js";
 import { action, notice, warnings } from "../../parts/notices.js";
 import { readOptions } from "../../parts/read-options.js";
 import { abridged, listed, percent } from "../../words.js";
 import { INTERVAL } from "./trial.js";
 
-export function scoringCard({ model, listing }) {
-  const [explain, interval] = [h("input", { type: "checkbox" }), h("input", { type: "checkbox" })];
+const REASONS = 3;
+
+export function scoringCard({ model, listing, threshold }) {
+  const [explain, interval, reasons] = [1, 2, 3].map(() => h("input", { type: "checkbox" }));
   const [chosen, slot] = [h("b", "Drop a table here"), h("div.slot")];
   const reading = readOptions();
   let file = null;
@@ -23,7 +25,12 @@ export function scoringCard({ model, listing }) {
   async function score() {
     if (!file) throw new Error("Choose a file to score first.");
     const name = `${stemOf(file)}-predictions.csv`;
-    const options = { explain: explain.checked, interval: interval.checked ? INTERVAL : null };
+    const options = {
+      explain: explain.checked,
+      interval: interval.checked ? INTERVAL : null,
+      reasons: reasons.checked ? REASONS : null,
+      threshold: threshold.value,
+    };
     const reply = await request(modelPath(model.id, "predict"), {
       ...upload(file, { ...options, ...reading.values() }),
       headers: { Accept: "text/csv" },
@@ -42,7 +49,13 @@ export function scoringCard({ model, listing }) {
       needs(listing.variables),
     ),
     hasIntervals && h("label.check", interval, `Add a ${percent(INTERVAL)} interval`),
+    h("label.check", reasons, `Add each row's ${REASONS} main reasons`),
     h("label.check", explain, "Add what each pattern contributes"),
+    model.classes?.length === 2 &&
+      field("Threshold", threshold, [
+        "The probability from which a row is given ",
+        term(model.classes[1]),
+      ]),
     h("div.actions", h("button.primary", "Score and download")),
   );
   const zone = picker(

@@ -14,7 +14,9 @@ const CLASSES_SHOWN = 8;
 export function trial(view) {
   const { model, listing, signal } = view;
   const features = new Map(model.features.map((feature) => [feature.name, feature]));
-  const inputs = listing.variables.map(({ name }) => inputFor(features.get(name)));
+  const inputs = listing.variables.map(({ name }) =>
+    inputFor(features.get(name), view.typical[name]),
+  );
   const answer = h(
     "section.card.stack.tight.answer",
     { "aria-live": "polite" },
@@ -50,7 +52,7 @@ export function trial(view) {
       ]);
       if (own !== turn) return;
       fill(answer, (model.classes ? chances : estimate)(model, reply), warnings(reply.warnings));
-      fill(reasons, waterfall(view, row, steps));
+      fill(reasons, waterfall(view, steps));
       reasons.hidden = !listing.patterns.length;
     } catch (error) {
       if (own !== turn) return;
@@ -66,7 +68,8 @@ export function trial(view) {
   }
 
   const help = inputs.length
-    ? "Change a value and the prediction follows. An empty field is a missing value."
+    ? "It starts as a typical row. Change a value and the prediction follows. An empty field " +
+      "is a missing value."
     : "This model uses no column, so every row gets the same prediction.";
   const reset = inputs.length > 0 && button("link", "Reset", () => form.reset());
   const form = h(

@@ -2,13 +2,15 @@
 // it keeps up with typing, fits a phone, and can be read aloud.
 
 import { h, stretch, table, term } from "../../parts/dom.js";
-import { amount, count, listed, signed } from "../../words.js";
+import { amount, signed } from "../../words.js";
 
-/** `row` maps columns to cells, and `numbers` is the service's waterfall of it, as JSON. */
-export function waterfall({ model, address }, row, numbers) {
+const LINKS = 3; // to the leading patterns of a step
+
+/** `numbers` is the service's waterfall of a row, as JSON. */
+export function waterfall({ model, address }, numbers) {
   const { start, rest } = numbers;
-  const steps = numbers.steps.map((step) => [describe(step, row, address), step.change]);
-  if (rest) steps.push([count(rest.patterns.length, "other pattern"), rest.change]);
+  const steps = numbers.steps.map((step) => [describe(step, address), step.change]);
+  if (rest) steps.push([rest.text, rest.change]);
 
   const ends = [start];
   for (const [, change] of steps) ends.push(ends.at(-1) + change);
@@ -44,8 +46,9 @@ export function waterfall({ model, address }, row, numbers) {
   ];
 }
 
-function describe({ variables, patterns }, row, address) {
-  const fact = (name) => [term(name), " is ", h("bdi", String(row.get(name) ?? "missing"))];
-  const links = patterns.map((id) => [" ", h("a", { href: address("patterns", id) }, id)]);
-  return [listed(variables.map(fact)), h("span.sources", links)];
+function describe({ text, patterns }, address) {
+  const links = patterns
+    .slice(0, LINKS)
+    .map((id) => [" ", h("a", { href: address("patterns", id) }, id)]);
+  return [h("bdi", text), h("span.sources", links)];
 }

@@ -1,0 +1,109 @@
+// How good the model is on held-out rows, beside a Random Forest, and where it is wrong.
+
+import { bar, h, table } from "../../parts/dom.js";
+import { figure } from "../../parts/figure.js";
+import { warnings } from "../../parts/notices.js";
+import { amount, ensembleOf, percent, whole } from "../../words.js";
+import { thresholdCard } from "./threshold.js";
+
+const share = (value) => percent(Math.abs(value) < 5e-4 ? 0 : value, 1);
+
+// The report's name for each, ours, what it means, and how to write it.
+const MEASURES = [
+  ["rmse", "Typical error", "RMSE; lower is better", amount],
+  ["r2", "Variation explained", "R²; 100% is perfect", share],
+  ["accuracy", "Right class", "accuracy", share],
+  ["auroc", "Ranking", "AUROC; 0.5 is chance, 1 is perfect", (value) => value.toFixed(3)],
+  ["error", "Error of the probabilities", "log loss; lower is better", amount],
+];
+const MODELS = [
+  ["garrote", "This model"],
+  ["random_forest", "Random Forest"],
+  ["constant", "Constant guess"],
+];
+const SIZES = [
+  ["patterns", "Patterns"],
+  ["rules", "Rules"],
+  ["variables", "Variables"],
+];
+
+/** The verdict and the warnings, which head the overview. */
+export function verdictCard({ quality: { verdict, warnings: doubts }, address }) {
+  const more = h("a", { href: address("accuracy") }, "How good it is, and where it is wrong");
+  return h(
+    "section.card.stack.tight",
+    h("h2.verdict", verdict.headline),
+    h("p.muted", verdict.grounds[0], " ", more),
+    warnings(doubts),
+  );
+}
+
+export function accuracy(view) {
+  const { model, quality } = view;
+  const { verdict, held_out: found } = quality;
+  const scores = h(
+    "section.card.stack",
+    h(
+      "div.stack.tight",
+      h("h2.verdict", verdict.headline),
+      h("p.muted", [...verdict.grounds, quality.rows].join(" ")),
+    ),
+    h("div.pair", scoreTable(model), sizeTable(model.report)),
+    warnings(quality.warnings),
+  );
+  const worst = h(
+    "section.card.stack.tight",
+    h("h2", "Where it is worst"),
+    h(
+      "ul.findings",
+      quality.worst.map((text) => h("li", text)),
+    ),
+  );
+  const hasSlider = model.classes?.length === 2 && found?.curves.length > 0;
+  return [scores, worst, hasSlider && thresholdCard(view), found && figures(view, found)];
+}
+
+const line = (title, ...cells) =>
+  h(
+    "tr",
+    h("th", { scope: "row" }, title),
+    cells.map((cell) => h("td", cell)),
+  );
+
+function scoreTable({ report, classes }) {
+  const scores = report.held_out ?? report.training;
+  const models = MODELS.filter(([key]) => key in scores);
+  const rows = MEASURES.filter(
+    ([name]) => name in scores.garrote && (name !== "error" || classes),
+  ).map(([name, title, meaning, write]) =>
+    line([title, h("small", meaning)], ...models.map(([key]) => write(scores[key][name]))),
+  );
+  const first = report.held_out ? "On held-out rows" : "On training rows";
+  return table("comparison", [first, ...models.map(([, title]) => title)], h("tbody", rows));
+}
+
+function sizeTable(report) {
+  const rows = SIZES.map(([name, title]) => {
+    const { before, after } = report[name];
+    return line(h("span.kept", title, bar(after / before)), whole(after), whole(before));
+  });
+  const headings = ["Size", "This model", `The ${ensembleOf(report)} it came from`];
+  return table("comparison", headings, h("tbody", rows));
+}
+
+/** With three or more classes these are of the first, and the Figures tab has the others'. */
+function figures({ model, signal }, { curves }) {
+  const titles = model.classes
+    ? [
+        ["calibration", "Whether the probabilities can be trusted"],
+        ["roc", "The ROC curve"],
+        ["precision_recall", "Precision against recall"],
+        ["confusion", "Which classes are confused"],
+      ].slice(curves.length ? 0 : -1)
+    : [
+        ["predicted", "Predicted against actual"],
+        ["residuals", "How far off the predictions are"],
+      ];
+  const draw = ([name, title]) => figure(model, { name, title, arguments: {} }, signal);
+  return h("section.card.pair", { "aria-label": "On held-out rows" }, titles.map(draw));
+}
