@@ -42,10 +42,18 @@ class Feature(Record):
     """Set if the training file marked thousands."""
     unit: str | None = omitted_if_none()
     """What stood beside the numbers in the training file, such as $, % or kg."""
+    converts: Literal[True] | None = omitted_if_none()
+    """Set if the training file mixed units, as in 500 g and 2 kg, or 800K and 1.5M."""
+    bounds: Literal[True] | None = omitted_if_none()
+    """Set if the training file had cells such as <0.1, which are read as the bound itself."""
     flag: Literal[True] | None = omitted_if_none()
     """Set if the numbers were all 0 or 1, so that false and true may stand for them."""
     date_order: DateOrder | None = omitted_if_none()
     """Whether the training file put the day or the month first."""
+    missing_values: tuple[Value, ...] | None = omitted_if_none()
+    """Further cells that mean missing: those that the user named, and odd ones met in training."""
+    row_width: int | None = omitted_if_none()
+    """The cells in a row of a training file that had no header, if its target was not the last."""
 
     @property
     def is_ordered(self) -> bool:

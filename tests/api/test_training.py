@@ -10,6 +10,7 @@ from tests.api.samples import (
     CSV,
     HOUSES,
     QUICK,
+    ROWS,
     SLOW,
     houses,
     import_model,
@@ -223,19 +224,30 @@ def test_warnings_reach_the_model(client):
 
 def test_a_preview_shows_types_rows_and_problems(client):
     ages = [*map(str, HOUSES["age"][:-1]), "old"]
-    table = HOUSES.with_columns(age=pl.Series(ages), country=pl.lit("UK"))
+    sold = pl.Series(["01/02/2024", "03/04/2024"] * 60)
+    table = HOUSES.with_columns(age=pl.Series(ages), country=pl.lit("UK"), sold=sold)
     preview = client.post("/tables/preview", content=table.write_csv(), headers=CSV).json()
     types = {column["name"]: column["type"] for column in preview["columns"]}
     assert types == {
         "area": "number",
-        "age": None,
+        "age": "number",
         "town": "category",
         "price": "number",
         "country": None,
+        "sold": None,
     }
-    assert "'old'" in preview["columns"][1]["problem"]
+    assert "'old' (1)" in preview["warnings"][0]
+    assert "'date_order'" in preview["columns"][-1]["problem"]
     assert (preview["n_rows"], len(preview["rows"])) == (len(table), 10)
     assert preview["rows"][0][2] == table["town"][0]
+
+
+def test_missing_values_reach_the_model_from_the_query(client):
+    table = HOUSES.with_columns(area=pl.when(pl.col("age") < 9).then(-200).otherwise("area"))
+    key = train(client, table, missing_values="-200,lost")["id"]
+    rows = [ROWS[0] | {"area": area} for area in (None, -200, "lost", -199)]
+    missing, *others = (predict(client, key, [row])["predictions"][0] for row in rows)
+    assert [other == missing for other in others] == [True, True, False]
 
 
 def test_unknown_routes_and_methods_are_problems(client):

@@ -288,3 +288,19 @@ def test_what_sql_cannot_say_is_refused(names, options, message):
     fitted = with_rules(numbers(*names), [(None, 1.0, [(name, ">", 0.0)]) for name in names])
     with pytest.raises(OptionError, match=message):
         to_sql(fitted, **options)
+
+
+def test_named_missing_values_are_missing_in_sql_too(database):
+    markers = {"missing_values": (-200, "Not Given", "1901-01-01")}
+    features = [
+        Feature(name="a", type="number", missing_as=5.0, **markers),
+        Feature(name="b", type="category", levels=("p",), **markers),
+        Feature(name="c", type="date", missing_as="2024-01-01", **markers),
+        Feature(name="d", type="datetime", missing_as="2024-01-01T00:00:00", **markers),
+    ]
+    rules = [(None, 2.0**n, [(name, "is_missing", None)]) for n, name in enumerate("abcd")]
+    fitted = with_rules(features, rules, intercept=0.0)
+    days = [date(1901, 1, 1), date(2024, 1, 1)]
+    frame = pl.DataFrame({"a": [-200.0, 1], "b": ["not given", "p"], "c": days, "d": days})
+    database.store(frame.cast({"d": pl.Datetime}))
+    assert database.run(to_sql(fitted, database.dialect))[0] == ("prediction", [15, 0])

@@ -16,7 +16,7 @@ from forest_garrote.tables.formats.irregular import split_carefully
 
 SEEDED = settings(derandomize=True, deadline=None, max_examples=400)
 
-PIECES = ["1", "0", "12", "234", ".", ".", ",", "-", "+", "e", " ", "inf", "NaN", "NA", "%"]
+PIECES = ["1", "0", "12", "234", ".", ".", ",", "-", "+", "e", " ", "inf", "NaN", "NA", "%", "<"]
 NUMERALS = st.none() | st.lists(st.sampled_from(PIECES), max_size=5).map("".join)
 
 
@@ -27,6 +27,7 @@ def test_numbers(cells):
     quick, plain = numerals.scan_numbers(column), numerals.scan_cells(column)
     assert quick.shown == plain.shown
     assert_array_equal(quick.unread, plain.unread)
+    assert_array_equal(quick.bounds, plain.bounds)
     assert_array_equal(quick.point, plain.point)
     if plain.shown != {"."}:  # or else the other reading is never used
         assert_array_equal(quick.comma, plain.comma)

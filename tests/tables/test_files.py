@@ -16,7 +16,7 @@ from numpy.testing import assert_array_equal
 
 from forest_garrote.errors import DataError, OptionError
 from forest_garrote.tables import ReadOptions, prepare, read_table, table_from_frame
-from tests.tables.samples import HOUSES, load, predict_from, saved, to_csv
+from tests.tables.samples import HOUSES, load, predict_from, saved, to_csv, zipped
 
 CLEAN = to_csv()
 HEADER, *LINES = CLEAN.splitlines()
@@ -91,6 +91,11 @@ FILES = {
     "group names": lines("Place,Size,,,Dates,,,", CLEAN),
     "units": lines(HEADER, ",m2,$,-,,,,$", *LINES),
     "totals and a footnote": lines(HEADER, *LINES, TOTALS, "", "Source: the land registry"),
+    "unlabelled totals": lines(HEADER, *LINES, TOTALS.removeprefix("Total")),
+    "totals on top": lines(HEADER, TOTALS.replace("Total", "England"), *LINES),
+    "padded footnotes": lines(HEADER, *LINES, ",,,,,,,", "Made up,,,,,,,", "* so far,,,,,,,"),
+    "second headers": lines(HEADER, "Where?,How big?,Paid?,,,,,Cost?", "a,b,c,d,e,f,g,h", *LINES),
+    "joined files": lines(HEADER, *LINES[:9], HEADER, *LINES[9:]),
     "trailing delimiters": CLEAN.replace("\n", ",\n"),
     "trailing delimiters below the header": lines(HEADER, *(f"{line}," for line in LINES)),
     "pandas index": lines(f",{HEADER}", *(f"{n},{line}" for n, line in enumerate(LINES))),
@@ -98,6 +103,8 @@ FILES = {
         HEADER.replace("town", '"town"'), *(f'"{n}",{line}' for n, line in enumerate(LINES))
     ),
     "gzip": gzip.compress(CLEAN.encode()),
+    "zip": zipped({"d/houses.csv": CLEAN, "__MACOSX/d/._houses.csv": "x", "README.txt": "Hello"}),
+    "zipped xlsx": zipped({"houses.xlsx": saved(HOUSES.write_excel)}),
     "json": json.dumps(RECORDS, indent=2),
     "json with NaN": json.dumps(RECORDS).replace("null", "NaN"),
     "json utf-16": json.dumps(RECORDS).encode("utf-16"),
@@ -141,6 +148,8 @@ def test_the_header_is_found_without_known_names(name):
     ("page", "towns"),
     [
         ("cp1252", "København Córdoba"),
+        ("cp1252", "Un\xadknown Ely"),
+        ("cp1252", "Acme®Plus Ely† a¦b"),
         ("cp1250", "Plzeň Děčín Příbram"),
         ("cp1250", "Łódź Gdańsk"),
         ("cp1251", "Москва Казань"),
@@ -180,10 +189,16 @@ def test_a_doubtful_code_page_is_refused_until_something_tells_it():
         ('{"a": 1}\n{"a": }\n', r"JSON is not valid.*line 2", None),
         ('[{"a": "\\ud800"}]', "surrogate", None),
         ("\n \n", "empty", None),
-        (b"\xd0\xcf\x11\xe0\xa1", "old or encrypted Excel", None),
+        (b"\xd0\xcf\x11\xe0\xa1", "workbook is damaged", None),
+        (zipped({"a.csv": "a", "b.csv": "b"}), "holds 'a.csv', 'b.csv'", None),
+        ("% hi\n@RELATION t\n@attribute a numeric\n@data\n1\n", "ARFF.*Save it as CSV", None),
+        (saved(pd.DataFrame({"a": [1]}).to_stata), "Stata.*read_stata", None),
+        (b"<stata_dta><header>", "Stata", None),
+        (bytes(12) + b"\xc2\xea\x81\x60", "SAS.*read_sas", None),
+        (b"$FL2@(#) IBM SPSS", "SPSS.*read_spss", None),
         (bytes(range(256)), "not a table", None),
         (FILES["parquet"][:-20], "Parquet file is damaged", None),
-        (FILES["xlsx"][:-20], "xlsx file is damaged", None),
+        (FILES["xlsx"][:-20], "workbook or zip archive is damaged", None),
         (FILES["gzip"][:-20], "gzip file is damaged", None),
     ],
     ids=lambda value: str(value)[:20],

@@ -84,10 +84,12 @@ def test_only_a_level_that_training_never_saw_warns():
         ("size", True, "True is not a number"),
         ("size", [1], "is not a number"),
         ("size", "15%", "its unit is '%'"),
+        ("size", "1.5M", "its unit is 'million'"),
+        ("size", "<5", "'<5' is not a number.*'missing_values'"),
         ("size", "1,234", "option 'decimal'"),
         ("sold", 20240101, "is not a date"),
         ("sold", "2024-02-30", "is not a date"),
-        ("sold", "2024-W01-1", "is not a date"),
+        ("sold", "2024-W54-1", "is not a date"),
         ("seen", "01/02/2024", "option 'date_order'"),
     ],
 )

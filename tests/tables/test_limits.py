@@ -8,9 +8,9 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from forest_garrote.errors import DataError, LimitError
+from forest_garrote.errors import LimitError
 from forest_garrote.tables import Limits, parse_json, prepare, read_table, table_from_rows
-from tests.tables.samples import HOUSES, N_ROWS, load, rezipped, saved, to_csv
+from tests.tables.samples import HOUSES, N_ROWS, load, rezipped, saved, to_csv, zipped
 
 FILES = {
     "csv": to_csv().encode(),
@@ -69,6 +69,8 @@ SMALL_BUT_VAST = {
     "json column": lambda: b'{"a": [' + b"1.5," * 2_000_000 + b"1]}",
     "parquet text": lambda: saved(pl.DataFrame({"a": ["x" * 30_000_000]}).write_parquet),
     "xlsx corner": lambda: sheet_of([(0, 0, "a"), (1_048_575, 16_383, 1)]),
+    "xlsx far cell": lambda: sheet_of([(0, 0, "a"), (999_999, 49, 1)]),
+    "zip": lambda: zipped({"a.csv": b"a" * 30_000_000}),
     "xlsx repeated text": lambda: sheet_of([(row, 0, "x" * 30_000) for row in range(1000)]),
 }
 
@@ -90,8 +92,8 @@ def test_a_workbook_cannot_claim_room_for_texts_that_it_lacks():
     def claim(xml):
         return xml.replace(b'uniqueCount="', b'uniqueCount="9999999999')
 
-    with pytest.raises(DataError, match="miscounts its texts"):
-        read_table(rezipped(FILES["xlsx"], "sharedStrings.xml", claim))
+    file = rezipped(FILES["xlsx"], "sharedStrings.xml", claim)
+    assert read_table(file, limits=Limits(max_bytes=1_000_000)).n_rows == N_ROWS
 
 
 def test_objects_with_ever_new_keys():

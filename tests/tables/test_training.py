@@ -64,7 +64,6 @@ def test_task_and_labels_as_written(cells, as_csv, task, classes):
         ([1], "classification", "only one class", None),
         ([None], None, "'y' has no values", None),
         ([1.5, None], None, "Too few rows.*at least 10.*has 6", None),
-        ([*range(11), "oops"], None, "'oops' is not a number.*'task'", 12),
         (["a", "b"], "regression", "'a' is not a number", 1),
         (list("abcdefghijkl"), None, "12 classes in 12 rows", None),
         ([date(2024, 1, 1), date(2024, 1, 2)], None, "holds dates", None),
@@ -104,7 +103,7 @@ def test_rows_left_out_have_no_say_but_keep_their_numbers():
     assert_array_equal(dataset.y, X)
     assert_array_equal(dataset.weights, [2] * 12)
     assert dataset.warnings == ("Left out 2 rows without a target 'y'.",)
-    columns["x"][7] = "junk"
+    columns["x"][7] = "1,234"
     with pytest.raises(DataError, match="row 8"):
         prepare(table_from_columns(columns), "y", weight="w")
 

@@ -6,7 +6,7 @@ import polars as pl
 from playwright.sync_api import expect
 
 from tests.api.samples import HOUSES, labelled, start_long_job, train
-from tests.web.samples import AWKWARD, MARKUP, QUOTED, choose, press, start_training
+from tests.web.samples import AWKWARD, MARKUP, QUOTED, choose, press, settle, start_training
 
 
 def test_a_dropped_file_trains_with_the_chosen_options(page, client):
@@ -105,6 +105,33 @@ def test_a_file_that_cannot_be_read_says_why_and_can_be_mended(page):
     press(page, "Set short rows")
     page.get_by_label("Short rows").select_option("pad")
     expect(page.get_by_text("241 rows, 4 columns")).to_be_visible()
+
+
+def test_a_file_without_a_header_is_read_at_a_click(page):
+    page.goto("/")
+    choose(page, HOUSES.write_csv(include_header=False))
+    press(page.get_by_role("alert"), "It has no header")
+    expect(page.get_by_text("120 rows, 4 columns")).to_be_visible()
+    expect(page.get_by_label("Target")).to_have_value("x3")
+
+
+def test_each_message_offers_the_option_that_it_names(page, client):
+    table = HOUSES.with_columns(
+        area=pl.when(pl.col("age") < 9).then(-200).otherwise("area"),
+        zone=pl.Series(["n.k.", *"123" * 39, "1", "2"]),
+    ).select("area", "zone", "age", "town", "price")
+    page.goto("/")
+    choose(page, table.write_csv().replace("age,town", "note,note"))
+    press(page.get_by_role("status"), "Leave it out")
+    press(page.get_by_role("status"), "Read it as a category")
+    page.get_by_text("How to read the file").click()
+    page.get_by_label("Missing values").fill("-200, lost")
+    page.get_by_label("Missing values").press("Enter")
+    settle(page)
+    model = start_training(page, client)
+    client.delete(f"/models/{model['id']}")
+    read = {f["name"]: (f["type"], f["missing_values"]) for f in model["features"]}
+    assert read == {"area": ("number", [-200, "lost"]), "zone": ("category", [-200, "lost"])}
 
 
 def test_a_refusal_shows_beside_the_button_and_keeps_the_form(page):

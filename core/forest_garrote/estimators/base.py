@@ -188,7 +188,7 @@ class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
             self.feature_importances_[place[variable.name]] = variable.importance
         self._places = np.array([place[feature.name] for feature in model.inputs], np.int64)
         self._predictor = Predictor(model)
-        reads_numbers = all(feature.type == "number" for feature in model.inputs)
+        reads_numbers = all(f.type == "number" and not f.missing_values for f in model.inputs)
         self._in_place = (
             self._predictor.reading(self._places, len(names)) if reads_numbers else None
         )

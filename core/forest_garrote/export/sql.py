@@ -11,6 +11,7 @@ from forest_garrote.features import Feature, Value
 from forest_garrote.model import Model
 from forest_garrote.patterns import Condition, Rule
 from forest_garrote.reading.words import spell
+from forest_garrote.tables.cells.dates import parse_date
 
 # Engines refuse expressions 1,000 deep, and SQLite functions of over 127 arguments.
 _FAN = 24
@@ -95,6 +96,21 @@ def _has_numeric_levels(feature: Feature) -> bool:
 
 
 def _read(engine: Engine, feature: Feature) -> str:
+    """A cell as its type, and NULL if it is one of the feature's `missing_values`."""
+    value, markers = _read_typed(engine, feature), feature.missing_values
+    if not markers:
+        return value
+    text = engine.read_text(f"source.{quote(feature.name)}")
+    tests = [f"LOWER({text}) IN {_among(engine, [str(marker).lower() for marker in markers])}"]
+    if feature.type == "number" or (feature.type == "category" and _has_numeric_levels(feature)):
+        tests += [f"{value} = {engine.real(m)}" for m in markers if not isinstance(m, str)]
+    elif feature.type == "datetime":
+        moments = (parse_date(str(marker))[0] for marker in markers)
+        tests += [f"{value} = {engine.real(moment)}" for moment in moments if moment is not None]
+    return f"CASE {''.join(f'WHEN {test} THEN NULL ' for test in tests)}ELSE {value} END"
+
+
+def _read_typed(engine: Engine, feature: Feature) -> str:
     # Unqualified, SQLite would take the name of an absent column for a string.
     cell = f"source.{quote(feature.name)}"
     if feature.type == "date":

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from forest_garrote.arrays import Floats, Ints
+from forest_garrote.arrays import Bools, Floats, Ints
 from forest_garrote.errors import DataError
 from forest_garrote.tables.cells.spellings import Cell
 
@@ -41,7 +41,7 @@ class Coded:
 
 
 Column: TypeAlias = NDArray[Any] | pl.Series | Coded
-"""An array of numbers; a series of numbers, text, booleans or dates; or cells of mixed kinds."""
+"""An array of numbers; a series of numbers, text, booleans, dates or durations; or any cells."""
 
 
 @contextmanager
@@ -59,12 +59,10 @@ def from_series(series: pl.Series) -> Column:
     dtype = series.dtype
     if dtype.is_decimal():
         return series.cast(pl.String).cast(pl.Float64)  # rounds as the same number in a CSV does
-    if dtype.is_numeric() or dtype in (pl.String, pl.Boolean):
+    if dtype.is_numeric() or dtype in (pl.String, pl.Boolean, pl.Duration):
         return series
     if dtype in (pl.Date, pl.Datetime):
         return _within_calendar(series)
-    if dtype == pl.Duration:
-        return series.dt.total_microseconds() / 1e6
     if dtype in (pl.Categorical, pl.Enum, pl.Time, pl.Null):
         return series.cast(pl.String)
     return from_cells(series.to_list())
@@ -107,6 +105,8 @@ def from_cells(cells: Sequence[Any]) -> Column:
             return np.array(cells, np.float64)
         if kinds in ({str}, {bool}):
             return pl.Series(cells, dtype=pl.String if kinds == {str} else pl.Boolean)
+        if kinds == {timedelta}:
+            return pl.Series(cells, dtype=pl.Duration("us"))
     except (OverflowError, TypeError, UnicodeError):
         pass  # a huge integer, or half of a surrogate pair
     # The type is part of the key because True == 1.
@@ -124,7 +124,7 @@ def to_cell(value: Any) -> Cell:
         return to_cell(value.astype(f"{value.dtype.kind}8[us]").item())
     if isinstance(value, np.bool_):
         return bool(value)
-    if isinstance(value, numbers.Integral) and abs(int(value)) < 2**63:
+    if isinstance(value, numbers.Integral) and -(2**63) <= int(value) < 2**64:
         return int(value)
     if isinstance(value, numbers.Real | Decimal):
         try:
@@ -150,12 +150,18 @@ def is_numeric(column: Column) -> bool:
 
 
 def is_temporal(column: Column) -> bool:
-    return isinstance(column, pl.Series) and column.dtype.is_temporal()
+    return isinstance(column, pl.Series) and column.dtype in (pl.Date, pl.Datetime)
+
+
+def is_duration(column: Column) -> bool:
+    return isinstance(column, pl.Series) and column.dtype == pl.Duration
 
 
 def to_floats(column: Column) -> Floats:
-    """A numeric column with NaN for null. It may share the column's memory."""
+    """Numbers, or durations in seconds, with NaN for null. It may share the column's memory."""
     assert not isinstance(column, Coded)
+    if isinstance(column, pl.Series) and is_duration(column):
+        return to_floats(column.dt.total_microseconds()) / 1e6
     array = column.cast(pl.Float64).to_numpy() if isinstance(column, pl.Series) else column
     return array.astype(np.float64, copy=False)
 
@@ -166,7 +172,9 @@ def to_coded(column: Column) -> Coded:
     if isinstance(column, np.ndarray):
         distinct, codes = np.unique(column, return_inverse=True)
         return Coded([to_cell(cell) for cell in distinct.tolist()], codes)
-    if column.dtype.is_temporal():
+    if is_duration(column):
+        return to_coded(to_floats(column))
+    if is_temporal(column):
         column = column.cast(pl.String)
     if column.dtype == pl.String:
         return from_enum(column.cast(pl.Enum(column.drop_nulls().unique(maintain_order=True))))
@@ -187,6 +195,14 @@ def take(column: Column, rows: Ints) -> Column:
         used, codes = np.unique(column.codes[rows], return_inverse=True)
         return Coded([column.cells[code] for code in used], codes)
     return column.gather(rows) if isinstance(column, pl.Series) else column[rows]
+
+
+def empty_at(column: Column, rows: Bools) -> Column:
+    """The column with these rows missing."""
+    if isinstance(column, Coded):
+        codes = np.where(rows, len(column.cells), column.codes)
+        return take(Coded([*column.cells, None], codes), np.arange(len(column)))
+    return pl.Series(column).set(pl.Series(rows), None)
 
 
 def cell_at(column: Column, row: int) -> Cell:

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -17,10 +18,12 @@ from forest_garrote.tables.columns import (
     from_array,
     from_cells,
     from_series,
+    polars_errors,
     to_cell,
 )
+from forest_garrote.tables.names import numbered
 from forest_garrote.tables.options import NO_LIMITS, Limits
-from forest_garrote.tables.table import Table, check_names
+from forest_garrote.tables.table import Table, name_table
 
 _FEW = 32  # categories for which a look at each is quicker than hashing the rows
 
@@ -81,7 +84,7 @@ def table_from_frame(X: Any, wanted: Sequence[str] = ()) -> Table:
         if _has_all(keys := X.columns.tolist(), wanted):
             names, series = wanted, [X[name] for name in wanted]
         else:
-            names = keys if any(isinstance(key, str) for key in keys) else _numbered(len(keys))
+            names = keys if any(isinstance(key, str) for key in keys) else numbered(len(keys))
             series = [column for _, column in X.items()]
         declared = [
             n for n, s in zip(names, series, strict=True) if _is_pandas(s.dtype, "CategoricalDtype")
@@ -90,7 +93,8 @@ def table_from_frame(X: Any, wanted: Sequence[str] = ()) -> Table:
     if isinstance(X, pl.LazyFrame):
         return table_from_frame(X.collect(), wanted)
     if hasattr(X, "__arrow_c_stream__") and len(getattr(X, "shape", "ab")) == 2:
-        return table_from_frame(pl.DataFrame(X), wanted)
+        with polars_errors("The table"):
+            return table_from_frame(pl.DataFrame(X), wanted)
     if isinstance(X, Mapping):
         return table_from_columns(X)
     if isinstance(X, list | tuple) and X and isinstance(X[0], dict):
@@ -104,7 +108,7 @@ def table_from_frame(X: Any, wanted: Sequence[str] = ()) -> Table:
             "with reshape(-1, 1) if it is one column, or reshape(1, -1) if it is one row."
         )
     array = np.asarray(array) if isinstance(array, np.matrix) else array
-    return _assemble(_numbered(array.shape[1]), [from_array(c) for c in array.T], len(array))
+    return _assemble(numbered(array.shape[1]), [from_array(c) for c in array.T], len(array))
 
 
 def to_column(cells: Any) -> Column:
@@ -132,6 +136,8 @@ def _from_pandas(series: Any) -> Column:
         return from_array(series.to_numpy())
     if getattr(dtype, "tz", None) is not None:
         return from_array(series.dt.tz_convert(None).to_numpy())
+    if dtype.kind == "m":
+        return from_array(series.astype("timedelta64[us]").to_numpy())
     if dtype.kind == "f":
         return from_array(series.to_numpy(np.float64, na_value=np.nan))
     try:
@@ -150,14 +156,8 @@ def _factorize(series: Any) -> Any:
     return series.factorize()
 
 
-def _numbered(count: int) -> list[str]:
-    return [f"x{place}" for place in range(count)]
-
-
 def _assemble(
     keys: Sequence[Any], columns: list[Column], n_rows: int, categorical: Sequence[Any] = ()
 ) -> Table:
     names = [str(to_cell(key)) for key in keys]
-    check_names(names)
-    by_name = dict(zip(names, columns, strict=True))
-    return Table(by_name, n_rows, categorical=tuple(map(str, categorical)))
+    return replace(name_table(names, columns, n_rows), categorical=tuple(map(str, categorical)))

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from itertools import chain
 from typing import Any
@@ -11,17 +12,23 @@ import numpy as np
 import polars as pl
 
 from forest_garrote.arrays import Floats
+from forest_garrote.errors import DataError
 from forest_garrote.features import Feature
 from forest_garrote.reading.words import count_of
+from forest_garrote.tables.cells import notes
 from forest_garrote.tables.cells.conventions import Conventions
 from forest_garrote.tables.cells.dates import scan_dates
 from forest_garrote.tables.cells.levels import code_levels, expected_texts
-from forest_garrote.tables.cells.numerals import CURRENCIES, scan_numbers
+from forest_garrote.tables.cells.missing import as_markers, without
+from forest_garrote.tables.cells.numerals import scan_numbers
+from forest_garrote.tables.cells.quantities import Scale
 from forest_garrote.tables.cells.spellings import quote, quote_some, truth_of
+from forest_garrote.tables.cells.units import PERCENT, SECONDS, TIMES
 from forest_garrote.tables.columns import (
     DAY,
     from_cells,
     from_enum,
+    is_duration,
     is_numeric,
     is_text,
     take,
@@ -35,6 +42,9 @@ from forest_garrote.tables.table import Table
 _MAX_ROWS_BY_CELL = 200
 _NEEDED = "which the model needs"
 _EPOCH = date(1970, 1, 1).toordinal()
+_WORKBOOK_EPOCH = date(1899, 12, 31).toordinal() - _EPOCH
+_IF_MISSING = "If it means missing, name it in the option 'missing_values'."
+_NO_NUMBER = f"is not a number, and the column was numeric in training. {_IF_MISSING}"
 
 
 def read_inputs(table: Table, features: Sequence[Feature]) -> tuple[Floats, list[str]]:
@@ -48,12 +58,15 @@ def read_inputs(table: Table, features: Sequence[Feature]) -> tuple[Floats, list
         return values.T, warnings
     wanted = [feature.name for feature in features]
     names = find_columns(table.columns, wanted, _NEEDED, warnings)
+    table.check_unique(names)
+    _check_width(table, features)
+    table = _without_markers(table, names, features)
     # Where commas are in other use, a stray "1,2" in another column is no sign of a decimal comma.
     ordered = [name for name, feature in zip(names, features, strict=True) if feature.is_ordered]
     conventions = Conventions(table, ordered if table.delimiter in (",", None) else table.names)
     for row, name, feature in zip(values, names, features, strict=True):
         if feature.type == "number":
-            row[:] = _read_numbers(conventions, name, feature)
+            row[:] = _read_numbers(conventions, name, feature, warnings)
         elif feature.is_ordered:
             row[:] = _read_dates(conventions, name, feature)
         else:
@@ -61,39 +74,70 @@ def read_inputs(table: Table, features: Sequence[Feature]) -> tuple[Floats, list
     return values.T, warnings
 
 
-def _read_numbers(conventions: Conventions, name: str, feature: Feature) -> Floats:
+def _check_width(table: Table, features: Sequence[Feature]) -> None:
+    """Without a header, leaving the target out would shift the columns behind it."""
+    width = features[0].row_width if features and table.options.header_row == 0 else None
+    if width and len(table.columns) < width:
+        raise DataError(
+            f"The file has {len(table.columns)} columns and no header, and the training file had "
+            f"{width}. Keep each in its place, with an empty one where the target was."
+        )
+
+
+def _without_markers(table: Table, names: Sequence[str], features: Sequence[Feature]) -> Table:
+    given = as_markers(table.options.missing_values or ())
+    changed = {
+        name: without(table.columns[name], markers, table.options.decimal or feature.decimal)
+        for name, feature in zip(names, features, strict=True)
+        if (markers := (*given, *(feature.missing_values or ())))
+    }
+    return replace(table, columns=table.columns | changed) if changed else table
+
+
+def _read_numbers(
+    conventions: Conventions, name: str, feature: Feature, warnings: list[str]
+) -> Floats:
     table = conventions.table
     column = table.columns[name]
-    if is_numeric(column):
+    if is_numeric(column) or (is_duration(column) and feature.unit is None):
         return to_floats(column)
     numbers = scan_numbers(column)
+    typical = math.inf if feature.missing_as is None else float(feature.missing_as)
+    holds_fractions = table.is_workbook and feature.unit is None
+    scale = Scale(feature.unit, 0 if holds_fractions else typical, bool(feature.converts))
     for unit, rows in numbers.units.items():
-        if unit != feature.unit and (feature.unit or unit not in CURRENCIES):
+        if scale.factor(unit) is None:
             had = quote(feature.unit) if feature.unit else "none"
-            fault = (
-                f"is not a number as in training: its unit is {quote(unit)}, and that had {had}."
-            )
-            raise table.refuse(name, rows[0], fault)
-    values = conventions.settle_numbers(name, numbers, feature)[0]
+            fault = f"its unit is {quote(unit)}, and that had {had}"
+            raise table.refuse(name, rows[0], f"is not a number as in training: {fault}.")
+    if len(numbers.bounds) and not feature.bounds:
+        raise table.refuse(name, numbers.bounds[0], _NO_NUMBER)
+    if PERCENT in numbers.units and feature.unit is None:
+        warnings.append(notes.on_fractions(name))
+    values = scale.express(conventions.settle_numbers(name, numbers, feature)[0], numbers)
     if len(numbers.unread):
         words = to_coded(take(column, numbers.unread))
         truths = [truth_of(cell) if feature.flag else None for cell in words.cells]
         flags = words.spread([math.nan if truth is None else truth for truth in truths])
         if np.isnan(flags).any():
-            row = numbers.unread[np.isnan(flags)][0]
-            raise table.refuse(
-                name, row, "is not a number, and the column was numeric in training."
-            )
+            raise table.refuse(name, numbers.unread[np.isnan(flags)][0], _NO_NUMBER)
         values[numbers.unread] = flags
     return values
 
 
 def _read_dates(conventions: Conventions, name: str, feature: Feature) -> Floats:
-    dates = scan_dates(conventions.table.columns[name])
-    if len(dates.unread):
-        fault = "is not a date, and the column held dates in training. Write it as 2024-12-31."
-        raise conventions.table.refuse(name, dates.unread[0], fault)
-    seconds = conventions.settle_dates(name, dates, feature)[0]
+    column = conventions.table.columns[name]
+    dates = scan_dates(column)
+    seconds, unread = conventions.settle_dates(name, dates, feature)[0], dates.unread
+    if len(unread) and str(feature.missing_as).startswith(("1899-12", "1900-0")):
+        # Models of release 0.1.0 hold a workbook's times as moments from the end of 1899.
+        numbers = scan_numbers(take(column, unread))
+        if not len(numbers.unread) and numbers.units and numbers.units.keys() <= set(TIMES):
+            spans = Scale(SECONDS, math.inf, converts=False).express(numbers.point, numbers)
+            seconds[unread], unread = _WORKBOOK_EPOCH * DAY + spans, unread[:0]
+    if len(unread):
+        fault = "is not a date, and the column held dates in training. Write it as 2024-12-31"
+        raise conventions.table.refuse(name, unread[0], f"{fault}. {_IF_MISSING}")
     return np.floor(seconds / DAY) if feature.type == "date" else seconds
 
 
@@ -148,6 +192,8 @@ def _read_row(row: Any, columns: Any, features: Sequence[Feature]) -> list[float
         kind = type(cell)
         if cell is None:
             values.append(math.nan)
+        elif feature.missing_values and (cell in feature.missing_values or "date" in feature.type):
+            raise ValueError
         elif feature.type == "number":
             if (kind is not float and kind is not int) or not math.isfinite(cell):
                 raise ValueError

@@ -11,6 +11,11 @@ from forest_garrote.tables.cells.spellings import clean, fold, quote, quote_some
 _WORD_BREAKS = re.compile(r"^# |[\s_]+|(?<=\w)-(?=[^\W\d])")
 
 
+def numbered(count: int) -> list[str]:
+    """The names of columns that have none."""
+    return [f"x{place}" for place in range(count)]
+
+
 def name_key(name: str) -> str:
     """The same for unit_price, UnitPrice, "Unit price" and NumPy's "# unit_price"."""
     return _WORD_BREAKS.sub("", fold(name))

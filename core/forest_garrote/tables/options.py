@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from forest_garrote.errors import LimitError
-from forest_garrote.features import DateOrder, DecimalMark
+from forest_garrote.features import DateOrder, DecimalMark, Value
 from forest_garrote.record import OptionRecord
 
 _MARKS = {
@@ -36,10 +36,17 @@ class ReadOptions(OptionRecord):
     """dmy or mdy, for dates such as 01/02/2024"""
     sheet: str | None = None
     """the name of a workbook's sheet, or its number from 1"""
-    header_row: Annotated[int, Field(ge=1, le=10_000)] | None = None
-    """the number of the row that holds the column names, from 1 to 10000"""
+    header_row: Annotated[int, Field(ge=0, le=10_000)] | None = None
+    """the number of the row that holds the column names, up to 10000, or 0 if none does"""
     short_rows: Literal["refuse", "pad"] | None = None
     """refuse, or pad to read the cells that a row lacks at its end as missing"""
+    missing_values: Annotated[tuple[Value, ...], Field(max_length=1000)] | None = None
+    """a list of further texts or numbers that mean missing, such as -999 or unknown"""
+
+    @field_validator("missing_values", mode="before")
+    @classmethod
+    def _take_one_as_a_list(cls, value: Any) -> Any:
+        return [value] if isinstance(value, Value) else value
 
     @field_validator("delimiter", "decimal", mode="before")
     @classmethod
@@ -77,7 +84,7 @@ class Limits:
     """The distinct values of a category, or the classes of a target."""
     max_json_depth: int | None = None
     max_bytes: int | None = None
-    """The size of a gzip, xlsx or Parquet file once unpacked."""
+    """The size of an archive, a workbook or a Parquet file once unpacked."""
     max_cells: int | None = None
     """Rows times columns. If None, one cell for every 8 of `max_bytes`."""
 

@@ -1,7 +1,6 @@
 """From a raw table to a `Dataset`, with every refusal that needs no fit."""
 
-from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,12 +9,11 @@ from numpy.typing import NDArray
 
 from forest_garrote.arrays import Bools, Floats
 from forest_garrote.errors import DataError, OptionError
-from forest_garrote.features import Feature, Task
+from forest_garrote.features import Task
 from forest_garrote.reading.words import count_of
-from forest_garrote.tables.cells.column_types import read_levels, read_ordered
 from forest_garrote.tables.cells.conventions import Conventions
-from forest_garrote.tables.cells.identifiers import is_identifier
 from forest_garrote.tables.cells.spellings import quote, quote_some
+from forest_garrote.tables.column_types import read_features, without_markers
 from forest_garrote.tables.names import find_columns
 from forest_garrote.tables.options import NO_LIMITS, Limits
 from forest_garrote.tables.table import Table
@@ -23,12 +21,6 @@ from forest_garrote.tables.targets import Target, read_target, read_weights, tar
 from forest_garrote.training_data import Dataset
 
 MIN_ROWS = 10
-
-_REASONS = {
-    "empty": "empty",
-    "constant": "constant",
-    "identifier": "identifier-like, with hardly a value repeated",
-}
 
 
 def prepare(
@@ -60,7 +52,11 @@ def prepare(
     if task is None and (target in asked or target in table.categorical):
         task = "classification"
 
+    is_shiftable = table.options.header_row == 0 and target != table.names[-1]
+    row_width = len(table.columns) if is_shiftable else None
     table = replace(table, columns={n: c for n, c in table.columns.items() if n not in ignored})
+    table.check_unique(table.names)
+    table = without_markers(table)
     table, outcome, weights = _read_rows(table, target, task, weighing, warnings)
     if table.n_rows < MIN_ROWS:
         raise DataError(
@@ -69,7 +65,9 @@ def prepare(
         )
     _check_target(target, outcome, limits)
     names = [name for name in table.columns if name != target and name not in weighing]
-    features, values = _read_features(table, names, asked, limits, warnings, by_name=True)
+    features, values = read_features(table, names, asked, limits, warnings, by_name=True)
+    if row_width:
+        features = tuple(f.model_copy(update={"row_width": row_width}) for f in features)
     return Dataset(features, values, target, outcome.y, weights, outcome.classes, tuple(warnings))
 
 
@@ -98,13 +96,14 @@ def prepare_xy(
         raise DataError(f"A weight must be finite and not negative; {fault}.", row=wrong[0] + 1)
     asked = find_columns(table.columns, categorical or (), "named by 'categorical'", warnings)
 
-    outcome = target_from_array(y, task)
+    table.check_unique(table.names)
+    table, outcome = without_markers(table), target_from_array(y, task)
     used = _rows_in_use(target, ~np.isnan(outcome.y), weights, warnings)
     table, outcome = _take(table, used), outcome.take(used)
     if table.n_rows < 2:
         raise DataError("Too few rows: training needs at least 2, and there is only 1 sample.")
     _check_classes(target, outcome)
-    features, values = _read_features(table, table.names, asked, NO_LIMITS, warnings, by_name=False)
+    features, values = read_features(table, table.names, asked, NO_LIMITS, warnings, by_name=False)
     return Dataset(
         features, values, target, outcome.y, weights[used], outcome.classes, tuple(warnings)
     )
@@ -121,7 +120,7 @@ def _read_rows(
         counted = _rows_in_use(target, np.ones(table.n_rows, bool), weights, warnings)
         table, weights = _take(table, counted), weights[counted]
         conventions = Conventions(table, table.names)
-    outcome = read_target(conventions, target, task)
+    outcome = read_target(conventions, target, task, warnings)
     has_target = ~np.isnan(outcome.y)
     if weighing:
         read_weights(conventions, weighing[0], has_target)
@@ -159,6 +158,7 @@ def _check_target(name: str, outcome: Target, limits: Limits) -> None:
     y, classes = outcome
     if classes is None and y.min() == y.max():
         fault = f"is constant: every row has the single value {y[0]:g}"
+        fault = "does not vary within its first 15 digits" if abs(y[0]) >= 2**53 else fault
         raise DataError(f"The target {quote(name)} {fault}, so there is nothing to predict.", name)
     if classes is not None and 2 * len(classes) > len(y):
         raise DataError(
@@ -168,61 +168,3 @@ def _check_target(name: str, outcome: Target, limits: Limits) -> None:
             name,
         )
     limits.check_levels(name, len(classes or ()))
-
-
-def _read_features(
-    table: Table,
-    names: Sequence[str],
-    categorical: Collection[str],
-    limits: Limits,
-    warnings: list[str],
-    *,
-    by_name: bool,
-) -> tuple[tuple[Feature, ...], Floats]:
-    """`by_name` lets a numeric column's name mark it as an identifier."""
-    conventions = Conventions(table, table.names)
-    asked = {*categorical, *table.categorical}
-    features: list[Feature] = []
-    values = np.empty((len(names), table.n_rows))
-    left_out = defaultdict(list)
-    for name in names:
-        read = None if name in asked else read_ordered(conventions, name)
-        read = read and (read[0], _within_range(read[1]))
-        found = read or read_levels(conventions, name, name in asked, limits)
-        reason = found if isinstance(found, str) else _why_useless(*found, by_name)
-        if reason:
-            left_out[reason].append(name)
-        elif not isinstance(found, str):
-            values[len(features)] = found[1]
-            features.append(found[0])
-
-    notes = [
-        f"Left out as {_REASONS[reason]}: {'column' if len(dropped) == 1 else 'columns'} "
-        f"{quote_some(dropped, 20)}."
-        for reason, dropped in left_out.items()
-    ]
-    if not features:
-        why = " ".join(notes) or "The table has only the target."
-        raise DataError(f"No column is left to predict from. {why}")
-    warnings.extend(notes)
-    if pooled := [feature.name for feature in features if feature.rare_levels]:
-        warnings.append(f"Rare levels were pooled in {quote_some(pooled, 20)}.")
-    return tuple(features), values[: len(features)].T
-
-
-def _within_range(values: Floats) -> Floats:
-    """Infinity lies beyond every threshold, and so do the largest and the smallest value."""
-    if not np.isinf(values).any():
-        return values
-    finite = values[np.isfinite(values)]
-    return values.clip(finite.min(), finite.max()) if len(finite) else np.full(len(values), np.nan)
-
-
-def _why_useless(feature: Feature, values: Floats, by_name: bool) -> str | None:
-    if np.isnan(values).all():
-        return "empty"
-    if (values == values[0]).all():  # one value beside gaps still tells rows apart
-        return "constant"
-    if by_name and feature.type == "number" and is_identifier(feature.name, values):
-        return "identifier"
-    return None

@@ -1,6 +1,7 @@
 """Named raw columns, with what their file told about how to read them."""
 
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -20,6 +21,10 @@ class Table:
     """Set for delimited text, where a cell has no type of its own. Empty if it has one column."""
     categorical: tuple[str, ...] = ()
     """The columns that a data frame declared as categories."""
+    repeated: dict[str, int] = field(default_factory=dict)
+    """How often each name was used, if more than once. Such a column can only be ignored."""
+    is_workbook: bool = False
+    """A workbook's cell that shows 15% holds the number 0.15."""
     n_blank_rows: int = 0
     """Rows of empty cells that were skipped, though they may have been meant as data."""
     warnings: tuple[str, ...] = ()
@@ -42,12 +47,25 @@ class Table:
         shown = "the empty cell" if cell is None else quote(cell)
         return DataError(f"Column {quote(name)}, row {number}: {shown} {fault}", name, number)
 
+    def check_unique(self, names: Iterable[str]) -> None:
+        for name in filter(self.repeated.__contains__, names):
+            raise _used_twice(name, self.repeated[name], ", or leave it out with 'ignore'")
 
-def check_names(names: list[str]) -> None:
+
+def name_table(names: Sequence[str], columns: Sequence[Column], n_rows: int) -> Table:
+    by_name = dict(zip(names, columns, strict=True))
+    counts = Counter(names) if len(by_name) < len(names) else {}
+    return Table(by_name, n_rows, repeated={name: n for name, n in counts.items() if n > 1})
+
+
+def check_names(names: Sequence[str]) -> None:
     if len(set(names)) < len(names):
-        name, count = Counter(names).most_common(1)[0]
-        raise DataError(
-            f"Duplicate column name {quote(name)}: it is used {count} times. "
-            "Give each column a name of its own.",
-            name,
-        )
+        raise _used_twice(*Counter(names).most_common(1)[0])
+
+
+def _used_twice(name: str, count: int, other_way: str = "") -> DataError:
+    return DataError(
+        f"Duplicate column name {quote(name)}: it is used {count} times. "
+        f"Give each column a name of its own{other_way}.",
+        name,
+    )

@@ -9,21 +9,24 @@ from numpy.typing import NDArray
 from forest_garrote.arrays import Bools, Floats
 from forest_garrote.errors import DataError
 from forest_garrote.features import Task, Value
-from forest_garrote.tables.cells.column_types import read_ordered
 from forest_garrote.tables.cells.conventions import Conventions
 from forest_garrote.tables.cells.levels import count_texts, is_boolean, plain_number, to_text
+from forest_garrote.tables.cells.notes import on_mostly_values
 from forest_garrote.tables.cells.numerals import scan_numbers
+from forest_garrote.tables.cells.ordered import read_ordered
+from forest_garrote.tables.cells.quantities import choose_scale
 from forest_garrote.tables.cells.spellings import is_missing, quote, truth_of
 from forest_garrote.tables.columns import (
     Coded,
     Column,
+    empty_at,
     from_array,
     is_numeric,
     is_text,
     to_coded,
 )
 
-_SETTLE = "Correct or empty the cell, or set the option 'task' to classification."
+_MOST_DOUBTFUL_CLASSES = 20
 
 
 class Target(NamedTuple):
@@ -43,16 +46,17 @@ def _finite(values: Floats) -> Floats:
     return np.where(np.isinf(values), np.nan, values)
 
 
-def read_numbers(conventions: Conventions, name: str, why: str) -> Floats:
+def _read_every_number(conventions: Conventions, name: str, why: str) -> Floats:
     numbers = scan_numbers(conventions.table.columns[name])
-    odd = numbers.unread if len(numbers.unread) else list(numbers.units.values())[1:2]
-    if len(odd):
-        raise conventions.table.refuse(name, np.ravel(odd)[0], f"is not a number, {why}.")
-    return _finite(conventions.settle_numbers(name, numbers)[0])
+    scale = choose_scale(numbers)
+    if len(odd := np.union1d(scale.misfits(numbers), numbers.bounds)):
+        advice = "If it means missing, name it in the option 'missing_values'."
+        raise conventions.table.refuse(name, odd[0], f"is not a number, {why}. {advice}")
+    return _finite(scale.express(conventions.settle_numbers(name, numbers)[0], numbers))
 
 
 def read_weights(conventions: Conventions, name: str, needed: Bools) -> Floats:
-    weights = read_numbers(conventions, name, "as a row weight must be")
+    weights = _read_every_number(conventions, name, "as a row weight must be")
     wrong = np.flatnonzero(needed & ~(weights >= 0))
     if len(wrong):
         fault = "is no row weight. A weight is a finite number, not negative and not missing."
@@ -60,20 +64,20 @@ def read_weights(conventions: Conventions, name: str, needed: Bools) -> Floats:
     return weights
 
 
-def read_target(conventions: Conventions, name: str, task: Task | None) -> Target:
+def read_target(
+    conventions: Conventions, name: str, task: Task | None, warnings: list[str]
+) -> Target:
     """Text, booleans and two whole numbers are classes, unless `task` says otherwise."""
     table = conventions.table
     column = table.columns[name]
-    if task == "regression":
-        flags = None if is_numeric(column) else _read_flags(to_coded(column))
-        why = "as the target of a regression must be"
-        return Target(read_numbers(conventions, name, why) if flags is None else flags.y, None)
-
-    ordered = None
-    if task is None or is_numeric(column) or not len(scan_numbers(column).unread):
-        ordered = read_ordered(conventions, name, _SETTLE)
-    if ordered is None:
+    if task == "classification" and not scan_numbers(column).are_plain:
         return _read_labels(to_coded(column))
+    ordered = read_ordered(conventions, name, warnings)
+    if task == "regression" and (ordered is None or ordered[0].type != "number"):
+        flags, why = _read_flags(to_coded(column)), "as the target of a regression must be"
+        return Target(flags.y if flags else _read_every_number(conventions, name, why), None)
+    if ordered is None:
+        return _read_classes(name, column, warnings)
     feature, values = ordered[0], _finite(ordered[1])
     if feature.type != "number":
         raise DataError(
@@ -82,19 +86,35 @@ def read_target(conventions: Conventions, name: str, task: Task | None) -> Targe
             name,
         )
     distinct = np.unique(values[~np.isnan(values)])
-    if task is None and (len(distinct) != 2 or (distinct != np.floor(distinct)).any()):
+    is_binary = len(distinct) == 2 and (distinct == np.floor(distinct)).all()
+    if task == "regression" or (task is None and not is_binary):
         return Target(values, None)
     if is_numeric(column):
         return _as_they_are(column)
-    coded = to_coded(column)
+    coded = to_coded(empty_at(column, np.isnan(values)))
     was_text = table.delimiter is None and all(isinstance(c, str | None) for c in coded.cells)
-    if feature.unit or was_text:
+    if feature.unit or feature.converts or feature.bounds or was_text:
         return _read_labels(coded)
     # A delimited file has no types, so 1 is an integer there unless it is written as 1.0.
     has_mark = is_text(column) and not feature.thousands and "." in "".join(count_texts(coded))
     labels = [number if has_mark else plain_number(number) for number in distinct.tolist()]
     codes = np.where(np.isnan(values), np.nan, np.searchsorted(distinct, values))
     return Target(codes, tuple(labels))
+
+
+def _read_classes(name: str, column: Column, warnings: list[str]) -> Target:
+    """Labels, unless they look like many quantities."""
+    target = _read_labels(to_coded(column))
+    if doubt := on_mostly_values(name, column):
+        n_classes = len(target.classes or ())
+        advice = (
+            "Correct them, name them in the option 'missing_values', or set the option 'task' to "
+            "classification."
+        )
+        if n_classes > _MOST_DOUBTFUL_CLASSES:
+            raise DataError(f"{doubt}, so it would be {n_classes:,} classes. {advice}", name)
+        warnings.append(f"{doubt}, so it was read as {n_classes} classes. {advice}")
+    return target
 
 
 def _read_flags(coded: Coded) -> Target | None:

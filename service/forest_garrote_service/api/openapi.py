@@ -27,6 +27,7 @@ _FILE_TYPES = (
 _SPELLINGS = {
     "ignore": "a,b",
     "categorical": "a,b",
+    "missing_values": "-999,unknown",
     "monotone": "a:increasing,b:decreasing",
     "class_weight": "yes:3,no:1",
 }

@@ -15,7 +15,7 @@ from forest_garrote_service.list_syntax import read_list, read_map
 
 Kind = TypeVar("Kind", bound=OptionRecord)
 
-_LISTS = ("ignore", "categorical")
+_LISTS = ("ignore", "categorical", "missing_values")
 _MAPS = ("monotone", "class_weight")
 
 

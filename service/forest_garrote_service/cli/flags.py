@@ -17,7 +17,7 @@ _METAVARS: dict[type | None, str] = {None: "VALUE", tuple: "A,B", dict: "KEY=VAL
 
 DataPath: TypeAlias = Annotated[
     Path,
-    typer.Argument(metavar="DATA", help="A CSV, TSV, JSON, Parquet or xlsx file, or - for stdin."),
+    typer.Argument(metavar="DATA", help="A CSV, JSON or Parquet file, a workbook, or - for stdin."),
 ]
 AsJson: TypeAlias = Annotated[bool, typer.Option("--json", help="Write JSON, as the service does.")]
 ModelPath: TypeAlias = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file.")]

@@ -11,6 +11,7 @@ from forest_garrote.arrays import Floats, Ints
 from forest_garrote.features import DateOrder, DecimalMark, Feature
 from forest_garrote.tables.cells.dates import Dates, scan_dates
 from forest_garrote.tables.cells.numerals import Numbers, scan_numbers
+from forest_garrote.tables.cells.units import PERCENT
 from forest_garrote.tables.columns import Column, cell_at, is_numeric, is_temporal, take
 from forest_garrote.tables.table import Table
 
@@ -93,7 +94,10 @@ class Conventions:
 
     @cached_property
     def _marks(self) -> set[DecimalMark]:
-        marks = {mark for numbers in self._consult(scan_numbers) for mark in numbers.shown}
+        scans = self._consult(scan_numbers)
+        if self.table.is_workbook:  # its percentages were spelled by us
+            scans = [numbers for numbers in scans if PERCENT not in numbers.units]
+        marks = {mark for numbers in scans for mark in numbers.shown}
         columns = (self.table.columns[name] for name in self._witnesses)
         if self.table.delimiter and any(getattr(c, "dtype", None) == pl.Float64 for c in columns):
             marks.add(".")  # it was for showing a point that such a column was parsed at once

@@ -31,12 +31,15 @@ _MONTHS = {
     for length in (3, 4, len(name))
 }
 _TIME = (
-    r"(?:(?:t|,? )(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
+    r"(?:(?:[t:]|,? (?:at )?)(?P<hour>\d{1,2}):(?P<minute>\d\d)"
+    r"(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
     r"(?: ?(?P<half>[ap])\.?m\.?)?"
     r" ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<hours>[01]\d|2[0-3])(?::?(?P<minutes>[0-5]\d))?)?)?"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_NAME = f"(?P<name>{'|'.join(_MONTHS)})"
 _YEAR = r"(?P<year>\d{4}|\d\d)"
+_FULL_YEAR = r"(?P<year>[12]\d{3})"
 _FORMS = tuple(
     re.compile(form + _TIME, re.ASCII)
     for form in (
@@ -44,30 +47,68 @@ _FORMS = tuple(
         rf"(?P<first>\d\d?)(?P<mark>[-/])(?P<next>\d\d?)(?P=mark){_YEAR}",
         r"(?P<first>\d\d?)\. ?(?P<next>\d\d?)\. ?(?P<year>\d{4})",
         r"(?P<first>\d\d)\.(?P<next>\d\d)\.(?P<year>\d\d)",  # padded, unlike a version number
-        rf"{_WEEKDAY}(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[- /]?(?P<name>[a-z]+)\.?,?[- /]?{_YEAR}",
-        rf"{_WEEKDAY}(?P<name>[a-z]+)\.?[- ](?P<day>\d\d?)(?:st|nd|rd|th)?,?[- ]{_YEAR}",
-        r"(?P<year>\d{4})[- /](?P<name>[a-z]+)[- /](?P<day>\d\d?)",
+        rf"{_WEEKDAY}(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[- /]?{_NAME}\.?,?[- /]?{_YEAR}",
+        rf"{_WEEKDAY}{_NAME}\.?[- ](?P<day>\d\d?)(?:st|nd|rd|th)?,?[- ]{_YEAR}",
+        rf"(?P<year>\d{{4}})[- /]{_NAME}[- /](?P<day>\d\d?)",
+        rf"{_FULL_YEAR}(?P<month>\d\d)(?P<day>\d\d)(?=[t ])",
         r"(?P<year>\d{4})年(?P<month>\d\d?)月(?P<day>\d\d?)日",
-        r"(?P<year>(?:19|20)\d\d)[-/](?P<month>\d\d)",
-        r"(?P<name>[a-z]+)\.?[- ](?P<year>\d{4})",
     )
 )
+_GAP = r"[-/ ]?"
+_PERIODS = tuple(
+    re.compile(form, re.ASCII)
+    for form in (
+        rf"{_FULL_YEAR}(?:[-/年]|{_GAP}m)(?P<month>\d\d?)月?",
+        rf"(?P<month>\d\d?)[-/](?!1[0-4]|2[2-9]){_FULL_YEAR}",  # and not odds of 1/1000
+        rf"{_NAME}\.?,?{_GAP}'?{_YEAR}",
+        rf"{_FULL_YEAR}{_GAP}{_NAME}\.?",
+        rf"{_FULL_YEAR}[-/ .:]?(?:q|qtr ?|quarter )(?P<quarter>[1-4])",
+        rf"(?:q|qtr ?|quarter )(?P<quarter>[1-4])(?:,?[-/ ]'?|'|(?=\d{{4}})){_YEAR}",
+        rf"(?P<quarter>[1-4])q{_GAP}'?{_YEAR}",
+        rf"{_FULL_YEAR}{_GAP}[hs](?P<semester>[12])",
+        rf"[hs](?P<semester>[12])[-/ ]{_FULL_YEAR}",
+        rf"{_FULL_YEAR}{_GAP}(?:w|wk|[ck]w|week) ?(?P<week>\d\d?)(?:-(?P<weekday>[1-7]))?",
+        rf"(?:w|wk|[ck]w|week) ?(?P<week>\d\d?),?[-/ ]{_FULL_YEAR}",
+    )
+)
+_YEAR_LAST = re.compile(r"(.+) (\d\d:\d\d:\d\d(?: \S+)?) (\d{4})")  # as Unix's date writes
 _ISO = r"^[12][0-9]{3}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}:[0-5][0-9](?:\.[0-9]{1,6})?Z?)?$"
 
 
 def parse_date(text: str) -> tuple[float | None, float | None]:
     """A text's value with the day first and with the month first; None where it is no date."""
     text = fold(text) if len(text) < 80 else ""
+    if unix := _YEAR_LAST.fullmatch(text):
+        text = unix.expand(r"\1 \3 \2")
     for form in _FORMS:
         if match := form.fullmatch(text):
             parts = match.groupdict()
             if "first" in parts:
                 first, second = int(parts["first"]), int(parts["next"])
                 return _seconds(parts, second, first), _seconds(parts, first, second)
-            month = _MONTHS.get(parts["name"], 0) if "name" in parts else int(parts["month"])
-            seconds = _seconds(parts, month, int(parts.get("day", 1)))
+            month = _MONTHS[parts["name"]] if "name" in parts else int(parts["month"])
+            seconds = _seconds(parts, month, int(parts["day"]))
             return seconds, seconds
-    return None, None
+    period = next(filter(None, (form.fullmatch(text) for form in _PERIODS)), None)
+    start = _start_of(period.groupdict()) if period else None
+    return start, start
+
+
+def _start_of(period: dict[str, str]) -> float | None:
+    """The first day of a week, month, quarter or half-year."""
+    year = int(period["year"])
+    if year < 100:
+        year += 2000 if year < 40 else 1900  # series of months reach further back than ahead
+    month = _MONTHS[period["name"]] if "name" in period else int(period.get("month", 1))
+    month += 3 * (int(period.get("quarter", 1)) - 1) + 6 * (int(period.get("semester", 1)) - 1)
+    week = int(period.get("week", 0))  # some calendars have a week 0, or a week 53 in every year
+    if not (1 <= month <= 12 and week <= 53):
+        return None
+    start = datetime(year, month, 1)
+    if "week" in period:
+        days = 7 * (week - 1) + int(period.get("weekday") or 1) - 1
+        start = datetime.fromisocalendar(year, 1, 1) + timedelta(days)
+    return (start - _EPOCH).total_seconds()
 
 
 def _seconds(parts: dict[str, str], month: int, day: int) -> float | None:
@@ -87,6 +128,10 @@ def _seconds(parts: dict[str, str], month: int, day: int) -> float | None:
     except (ValueError, OverflowError):
         return None
     return min((moment - _EPOCH).total_seconds(), LAST_SECOND)
+
+
+def is_date(text: str) -> bool:
+    return parse_date(text) != (None, None)
 
 
 @dataclass

@@ -1,10 +1,12 @@
-"""Numbers that only name a row. Their values alone cannot tell them from a year or a day."""
+"""Numbers that are only names. Their values alone cannot tell them from a year or a day."""
 
 import re
 
 import numpy as np
+import polars as pl
 
 from forest_garrote.arrays import Floats
+from forest_garrote.tables.columns import Column, is_numeric, to_coded
 
 _WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|#")
 _SURE = frozenset({"id", "uid", "uuid", "guid", "pk", "idx", "rowid", "rownames", "unnamed"})
@@ -12,6 +14,8 @@ _SURE_ENDINGS = re.compile(r"(user|customer|client|patient|passenger|order|recor
 _LIKELY = frozenset({"#", "no", "nr", "num", "number", "key", "code", "index", "serial"})
 _ROW_WORDS = frozenset({"row", "record", "obs", "observation", "case", "sample", "subject"})
 _ORDERED = frozenset({"year", "month", "week", "day", "hour", "time", "period", "step", "cycle"})
+_PADDED = r"^\s*0[0-9]+\s*$"
+_FEW = 10
 
 
 def _words(name: str) -> list[str]:
@@ -28,7 +32,7 @@ def has_identifier_name(name: str) -> bool:
 def is_identifier(name: str, values: Floats) -> bool:
     """Whole numbers, hardly ever repeated, under a name such as id, or counting up as "row no"."""
     words = _words(name)
-    is_sure = has_identifier_name(name)
+    is_sure = has_identifier_name(name) or name in ("index", "level_0")  # from reset_index
     is_likely = bool(words) and words[-1] in _LIKELY | _ROW_WORDS
     if not (is_sure or is_likely) or _ORDERED.intersection(words):
         return False
@@ -38,3 +42,25 @@ def is_identifier(name: str, values: Floats) -> bool:
         return False
     # A price index or an atomic number is a quantity, so these names need more evidence.
     return is_sure or (len(distinct) == len(values) and bool((np.diff(present) > 0).all()))
+
+
+def is_row_label(name: str, column: Column) -> bool:
+    """The index that pandas saves beside a frame's columns. After a sort it leaks the target."""
+    if name == "Unnamed: 0":
+        return all(str(cell).isdigit() for cell in to_coded(column).cells if cell is not None)
+    return bool(re.fullmatch(r"__index_level_\d+__", name))
+
+
+def are_codes(column: Column, values: Floats) -> bool:
+    """Whether leading zeros make codes of digits, as in 01234. Padded months and hours are not."""
+    if is_numeric(column) or (values != np.floor(values))[~np.isnan(values)].any():
+        return False
+    if isinstance(column, pl.Series):
+        padded = column.filter(column.str.contains(_PADDED)).unique().to_list()
+    else:
+        cells = to_coded(column).cells
+        padded = [cell for cell in cells if isinstance(cell, str) and re.match(_PADDED, cell)]
+    if not padded:
+        return False
+    is_short = np.nanmax(values) < 100 and all(len(text.strip()) == 2 for text in padded)
+    return not is_short or len(np.unique(values[~np.isnan(values)])) <= _FEW

@@ -9,6 +9,7 @@ import polars as pl
 
 from forest_garrote.arrays import Floats
 from forest_garrote.features import OTHER, Feature, Value
+from forest_garrote.tables.cells.dates import parse_date
 from forest_garrote.tables.cells.numerals import parse_numeral
 from forest_garrote.tables.cells.spellings import (
     Cell,
@@ -19,6 +20,7 @@ from forest_garrote.tables.cells.spellings import (
     missing_among,
     truth_of,
 )
+from forest_garrote.tables.cells.units import CLOCK, PERCENT, SPAN
 from forest_garrote.tables.columns import Coded
 
 MAX_KEPT = 200
@@ -131,14 +133,19 @@ def _index(levels: Iterable[Value], mark: str) -> dict[Hashable, Value | None]:
 
 
 def _key(cell: Value, mark: str) -> Hashable:
-    """The same for 3, 3.0 and 003, and for Ely, ELY and "ely."."""
+    """The same for 3, 3.0 and 003, for 8:30 and 08:30:00, and for Ely, ELY and "ely."."""
     if not isinstance(cell, str | bool):
         return cell
     text = fold(to_text(cell))
     if text.isascii() and text.isdigit() and len(text) < 100:
         return int(text)  # exact, where a float would merge long codes
     numeral = parse_numeral(text)
-    if numeral is None or numeral.unit is not None:
-        return text.removesuffix(".") or text
+    if numeral is None or numeral.is_bound:
+        day_first, month_first = parse_date(text)
+        is_moment = day_first is not None and day_first == month_first
+        return (day_first, "date") if is_moment else text.removesuffix(".") or text
     first, second = numeral[:2] if mark == "." else (numeral.comma, numeral.point)
-    return second if first is None else first
+    value = second if first is None else first
+    if numeral.unit == PERCENT:
+        return float(f"{(value or 0) / 100:.14g}")  # as a workbook stores it
+    return (value, numeral.unit.replace(SPAN, CLOCK)) if numeral.unit else value

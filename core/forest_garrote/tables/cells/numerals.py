@@ -1,4 +1,4 @@
-"""Numbers as people write them: 1234.5, 1,234.5, 1.234,5, (12), $5, 12 kg, 08:30."""
+"""Numbers as people write them: 1234.5, 1,234.5, 1.234,5, (12), $1.5M, 12 kg, <0.1, 08:30."""
 
 import math
 import re
@@ -11,20 +11,30 @@ import polars as pl
 
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.features import DecimalMark
+from forest_garrote.tables.cells.clocks import parse_clock
 from forest_garrote.tables.cells.spellings import INFINITIES, clean, is_missing
-from forest_garrote.tables.columns import Column, is_numeric, is_text, to_coded, to_floats
-
-CURRENCIES = frozenset("$€£¥₹₩₽₺₪")
-CLOCK = "h:mm"
-"""The unit of a time of day, which is read as hours."""
-
-_CURRENCY = f"[{''.join(sorted(CURRENCIES))}]"
-_NUMERAL = re.compile(
-    rf"(?P<sign>[-+]?) ?(?:(?P<currency>{_CURRENCY}) ?(?P<late_sign>-?))?"
-    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?P<exponent>[eE][-+]?[0-9]+)?"
-    rf"(?P<minus>-?)(?: ?(?P<symbol>{_CURRENCY}|%|°[CF]?)| (?P<word>[^\W\d_][\w/]{{0,11}}))?"
+from forest_garrote.tables.cells.units import CURRENCIES, KNOWN, POWERS, SECONDS
+from forest_garrote.tables.columns import (
+    Column,
+    is_duration,
+    is_numeric,
+    is_text,
+    to_coded,
+    to_floats,
 )
-_CLOCK = re.compile(r"([0-9]{1,2}):([0-5][0-9])(?::([0-5][0-9](?:\.[0-9]+)?))?")
+
+_CURRENCY = "|".join(map(re.escape, sorted(CURRENCIES)))
+_NUMERAL = re.compile(
+    r"(?P<bound>(?:[<>]=?|[≤≥~≈]|(?i:less than|more than|under|over|up to)) ?)?"
+    rf"(?P<sign>[-+]?) ?(?:(?P<currency>{_CURRENCY})(?:(?<=Rs)\.)? ?(?P<late_sign>-?))?"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?P<exponent>[eE][-+]?[0-9]{1,9})?"
+    r"(?P<minus>-?)(?P<plus>\+?)(?P<tail> ?[^\d\s.,+-][^+]{0,19})?(?P<late_plus>\+?)"
+)
+_SUFFIX = "|".join(POWERS)
+_AMOUNT = re.compile(rf" ?(?:(?P<suffix>(?i:{_SUFFIX}))s?\.? ?)?(?P<currency>{_CURRENCY})?")
+_WORD = re.compile(r" [^\W\d_][\w/]{0,11}")
+_SUFFIXES = {"k": "thousand", "K": "thousand", "M": "million", "B": "billion", "T": "trillion"}
+_MOST_UNITS = 12  # free text could bring thousands
 _MARKS: tuple[DecimalMark, ...] = (".", ",")
 _LONGEST = 400
 
@@ -47,6 +57,7 @@ class Numeral(NamedTuple):
     comma: float | None
     unit: str | None = None
     grouped: bool = False
+    is_bound: bool = False
 
 
 def parse_numeral(text: str) -> Numeral | None:
@@ -56,23 +67,32 @@ def parse_numeral(text: str) -> Numeral | None:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text) if _is_safe_to_widen(text) else text
         text = text.translate({0x2212: "-", 0x2013: "-", 0x2019: "'"})
-    if clock := _CLOCK.fullmatch(text):
-        hours = int(clock[1]) + int(clock[2]) / 60 + float(clock[3] or 0) / 3600
-        return Numeral(hours, hours, CLOCK)
+    if clock := parse_clock(text):
+        return Numeral(clock[0], *clock)
     bracketed = text.startswith("(") and text.endswith(")")
     match = _NUMERAL.fullmatch(text[1:-1] if bracketed else text)
-    if not match:
+    measure = match and _read_unit(match["currency"], match["tail"] or "")
+    if not match or not measure:
         return None
     signs = match["sign"] + (match["late_sign"] or "") + match["minus"] + "-" * bracketed
-    units = [unit for unit in match.group("currency", "symbol", "word") if unit]
     forms = [form.fullmatch(match["digits"]) for form in _FORMS]
-    if len(signs) > 1 or len(units) > 1 or not any(forms):
-        return None
-    point, comma = (form and _value(signs, form, match["exponent"]) for form in forms)
-    if point is None and comma is None:
+    unit, power = measure
+    point, comma = (form and _value(signs[:1], form, match["exponent"], power) for form in forms)
+    if len(signs) > 1 or (point is None and comma is None):
         return None
     grouped = all(form["whole"].strip("0123456789") for form in forms if form)
-    return Numeral(point, comma, units[0] if units else None, grouped)
+    return Numeral(point, comma, unit, grouped, any(match.group("bound", "plus", "late_plus")))
+
+
+def _read_unit(currency: str | None, tail: str) -> tuple[str | None, int] | None:
+    """The unit, and the power of ten that a suffix gives to money. None if `tail` is no unit."""
+    amount = _AMOUNT.fullmatch(tail)
+    if amount and (money := currency or amount["currency"]):
+        return money, POWERS.get((amount["suffix"] or "").lower(), 0)
+    if currency or not (amount or _WORD.fullmatch(tail) or KNOWN.fullmatch(tail.lstrip())):
+        return None
+    # Alone after a space, K and M may be kelvin and molar. In 1.5M there is no such doubt.
+    return _SUFFIXES.get(tail, tail.strip(" .") or None), 0
 
 
 def _is_safe_to_widen(text: str) -> bool:
@@ -80,11 +100,12 @@ def _is_safe_to_widen(text: str) -> bool:
     return not any(unicodedata.category(letter) == "No" for letter in text)
 
 
-def _value(sign: str, form: re.Match[str], exponent: str | None) -> float | None:
+def _value(sign: str, form: re.Match[str], exponent: str | None, power: int) -> float | None:
     whole = re.sub(r"\D", "", form["whole"])
     if exponent and whole != form["whole"]:
         return None
-    return float(f"{sign}{whole or 0}.{form['fraction'] or 0}{exponent or ''}")
+    power += int(exponent[1:]) if exponent else 0
+    return float(f"{sign}{whole or 0}.{form['fraction'] or 0}e{power}")
 
 
 @dataclass
@@ -100,12 +121,21 @@ class Numbers:
     units: dict[str, Ints] = field(default_factory=dict)
     """The rows that carry each unit."""
     grouped: bool = False
+    bounds: Ints = field(default_factory=lambda: _NO_ROWS)
+    """The rows such as <0.1 and 10+, whose value is the bound itself."""
+
+    @property
+    def are_plain(self) -> bool:
+        return not (len(self.unread) or len(self.bounds) or self.units)
 
 
 def scan_numbers(column: Column) -> Numbers:
     if is_numeric(column):
         values = to_floats(column)
         return Numbers(values, values)
+    if is_duration(column):
+        values = to_floats(column)
+        return Numbers(values, values, units={SECONDS: np.flatnonzero(~np.isnan(values))})
     if isinstance(column, pl.Series) and is_text(column):
         return _scan_text(column)
     return scan_cells(column)
@@ -140,7 +170,7 @@ def _scan_text(texts: pl.Series) -> Numbers:
         rest = scan_cells(texts.gather(rows))
         numbers.point[rows], numbers.comma[rows] = rest.point, rest.comma
         numbers.shown |= rest.shown
-        numbers.unread = rows[rest.unread]
+        numbers.unread, numbers.bounds = rows[rest.unread], rows[rest.bounds]
         numbers.units = {unit: rows[places] for unit, places in rest.units.items()}
         numbers.grouped = rest.grouped
     return numbers
@@ -150,7 +180,7 @@ def scan_cells(column: Column) -> Numbers:
     """Reads each distinct cell in Python. This defines what the quicker ways must give."""
     coded = to_coded(column)
     points, commas = [math.nan] * len(coded.cells), [math.nan] * len(coded.cells)
-    unread = np.zeros(len(coded.cells), bool)
+    unread, bounds = np.zeros((2, len(coded.cells)), bool)
     shown: set[DecimalMark] = set()
     units: dict[str, list[int]] = {}
     grouped = False
@@ -164,9 +194,11 @@ def scan_cells(column: Column) -> Numbers:
             points[code], commas[code] = values[0], values[-1]
             if len(values) == 1:
                 shown.add("," if numeral.point is None else ".")
-            # Three units are as good as many, and free text could bring thousands.
-            if numeral.unit and (numeral.unit in units or len(units) < 3):
-                units.setdefault(numeral.unit, []).append(code)
+            if numeral.unit in units or (numeral.unit and len(units) < _MOST_UNITS):
+                units.setdefault(str(numeral.unit), []).append(code)
+            elif numeral.unit:
+                unread[code] = True
+            bounds[code] = numeral.is_bound
             grouped |= numeral.grouped
         else:
             unread[code] = True
@@ -177,4 +209,5 @@ def scan_cells(column: Column) -> Numbers:
         np.flatnonzero(unread[coded.codes]),
         {unit: np.flatnonzero(np.isin(coded.codes, codes)) for unit, codes in units.items()},
         grouped,
+        np.flatnonzero(bounds[coded.codes]),
     )

@@ -17,8 +17,8 @@ _ALPHABETS = {
     "cp1254": ("çğ\u0131öşüâ\u0307",),
 }
 _RARE_IN_THE_WEST = re.compile("[ìòùýþðšžû]|õ(?!e)|ø[íá]", re.I)
-_IN_WORDS = frozenset("\u00a0\u2019\u00b4\u2013\u2014·…\u00d7°µ")
-_SIGNS = _IN_WORDS | frozenset("€£¥¢±÷§©®™«»\u2018“”„•¿¡²³½¼¾ºª‰")
+_IN_WORDS = frozenset("\u00a0\u2019\u00b4\u2013\u2014·…\u00d7°µ\u00ad")
+_SIGNS = _IN_WORDS | frozenset("€£¥¢±÷§©®™«»\u2018“”„•¿¡²³½¼¾ºª‰†‡¶¹")
 _WORD = re.compile(r"[^\x00-@\[-`{-\x7f]+")
 # The rows of each character set that hold its everyday letters.
 _EVERYDAY = {
@@ -27,6 +27,8 @@ _EVERYDAY = {
     "cp949": re.compile(rb"(?:[\x00-\x7f]|[\xa1-\xa3\xb0-\xc8][\xa1-\xfe])*+"),
     "cp950": re.compile(rb"(?:[\x00-\x7f]|[\xa1\xa4-\xc6][\x40-\x7e\xa1-\xfe])*+"),
 }
+# A stray byte and the letter behind it make a character too, but one amid Latin letters.
+_OWN_WORD = re.compile(r"[^\x00-\x7f]{2}|(?<![A-Za-z])[^\x00-\x7f](?![A-Za-z])")
 _SCRIPTS = {"cp1251": "CYRILLIC", "cp1253": "GREEK", "cp1255": "HEBREW"}
 # Rare letters, final forms inside a word, plain ones at its end, a Greek word without its accent.
 _MISSPELT = re.compile(r"[ΐΰ]|[ςךםןףץ]\w|[\u03c3כמנצ]\b|\b[\u0391-\u03a9]?[\u03b1-\u03c9]{5,}\b")
@@ -38,7 +40,10 @@ def page_by_known(sample: bytes, known: Sequence[str]) -> str | None:
     pages = (*_LATIN, "cp1257", *_OTHERS, "koi8_r", "cp866")
     texts = {page: sample.decode(page, errors="replace") for page in pages}
     found = {page: sum(word in text for word in foreign) for page, text in texts.items()}
-    return max(pages, key=found.__getitem__) if any(found.values()) else None
+    best = [page for page in pages if found[page] == max(found.values()) > 0]
+    if len(best) > 1 and (seen := page_by_look(sample)) in best:
+        return seen
+    return next(iter(best), None)
 
 
 def page_by_look(sample: bytes) -> str | None:
@@ -51,7 +56,10 @@ def page_by_look(sample: bytes) -> str | None:
         return next((page for page in latin if _is_one_language(texts[page], page)), latin[0])
 
     pages = latin[:1] + [p for p in _SCRIPTS if p in texts and _is_script(texts[p], _SCRIPTS[p])]
-    pages += [page for page, form in _EVERYDAY.items() if page in texts and form.fullmatch(sample)]
+    eastern = [page for page, form in _EVERYDAY.items() if page in texts and form.fullmatch(sample)]
+    pages += [page for page in eastern if _OWN_WORD.search(texts[page])]
+    if not pages and "cp1252" in texts and not re.search(rb"[\x80-\xff]{2}", sample):
+        return "cp1252"  # rare signs, one at a time
     # Hangul takes only the first half of the rows that Chinese does.
     if "cp949" in pages and sum(not letter.isascii() for letter in set(texts["cp949"])) >= 10:
         return "cp949"

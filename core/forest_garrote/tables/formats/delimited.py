@@ -12,7 +12,8 @@ from forest_garrote.features import Feature
 from forest_garrote.tables.cells.numerals import SHOWS_POINT
 from forest_garrote.tables.formats.delimiters import Dialect, Schema, sniff
 from forest_garrote.tables.formats.irregular import split_carefully
-from forest_garrote.tables.formats.layout import name_columns, trim
+from forest_garrote.tables.formats.layout import Expected
+from forest_garrote.tables.formats.margins import to_table
 from forest_garrote.tables.options import NO_LIMITS, Limits, ReadOptions
 from forest_garrote.tables.table import Table
 
@@ -20,28 +21,22 @@ _STEP = 1 << 18
 _ZLIB_STARTS = (b"x\x01", b"x^", b"x\xda")
 
 
-def read_delimited(
-    data: bytes,
-    options: ReadOptions,
-    limits: Limits,
-    expect: Sequence[str],
-    features: Sequence[Feature] = (),
-) -> Table:
+def read_delimited(data: bytes, options: ReadOptions, limits: Limits, expect: Expected) -> Table:
     if b"\n" not in data:
         data = data.replace(b"\r", b"\n")
-    dialect = sniff(data, options, limits, expect)
+    dialect = sniff(data, options, limits, expect.names)
     width = len(dialect.header)
     limits.check_shape(0, width)
     if limits != NO_LIMITS:
         _check_size(data, dialect, limits)
-    types = _number_types(dialect, features)
+    types = _number_types(dialect, expect.features)
     frame, warnings = split_quickly(data, dialect, types), list[str]()
     if frame is None:
         frame, warnings = split_carefully(data, dialect, options, limits)
     limits.check_shape(frame.height, width)
-    columns = name_columns(dialect.header, frame.get_columns())
-    table = Table(columns, frame.height, delimiter=dialect.delimiter if width > 1 else "")
-    return trim(replace(table, warnings=tuple(warnings)), expect)
+    table = to_table(dialect.header, frame.get_columns(), options, expect)
+    delimiter = dialect.delimiter if width > 1 else ""
+    return replace(table, delimiter=delimiter, warnings=(*warnings, *table.warnings))
 
 
 def _check_size(data: bytes, dialect: Dialect, limits: Limits) -> None:

@@ -11,6 +11,7 @@ import polars as pl
 
 from forest_garrote.errors import DataError
 from forest_garrote.tables.formats.layout import Header, find_header, is_note
+from forest_garrote.tables.names import numbered
 from forest_garrote.tables.options import Limits, ReadOptions
 
 Schema: TypeAlias = dict[str, type[pl.DataType]]
@@ -48,18 +49,22 @@ def sniff(data: bytes, options: ReadOptions, limits: Limits, expect: Sequence[st
         delimiters = [mark for mark in ",;\t|" if mark in text]
         # One that is absent stands for a single column, whose cells may hold the others.
         delimiters += [mark for mark in ",;\t|\x1f" if mark not in text][:1]
-        delimiters += [" "] * (" " in text and bool(expect))
+        delimiters += [" "] * (" " in text)
 
     ranked = []
     for delimiter in delimiters:
         rows, ends = _split(["\n", *lines[1:]] if hint else lines, delimiter)
-        header = _choose_header(rows, options.header_row, expect)
+        header = find_header(rows, options.header_row, expect)
         if header is not None:
-            names = _with_row_names(rows, header.row, lines[ends[header.row] - 1])
-            n_lines = ends[header.row]
+            if options.header_row == 0:
+                names, first = numbered(max(map(len, rows[header.row :]))), header.row
+            else:
+                names = _with_row_names(rows, header.row, lines[ends[header.row] - 1])
+                first = header.row + 1
+            n_lines = ends[first - 1] if first else 0
             start = sum(len(line.encode()) for line in lines[:n_lines])
-            dialect = Dialect(delimiter, names, n_lines, start, rows[header.row + 1 :][:32])
-            ranked.append((_rank(rows, header, delimiter), dialect))
+            dialect = Dialect(delimiter, names, n_lines, start, rows[first:][:32])
+            ranked.append((_rank(rows, header, dialect), dialect))
             if expect and header == (0, len(expect)) and len(names) == len(rows[-1]) > 1:
                 break  # no other delimiter can do better
     if not ranked:
@@ -96,23 +101,17 @@ def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]
     return rows, ends
 
 
-def _choose_header(
-    rows: list[list[str]], given: int | None, expect: Sequence[str]
-) -> Header | None:
-    if given is None:
-        return find_header(rows, expect)
-    found = find_header(rows[given - 1 : given], expect)
-    return found and Header(given - 1, found.n_expected)
-
-
-def _rank(rows: list[list[str]], header: Header, delimiter: str) -> tuple[float, ...]:
-    """Known names count most, then rows that are as wide as the header."""
-    width = len(rows[header.row])
-    widths = [len(row) for row in rows if row and not is_note(row)] or [width]
-    agreeing = widths.count(width) / len(widths)
-    if delimiter == " ":  # titles and names hold spaces too
-        return (header.n_expected - 0.5 if agreeing > 0.9 and width > 1 else -1,)
-    return header.n_expected, width > 1 and agreeing >= 0.5, agreeing, -header.row, width
+def _rank(rows: list[list[str]], header: Header, dialect: Dialect) -> tuple[float, ...]:
+    """Known names count most. The rest ignores them, so a preview chooses as training does."""
+    width = len(dialect.header)
+    body = [row for row in rows if row and not is_note(row)] or [dialect.header]
+    splitting = sum(len(row) > 1 for row in body) / len(body)
+    fitting = sum(len(row) > 1 and not "".join(row[width:]).strip() for row in body) / len(body)
+    agreeing = sum(len(row) == width for row in body) / len(body)
+    if dialect.delimiter == " ":  # titles and names hold spaces too
+        return (max(header.n_expected - 0.5, 0), 0.5) if agreeing > 0.9 and width > 1 else (-1,)
+    is_split = width > 1 and splitting >= 0.5
+    return header.n_expected, is_split, is_split * fitting, agreeing, -header.row, width
 
 
 def _with_row_names(rows: list[list[str]], place: int, line: str) -> list[str]:

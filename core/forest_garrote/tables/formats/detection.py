@@ -4,28 +4,17 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from forest_garrote.errors import DataError
 from forest_garrote.features import Feature
 from forest_garrote.tables.formats import parquet
-from forest_garrote.tables.formats.compression import DamagedStreamError, decompress
+from forest_garrote.tables.formats.archives import check_readable, is_workbook, unpack
 from forest_garrote.tables.formats.decoding import check_is_text, to_utf8
 from forest_garrote.tables.formats.delimited import read_delimited
 from forest_garrote.tables.formats.documents import read_json
+from forest_garrote.tables.formats.layout import Expected
 from forest_garrote.tables.formats.workbook import read_workbook
 from forest_garrote.tables.options import NO_LIMITS, NO_OPTIONS, Limits, ReadOptions, is_encoding
 from forest_garrote.tables.table import Table
 
-_UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
-    b"%PDF-": "a PDF document",
-    b"ARROW1\0": "an Arrow file",
-    b"SQLite format 3\0": "an SQLite database",
-    b"\x28\xb5\x2f\xfd": "packed with zstd",
-    b"\xfd7zXZ": "packed with xz",
-    b"\x1f\x8b": "packed with gzip twice",
-    b"<?xml": "XML",
-    b"<!DOCTYPE": "a web page",
-}
 _PREAMBLE = re.compile(rb"(?:\s*+(?://|```)[^\r\n]*+){0,20}\s*+")
 _JSON = re.compile(rb'\[\s*[\[\]{]|\{\s*["}]')
 
@@ -39,36 +28,21 @@ def read_table(
     limits: Limits = NO_LIMITS,
     expect: Sequence[str | Feature] = (),
 ) -> Table:
-    """Read CSV, TSV, JSON, JSON Lines, Parquet or xlsx, gzipped or not.
+    """Read CSV, TSV, JSON, JSON Lines, Parquet or a workbook, plain or in gzip or zip.
 
     `expect` holds column names that the caller knows of. They help to find the header, the
     delimiter, the sheet and the code page. To predict, pass the model's inputs themselves: their
     levels tell the code page too, and their numbers are read in one pass.
     """
-    if data.startswith(b"\x1f\x8b"):
-        data = _unpack(data, limits)
+    data, expected = unpack(data, limits), Expected(expect)
     if data.startswith(parquet.MAGIC) and (data.endswith(parquet.MAGIC) or b"\0" in data[:200]):
-        table = parquet.read_parquet(data, limits, _features(expect))
-    elif data.startswith(b"PK\x03\x04"):
-        table = read_workbook(data, options, limits, _names(expect))
+        table = parquet.read_parquet(data, limits, expected.features)
+    elif is_workbook(data, limits):
+        table = read_workbook(data, options, limits, expected)
     else:
-        table = _read_text(data, media_type or "", filename or "", options, limits, expect)
+        table = _read_text(data, media_type or "", filename or "", options, limits, expected)
+    table.check_unique(expected.names)
     return replace(table, options=options)
-
-
-def _names(expect: Sequence[str | Feature]) -> list[str]:
-    return [column if isinstance(column, str) else column.name for column in expect]
-
-
-def _features(expect: Sequence[str | Feature]) -> list[Feature]:
-    return [column for column in expect if isinstance(column, Feature)]
-
-
-def _unpack(data: bytes, limits: Limits) -> bytes:
-    try:
-        return decompress(data, "gzip", None if limits.max_bytes is None else limits.check_bytes)
-    except DamagedStreamError:
-        raise DataError("The gzip file is damaged or cut short.") from None
 
 
 def _read_text(
@@ -77,16 +51,13 @@ def _read_text(
     filename: str,
     options: ReadOptions,
     limits: Limits,
-    expect: Sequence[str | Feature],
+    expect: Expected,
 ) -> Table:
-    for magic, kind in _UNSUPPORTED.items():
-        if data.startswith(magic):
-            raise DataError(f"The file is {kind}. Save the table as CSV, JSON, Parquet or xlsx.")
+    check_readable(data)
     charset = re.search(r'charset="?([\w.:-]+)', media_type, re.I)
     declared = charset[1] if charset and is_encoding(charset[1]) else None
-    features = _features(expect)
-    levels = [level for f in features for level in f.levels or () if isinstance(level, str)]
-    data, warnings = to_utf8(data, options.encoding, declared, _names(expect) + levels)
+    levels = [level for f in expect.features for level in f.levels or () if isinstance(level, str)]
+    data, warnings = to_utf8(data, options.encoding, declared, expect.names + levels)
     check_is_text(data)
 
     preamble = _PREAMBLE.match(data)
@@ -94,7 +65,8 @@ def _read_text(
     says_json = "json" in media_type.lower() or re.search(r"\.(nd)?jsonl?$", filename, re.I)
     if _JSON.match(data, start) or (says_json and data[start : start + 1] in (b"[", b"{")):
         fenced = b"```" in data[:start]
-        table = read_json(data[start:].rstrip(b"`\r\n") if fenced else data[start:], limits)
+        text = data[start:].rstrip(b"`\r\n") if fenced else data[start:]
+        table = read_json(text, options, limits, expect)
     else:
-        table = read_delimited(data, options, limits, _names(expect), features)
+        table = read_delimited(data, options, limits, expect)
     return replace(table, warnings=(*warnings, *table.warnings))

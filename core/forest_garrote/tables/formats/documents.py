@@ -3,6 +3,7 @@
 import io
 import json
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ import orjson
 
 from forest_garrote.errors import DataError, LimitError
 from forest_garrote.tables.formats.decoding import to_utf8
+from forest_garrote.tables.formats.layout import Expected, check_header
 from forest_garrote.tables.frames import table_from_columns, table_from_rows
-from forest_garrote.tables.options import NO_LIMITS, Limits
+from forest_garrote.tables.names import numbered
+from forest_garrote.tables.options import NO_LIMITS, Limits, ReadOptions
 from forest_garrote.tables.table import Table, check_names
 
 _DEEPEST = 200  # even without a limit, since Python recurses into what it prints
@@ -78,14 +81,19 @@ def _check_structure(data: bytes, limits: Limits) -> None:
         limits.check_cells(n_commas - allowance)
 
 
-def read_json(data: bytes, limits: Limits) -> Table:
+def read_json(data: bytes, options: ReadOptions, limits: Limits, expect: Expected) -> Table:
     """From UTF-8: one document, or an object on each line."""
     first, _, rest = data.lstrip().replace(b"\r", b"\n").partition(b"\n")
     if first.startswith(b"{") and first.rstrip().endswith(b"}") and rest.lstrip().startswith(b"{"):
         _check_structure(data, limits)
         table = table_from_rows(_parse_lines(data, limits), None, limits)
+    elif _is_grid(document := parse_json(data, limits)):
+        first = document[0] if options.header_row == 0 else document.pop(0)
+        names = numbered(len(first)) if options.header_row == 0 else [*map(str, first)]
+        table = replace(table_from_rows(document, names, limits), options=options)
+        table = replace(table, warnings=tuple(check_header(table, expect)))
     else:
-        table = _to_table(parse_json(data, limits), limits)
+        table = _to_table(document, limits)
     check_keys(data)
     return table
 
@@ -112,11 +120,13 @@ def _parse_lines(data: bytes, limits: Limits) -> list[Any]:
     return rows
 
 
+def _is_grid(document: Any) -> bool:
+    return isinstance(document, list) and bool(document) and isinstance(document[0], list)
+
+
 def _to_table(document: Any, limits: Limits) -> Table:
     """Rows, alone or under a key, or any of the layouts of pandas' to_json."""
     if isinstance(document, list):
-        if document and isinstance(document[0], list):
-            return table_from_rows(document[1:], document[0], limits)
         return table_from_rows(document, None, limits)
     if not isinstance(document, dict):
         raise DataError("The JSON holds no table. Write a list of objects, one for each row.")

@@ -11,13 +11,13 @@ from forest_garrote.errors import DataError
 from forest_garrote.reading.words import count_of
 from forest_garrote.tables.cells.numerals import parse_numeral
 from forest_garrote.tables.formats.delimiters import Dialect
-from forest_garrote.tables.formats.layout import is_note, note_skipped
+from forest_garrote.tables.formats.layout import is_note
+from forest_garrote.tables.formats.margins import MOST_FOOTNOTES, note_skipped
 from forest_garrote.tables.options import Limits, ReadOptions
 
 _LONG_LINE = 1 << 18
 _CELLS_PER_BATCH = 200_000
 _ROWS_PER_BATCH = 250  # each batch costs a buffer for every column
-_MOST_FOOTNOTES = 10
 
 
 def split_carefully(
@@ -81,7 +81,7 @@ class _Splitter:
                     if self._is_skipped(row):
                         continue
                     error = self._check_width(row, reader.line_num)
-                    if error and self._is_footnote(row) and len(footnotes) < _MOST_FOOTNOTES:
+                    if error and self._is_footnote(row) and len(footnotes) < MOST_FOOTNOTES:
                         footnotes.append(error)
                         continue
                     if error:

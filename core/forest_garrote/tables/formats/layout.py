@@ -1,53 +1,73 @@
-"""Finds the table in a grid of cells: its header, and the rows around it that are not data."""
+"""Finds the header in a grid of cells, and tells a row of names from a row of data."""
 
-import math
-import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
-from forest_garrote.arrays import Bools
 from forest_garrote.errors import DataError
-from forest_garrote.reading.words import count_of
-from forest_garrote.tables.cells.levels import to_text
-from forest_garrote.tables.cells.numerals import parse_numeral, scan_numbers
-from forest_garrote.tables.cells.spellings import clean, quote
-from forest_garrote.tables.columns import (
-    Column,
-    cell_at,
-    is_numeric,
-    is_text,
-    take,
-    to_coded,
-    to_floats,
-)
+from forest_garrote.features import Feature
+from forest_garrote.tables.cells.dates import is_date, parse_date
+from forest_garrote.tables.cells.levels import count_texts
+from forest_garrote.tables.cells.numerals import parse_numeral
+from forest_garrote.tables.cells.spellings import is_missing, quote_some
+from forest_garrote.tables.columns import Column, take, to_coded
 from forest_garrote.tables.names import name_key
-from forest_garrote.tables.table import Table, check_names
+from forest_garrote.tables.table import Table
 
-_TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|totale|totaal|итого|合计|合計", re.I)
-_UNIT = re.compile(
-    r"-|%|°[CF]?|[$€£¥]|\[.{1,12}\]|\(\D{1,12}\)|[kcmµn]?(g|m|l|s|w|v|hz|pa|wh)([/²³23]\w{0,3})?"
-    r"|h|min|[kmg]b|usd|eur|gbp|years?|days?",
-    re.I,
-)
+_ROWS_COMPARED = 300
+_COLUMNS_COMPARED = 20
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What the caller knows of a file: some of its column names, or the features of a model."""
+
+    columns: Sequence[str | Feature] = ()
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [column if isinstance(column, str) else column.name for column in self.columns]
+
+    @cached_property
+    def features(self) -> list[Feature]:
+        return [column for column in self.columns if isinstance(column, Feature)]
+
+    def is_cell(self, text: str) -> bool:
+        """Whether the model knows a text as data, which is then no heading and no note."""
+        return any(text in f.codes or text in (f.missing_values or ()) for f in self.features)
 
 
 class Header(NamedTuple):
     row: int
+    """Without a header, the first row of data."""
     n_expected: int
     """How many of the names that the caller knows it holds."""
 
 
 def is_note(row: Sequence[str]) -> bool:
     """A comment, or the fence of a code block."""
-    return bool(row) and row[0].startswith(("#", "```", "//"))
+    return bool(row) and row[0].startswith(("#", "```", "//")) and not is_missing(row[0])
 
 
-def find_header(rows: Sequence[Sequence[str]], expect: Sequence[str]) -> Header | None:
+def find_header(
+    rows: Sequence[Sequence[str]], given: int | None, expect: Sequence[str]
+) -> Header | None:
+    """`given` is the option `header_row`."""
+    if given is None:
+        return _search(rows, expect)
+    if given == 0:
+        filled = (p for p, row in enumerate(rows) if "".join(row).strip() and not is_note(row))
+        return next((Header(place, 0) for place in filled), None)
+    found = _search(rows[given - 1 : given], expect)
+    return found and Header(given - 1, found.n_expected)
+
+
+def _search(rows: Sequence[Sequence[str]], expect: Sequence[str]) -> Header | None:
     """The row with most of the expected names or, failing that, the first that is about full."""
     filled = [sum(1 for cell in row if cell.strip()) for row in rows]
     if not any(filled):
@@ -74,102 +94,52 @@ def _is_full(n_filled: int, usual: int) -> bool:
     return n_filled >= min(usual, max(2, usual - 1))
 
 
-def name_columns(header: Sequence[str], columns: Sequence[Column]) -> dict[str, Column]:
-    """Columns by their clean names. One without a name is dropped if empty, or else numbered."""
-    named = [
-        (clean(name) or f"Unnamed: {place}", column)
-        for place, (name, column) in enumerate(zip(header, columns, strict=True))
-        if clean(name) or not _blanks(column).all()
-    ]
-    names = [name for name, _ in named]
-    if len(set(names)) < len(names) and all(map(parse_numeral, names)):
-        raise DataError("The file has no header: its first row holds numbers. Add column names.")
-    check_names(names)
-    return dict(named)
+def is_value(text: str) -> bool:
+    return parse_numeral(text) is not None or is_date(text)
 
 
-def trim(table: Table, expect: Sequence[str]) -> Table:
-    """Without blank rows, a row of units below the header, or a row of totals at the end."""
-    if len(table.columns) < 2 or not table.n_rows:
-        return table
-    table = _drop_blank_rows(table, expect)
-    if table.n_rows > 1 and _starts_with_units(table):
-        table = _keep(
-            table, np.arange(table.n_rows) > 0, "Skipped a row of units below the header."
-        )
-    if table.n_rows > 2 and (label := _total_label(table)):
-        warning = f"Skipped the last row, {quote(label)}, which holds the sums of the others."
-        table = _keep(table, np.arange(table.n_rows) < table.n_rows - 1, warning)
-    return table
-
-
-def note_skipped(n_lines: int) -> list[str]:
-    return [f"Skipped {count_of(n_lines, 'line')} of notes below the header."] if n_lines else []
-
-
-def _keep(table: Table, rows: Bools, *warnings: str) -> Table:
-    kept = table.take(np.flatnonzero(rows))
-    return replace(kept, origin=None, warnings=(*table.warnings, *warnings))
-
-
-def _blanks(column: Column) -> Bools:
-    if is_numeric(column):
-        return np.isnan(to_floats(column))
-    if isinstance(column, pl.Series) and is_text(column):
-        return (column.str.strip_chars() == "").fill_null(True).to_numpy()
-    coded = to_coded(column)
-    return coded.spread([cell is None or not str(cell).strip() for cell in coded.cells]) > 0
-
-
-def _drop_blank_rows(table: Table, expect: Sequence[str]) -> Table:
-    columns = iter(sorted(table.columns.values(), key=is_text))  # numbers are quicker to ask
-    rows = np.flatnonzero(_blanks(next(columns)))
-    for column in columns:
-        if not len(rows):
-            return table
-        rows = rows[_blanks(take(column, rows))]
-    if len(rows) in (0, table.n_rows):
-        return table
-    keep = np.ones(table.n_rows, bool)
-    keep[rows] = False
-    end = np.flatnonzero(keep)[-1] + 1
-    if set(table.columns) <= set(expect):
-        # With nothing but a model's inputs, an inner row of empty cells is a row to predict for.
-        keep[:end] = True
-        n_doubtful = table.n_rows - end
-    else:
-        n_doubtful = np.count_nonzero(rows < end)
-    return replace(_keep(table, keep), n_blank_rows=int(n_doubtful))
-
-
-def _starts_with_units(table: Table) -> bool:
-    """Units, or dashes for none, above every column of numbers, and nothing above the others."""
-    n_units = 0
-    for column in table.columns.values():
-        first = to_text(cell_at(column, 0))
-        if first and not _UNIT.fullmatch(first):
-            return False
-        below = scan_numbers(take(column, np.arange(1, min(table.n_rows, 20))))
-        if first and (len(below.unread) or np.isnan(below.point).all()):
-            return False
-        n_units += bool(first)
-    return n_units >= 2
-
-
-def _total_label(table: Table) -> str | None:
-    """The word that opens the last row, if it says total and some column adds up to its cell."""
-    last = (cell_at(column, table.n_rows - 1) for column in table.columns.values())
-    label = next((clean(str(cell)) for cell in last if cell is not None), "")
-    if not _TOTAL.fullmatch(label.removesuffix(":")):
+def belongs(text: str, column: Column, start: int = 0) -> bool | None:
+    """Whether a text is like a column's cells from `start` on. None if they do not tell."""
+    if is_missing(text):
         return None
-    for column in table.columns.values():
-        cell = cell_at(column, table.n_rows - 1)
-        if isinstance(cell, str) and not parse_numeral(cell):
-            continue
-        numbers = scan_numbers(column)
-        for values in (numbers.point, numbers.comma):
-            with np.errstate(over="ignore", invalid="ignore"):
-                total = np.nansum(values[:-1])
-            if total and math.isclose(total, values[-1], rel_tol=1e-3):
-                return label
-    return None
+    rows = np.arange(start, min(len(column), start + _ROWS_COMPARED))
+    counts = count_texts(to_coded(take(column, rows)))
+    if not counts:
+        return is_value(text) or None
+    sample = counts.most_common(10)
+    if sum(count if is_value(cell) else -count for cell, count in sample) > 0:
+        return is_value(text)
+    return text in counts or (False if 3 * len(counts) <= counts.total() else None)
+
+
+def check_header(table: Table, expect: Expected) -> list[str]:
+    """Refuse names that are surely a row of data, and warn of those that may be."""
+    named = any(name in table.columns for name in expect.names)
+    if table.options.header_row is not None or (named and expect.features):
+        return []
+    columns = ((n, c) for n, c in table.columns.items() if not n.startswith("Unnamed: "))
+    verdicts = {name: belongs(name, column) for name, column in islice(columns, _COLUMNS_COMPARED)}
+    alike = [name for name, verdict in verdicts.items() if verdict]
+    n_unlike = list(verdicts.values()).count(False)
+    # Years, places and wavelengths are names, though they are numbers.
+    values = [_value_of(name) for name in alike]
+    are_years = all(name.isdigit() and 1800 <= int(name) <= 2100 for name in alike)
+    ascend = len(alike) > 1 and not table.repeated and all(a < b for a, b in pairwise(values))
+    are_places = values == [*range(len(alike))]
+    if len(alike) <= n_unlike or are_years or (ascend and (n_unlike or are_places)):
+        return []
+    advice = "Set the option 'header_row' to 0 if there is none, and the columns are x0, x1, ..."
+    shown = quote_some([*verdicts], 4)
+    if n_unlike or ascend or any(name in verdicts and name not in alike for name in expect.names):
+        return [f"The header looks like a row of data: {shown}. {advice}"]
+    raise DataError(
+        f"The file seems to have no header: its first row holds data, {shown}. Set the option "
+        "'header_row' to 0 (header_row=0) to call the columns x0, x1 and so on, or to the number "
+        "of the row that holds the names."
+    )
+
+
+def _value_of(name: str) -> float:
+    numeral = parse_numeral(name)
+    readings = numeral[:2] if numeral else parse_date(name)
+    return next((value for value in readings if value is not None), np.nan)

@@ -1,5 +1,7 @@
 """Parquet files, measured before they are unpacked."""
 
+import base64
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,10 +19,17 @@ from forest_garrote.tables.table import Table, check_names
 
 MAGIC = b"PAR1"
 
+_OFFSET = re.compile(rb"(?<=\x06\0\0\0)[-+]\d\d:\d\d(?=\0)")  # as Arrow stores a zone
+
 
 def read_parquet(data: bytes, limits: Limits, features: Sequence[Feature]) -> Table:
     try:
-        _measure(data, limits)
+        start = len(data) - 8 - int.from_bytes(data[-8:-4], "little")
+        if not data.endswith(MAGIC) or start < len(MAGIC):
+            raise ValueError
+        footer, _ = read_struct(data, start)
+        _measure(data, footer, limits)
+        data = _in_utc(data, footer)
     except DataError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, RecursionError):
@@ -52,6 +61,15 @@ def read_parquet(data: bytes, limits: Limits, features: Sequence[Feature]) -> Ta
     return table
 
 
+def _in_utc(data: bytes, footer: dict[int, Any]) -> bytes:
+    """Polars panics at a zone such as +05:30. Times are stored in UTC, so it can become +00:00."""
+    names, entries = {element[4] for element in footer[2]}, footer.get(5, ())
+    stored = next((entry[2] for entry in entries if entry[1] == b"ARROW:schema"), b"")
+    schema = base64.b64decode(stored)
+    changed = _OFFSET.sub(lambda zone: zone[0] if zone[0] in names else b"+00:00", schema)
+    return data if changed == schema else data.replace(stored, base64.b64encode(changed))
+
+
 def _collect(scan: pl.LazyFrame, known: dict[str, pl.Enum]) -> pl.DataFrame:
     """A column of known levels is looked up once in the file's dictionary, not in every row."""
     try:
@@ -60,12 +78,8 @@ def _collect(scan: pl.LazyFrame, known: dict[str, pl.Enum]) -> pl.DataFrame:
         return scan.collect()
 
 
-def _measure(data: bytes, limits: Limits) -> None:
+def _measure(data: bytes, footer: dict[int, Any], limits: Limits) -> None:
     """Check the sizes that Polars will allocate. Fields are numbered as in parquet.thrift."""
-    start = len(data) - 8 - int.from_bytes(data[-8:-4], "little")
-    if not data.endswith(MAGIC) or start < len(MAGIC):
-        raise ValueError
-    footer, _ = read_struct(data, start)
     schema, n_rows, groups = footer[2], footer[3], footer[4]
     if n_rows != sum(group[3] for group in groups) or any(group[3] < 0 for group in groups):
         raise ValueError

@@ -70,7 +70,7 @@ def _preview(upload: Upload) -> Response:
 def _prepare_all(table: Table, limits: Limits, problems: dict[str, str]) -> Dataset:
     """Type every column as training would, against a made-up target, and note those it refuses."""
     target = max(table.names, key=len, default="") + "_"
-    outcome = from_array(np.arange(table.n_rows, dtype=np.float64))
+    outcome = from_array(np.arange(table.n_rows) + np.pi)  # which nobody names as missing
     table = replace(table, columns={**table.columns, target: outcome})
     limits = Limits(max_levels=limits.max_levels)  # the shape was checked without that target
     while True:

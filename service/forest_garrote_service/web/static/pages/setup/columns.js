@@ -1,6 +1,7 @@
 // The table's columns: which to use, how each is read, and which may push only one way.
 
-import { fill, h, inBatches, select, table, term } from "../../parts/dom.js";
+import { button, fill, h, inBatches, select, table, term } from "../../parts/dom.js";
+import { asksFor } from "../../parts/read-options.js";
 
 const BATCH = 30;
 const HEADINGS = ["Column", "First values", "Read as", "Prediction"];
@@ -11,7 +12,12 @@ const DIRECTIONS = [
   ["decreasing", "never rises"],
 ];
 
-export function columnChoices(remedy) {
+const isAbout = (message, name) =>
+  [`'${name}'`, `"${name}"`].some((quoted) =>
+    message.replace(/^(Duplicate column name|Column) /, "").startsWith(quoted),
+  );
+
+export function columnChoices(otherRemedy) {
   // By name, in sets and maps: a column may be called __proto__.
   const [ignored, categorical, monotone] = [new Set(), new Set(), new Map()];
   let [columns, target] = [[], null];
@@ -51,7 +57,7 @@ export function columnChoices(remedy) {
     const isTarget = name === target;
     const use = h("input", { type: "checkbox", checked: !ignored.has(name), ...labelled("Use") });
     const kinds = [
-      ["", type ?? (problem ? "unclear" : "left out")],
+      ["", TYPES[type] ?? type ?? (problem ? "unclear" : "left out")],
       ["category", "category"],
     ];
     const kind = select(kinds, labelled("Type of"), categorical.has(name) ? "category" : "");
@@ -70,7 +76,7 @@ export function columnChoices(remedy) {
       if (fault) fault.hidden = !isTarget && (!use.checked || categorical.has(name));
     }
 
-    const reading = type === "number" || !type ? kind : (TYPES[type] ?? type);
+    const reading = type === "category" || type === "boolean" ? (TYPES[type] ?? type) : kind;
     const line = h(
       isTarget ? "tr.target" : "tr",
       { onchange: update },
@@ -81,6 +87,26 @@ export function columnChoices(remedy) {
     );
     update();
     return fault ? [line, fault] : line;
+  }
+
+  /** Buttons for the options that a message names, which act on the column that it is about. */
+  function remedy(message) {
+    const { name } = columns.find((column) => isAbout(message, column.name)) ?? {};
+    const offer = (option, set, label) =>
+      name !== undefined &&
+      name !== target &&
+      asksFor(message, option) &&
+      button("link", label, () => {
+        set.add(name);
+        search.value = search.hidden ? "" : name;
+        draw();
+        node.scrollIntoView({ block: "nearest" });
+      });
+    return [
+      ...otherRemedy(message),
+      offer("categorical", categorical, "Read it as a category"),
+      offer("ignore", ignored, "Leave it out"),
+    ];
   }
 
   function setTarget(name) {
@@ -111,5 +137,5 @@ export function columnChoices(remedy) {
     );
   }
 
-  return { node, show, setTarget, values };
+  return { node, remedy, show, setTarget, values };
 }

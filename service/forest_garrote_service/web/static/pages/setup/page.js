@@ -1,10 +1,10 @@
 // From a file to a training job. The form is kept, so going back to it allows another try.
 
 import { fetchJson, modelPath, upload } from "../../api.js";
-import { field, fill, h, select, term } from "../../parts/dom.js";
+import { button, field, fill, h, select, term } from "../../parts/dom.js";
 import { picker } from "../../parts/files.js";
 import { action, notice, pending, warnings } from "../../parts/notices.js";
-import { readOptions } from "../../parts/read-options.js";
+import { asksFor, readOptions } from "../../parts/read-options.js";
 import { count, ENSEMBLES } from "../../words.js";
 import { columnChoices } from "./columns.js";
 
@@ -37,6 +37,10 @@ function setupForm(file) {
   const ensemble = select(SOURCES);
   const most = h("input", { type: "number", min: 1, placeholder: "No limit" });
   const name = h("input", { maxlength: 128, placeholder: "Optional" });
+  const remedy = (message) => [
+    ...columns.remedy(message),
+    asksFor(message, "task") && button("link", "Set task", () => task.focus()),
+  ];
   let names = [];
   let latest = null;
 
@@ -68,7 +72,7 @@ function setupForm(file) {
     columns.show(preview, names[target.selectedIndex]);
     fill(size, `${count(preview.n_rows, "row")}, ${count(names.length, "column")}`);
     const problems = new Set(preview.columns.map((column) => column.problem).filter(Boolean));
-    fill(findings, warnings([...[...problems].slice(0, 3), ...preview.warnings], reading.remedy));
+    fill(findings, warnings([...[...problems].slice(0, 3), ...preview.warnings], remedy));
   }
 
   async function train() {
@@ -110,7 +114,7 @@ function setupForm(file) {
     findings,
     reading.node,
   );
-  const onsubmit = action(outcome, "Sending the table…", train, reading.remedy);
+  const onsubmit = action(outcome, "Sending the table…", train, remedy);
   const form = h("form.stack", { onsubmit }, h("h1", "New model"), source, choices);
   read();
   return form;

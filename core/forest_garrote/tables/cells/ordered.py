@@ -1,0 +1,142 @@
+"""Settles whether a training column holds numbers or dates, and reads it if so."""
+
+import re
+from typing import Literal, TypeAlias
+
+import numpy as np
+import polars as pl
+
+from forest_garrote.arrays import Floats, Ints
+from forest_garrote.features import Feature
+from forest_garrote.tables.cells import notes
+from forest_garrote.tables.cells.conventions import Conventions
+from forest_garrote.tables.cells.dates import scan_dates
+from forest_garrote.tables.cells.identifiers import are_codes, has_identifier_name
+from forest_garrote.tables.cells.levels import count_texts, is_boolean
+from forest_garrote.tables.cells.missing import as_markers
+from forest_garrote.tables.cells.numerals import scan_numbers
+from forest_garrote.tables.cells.quantities import choose_scale
+from forest_garrote.tables.columns import (
+    DAY,
+    Column,
+    cell_at,
+    from_cells,
+    is_duration,
+    is_numeric,
+    is_temporal,
+    is_text,
+    take,
+    to_coded,
+)
+
+Read: TypeAlias = tuple[Feature, Floats]
+
+_FEW = 10
+_SAMPLE = 200
+_MOST_ODD_TEXTS = 1000
+_MONTH_AND_NUMBER = re.compile(r"\s*[A-Za-z]+\W*[0-9]{2}\s*")
+
+
+def read_ordered(conventions: Conventions, name: str, warnings: list[str]) -> Read | None:
+    """A column of numbers or dates, or None if it is neither. A few odd cells become missing."""
+    kinds = _kinds_in(conventions.table.columns[name])
+    dates = _read_dates(conventions, name, warnings) if "date" in kinds else None
+    return dates or (_read_numbers(conventions, name, warnings) if "number" in kinds else None)
+
+
+def _kinds_in(column: Column) -> set[Literal["number", "date"]]:
+    """The kinds that a sample of cells holds, which spares reading every name as a date."""
+    if is_numeric(column) or is_duration(column):
+        return {"number"}
+    if is_temporal(column):
+        return {"date"}
+    if isinstance(column, pl.Series) and is_text(column):
+        first = column.head(_SAMPLE)
+        if first.cast(pl.Float64, strict=False).null_count() == first.null_count() < len(first):
+            return {"number"}
+        cells = column.unique(maintain_order=True).to_list()
+    else:
+        cells = to_coded(column).cells
+    sample = from_cells(cells[:: len(cells) // _SAMPLE + 1])
+    kinds: set[Literal["number", "date"]] = set()
+    if not np.isnan(scan_numbers(sample).point).all():
+        kinds.add("number")
+    if not np.isnan(scan_dates(sample).dmy).all():
+        kinds.add("date")
+    return kinds
+
+
+def _read_numbers(conventions: Conventions, name: str, warnings: list[str]) -> Read | None:
+    column = conventions.table.columns[name]
+    numbers = scan_numbers(column)
+    scale = choose_scale(numbers)
+    odd = scale.misfits(numbers)
+    fits = _are_strays(name, column, numbers.point, odd, numbers.bounds)
+    if not fits or (not numbers.units and are_codes(column, numbers.point)):
+        return None
+    values, mark, grouped = conventions.settle_numbers(name, numbers)
+    values = scale.express(values, numbers)
+    is_plain = mark != "," and not grouped and conventions.table.delimiter != ";"
+    is_flag = not (np.abs(values[:64] - 0.5) > 0.5).any() and _are_zeros_and_ones(values)
+    feature = Feature(
+        name=name,
+        type="number",
+        decimal=None if is_plain else mark,
+        thousands=grouped or None,
+        unit=scale.unit,
+        converts=scale.converts or None,
+        bounds=bool(len(numbers.bounds)) or None,
+        flag=is_flag or None,
+    )
+    warnings += notes.on_numbers(name, column, numbers, scale)
+    return _noting_strays(feature, column, odd, warnings), values
+
+
+def _are_zeros_and_ones(values: Floats) -> bool:
+    return bool(((values == 0) | (values == 1) | np.isnan(values)).all())
+
+
+def _read_dates(conventions: Conventions, name: str, warnings: list[str]) -> Read | None:
+    column = conventions.table.columns[name]
+    dates = scan_dates(column)
+    if not _are_strays(name, column, dates.dmy, dates.unread, dates.unread):
+        return None
+    seconds, order = conventions.settle_dates(name, dates)
+    has_times = bool((seconds % DAY > 0).any())
+    feature = Feature(name=name, type="datetime" if has_times else "date", date_order=order)
+    if not np.isnan(seconds).all():
+        last = str(cell_at(column, int(np.nanargmax(seconds))))
+        if _MONTH_AND_NUMBER.fullmatch(last) and 28 <= int(last.strip()[-2:]) <= 31:
+            warnings.append(notes.on_months_or_days(name, last))
+    values = seconds if has_times else seconds / DAY
+    return _noting_strays(feature, column, dates.unread, warnings), values
+
+
+def _are_strays(name: str, column: Column, values: Floats, odd: Ints, inexact: Ints) -> bool:
+    """Whether the odd rows are slips among the values, and not levels of a category."""
+    if not len(odd) and not len(inexact):
+        return True
+    doubtful = np.union1d(odd, inexact)
+    exact = np.delete(values, doubtful)
+    exact = exact[~np.isnan(exact)]
+    are_whole = bool((exact == np.floor(exact)).all())
+    n_values = len(np.unique(exact))
+    if n_values <= _FEW and are_whole:  # as in 0, 1, 2, 3+, unless the word is all but alone
+        odd = doubtful
+    n_read = int(np.count_nonzero(~np.isnan(np.delete(values, odd))))
+    n_words = len(count_texts(to_coded(take(column, odd))))
+    if n_values <= _FEW:
+        are_few = len(odd) <= max(2, n_read // 100) and n_read >= 4 * len(odd)
+    else:
+        are_few = n_words <= 3 or n_read >= (4 if are_whole else 1) * len(odd)
+    if not are_few or n_words > _MOST_ODD_TEXTS or has_identifier_name(name):
+        return False
+    return n_values > 2 or not is_boolean(to_coded(column))
+
+
+def _noting_strays(feature: Feature, column: Column, odd: Ints, warnings: list[str]) -> Feature:
+    if not len(odd):
+        return feature
+    counts = notes.tally(column, odd)
+    warnings.append(notes.on_strays(feature, counts))
+    return feature.model_copy(update={"missing_values": as_markers(counts)})

@@ -1,0 +1,162 @@
+"""Which rows are the header, which are data, and which are neither."""
+
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+from forest_garrote.errors import DataError
+from forest_garrote.features import Feature
+from forest_garrote.tables import prepare
+from tests.tables.samples import load, predict_from
+from tests.tables.workbooks import WORKBOOKS, xlsx
+
+FLOWERS = [[5.1 + row / 8, 3 + row % 4, "ab"[row % 2]] for row in range(12)]
+NUMBERS = [Feature(name=name, type="number") for name in "ab"]
+
+
+def text(rows, delimiter=","):
+    return "".join(delimiter.join("" if c is None else str(c) for c in row) + "\n" for row in rows)
+
+
+SAVERS = {"csv": text, "spaces": lambda rows: text(rows, "  "), "json": json.dumps, **WORKBOOKS}
+
+
+@pytest.mark.parametrize("save", SAVERS.values(), ids=SAVERS)
+def test_a_file_without_a_header_is_refused_until_the_option_says_so(save):
+    for expect in ([], ["y"], ["a"], [Feature(name="x0", type="number")]):
+        with pytest.raises(DataError, match="header_row=0"):
+            load(save(FLOWERS), expect)
+    dataset = prepare(load(save(FLOWERS), ["x2"], header_row=0), "x2")
+    assert dataset.classes == ("a", "b")
+    assert dataset.values.tolist() == [row[:2] for row in FLOWERS]
+    new = save([row[:2] for row in FLOWERS[:2]])
+    assert_array_equal(predict_from(new, dataset.features, header_row=0)[0], dataset.values[:2])
+
+
+def test_a_file_of_only_levels_may_lack_a_header_too():
+    with pytest.raises(DataError, match="header_row=0"):
+        load(text([["pe"[row % 2], "xyz"[row % 3]] for row in range(20)]))
+
+
+def test_without_a_header_the_target_keeps_its_place():
+    features = prepare(load(text([row[::-1] for row in FLOWERS]), header_row=0), "x0").features
+    with pytest.raises(DataError, match="an empty one where the target was"):
+        predict_from("3,5.1\n", features[:1], header_row=0)
+    assert predict_from(",3,5.1\n", features, header_row=0)[0].tolist() == [[3, 5.1]]
+
+
+@pytest.mark.parametrize(
+    ("header", "is_doubtful"),
+    [
+        (["2021", "2020", "kind"], False),
+        (["400.5", "401", "kind"], False),
+        (["0", "1", "kind"], False),
+        (["7", "3", "kind"], True),
+        (["5.1", "3", "rare"], True),
+    ],
+)
+def test_numbers_may_be_names(header, is_doubtful):
+    table = load(text([header, *FLOWERS]))
+    assert table.names == tuple(header)
+    assert any("'header_row'" in warning for warning in table.warnings) == is_doubtful
+    assert not load(text([header, *FLOWERS]), header_row=1).warnings
+
+
+@settings(derandomize=True, deadline=None, max_examples=150)
+@given(
+    st.sampled_from(",;\t| "),
+    st.lists(st.sampled_from(["Prices, by town", "", "# a; b", "y"]), max_size=2),
+    st.lists(st.sampled_from([1, 2, 2, 3, 3, 3, 3, 4]), min_size=2, max_size=8),
+    st.sampled_from(["1", "1,5", "a b", ""]),
+)
+def test_training_reads_what_the_preview_showed(delimiter, titles, widths, cell):
+    rows = [["x", "y", "note"], *([row, cell, "ok", ""][:n] for row, n in enumerate(widths))]
+    file = "".join(f"{title}\n" for title in titles) + text(rows, delimiter)
+    try:
+        shown = load(file, short_rows="pad")
+    except DataError:
+        return
+    for target in shown.names:
+        read = load(file, [target], short_rows="pad")
+        assert (read.names, read.n_rows) == (shown.names, shown.n_rows)
+
+
+@pytest.mark.parametrize("delimiter", ",;\t|")
+@pytest.mark.parametrize("expect", [[], ["y"]])
+def test_short_rows_are_named_with_or_without_a_target(delimiter, expect):
+    file = text([["x", "y", "note"], [0, 0, "ok"], *([n, n] for n in range(20))], delimiter)
+    with pytest.raises(DataError, match="'short_rows'"):
+        load(file, expect)
+    assert load(file, expect, short_rows="pad").names == ("x", "y", "note")
+
+
+@pytest.mark.parametrize("save", [text, json.dumps, xlsx])
+def test_a_repeated_name_is_refused_only_if_it_is_used(save):
+    file = save([["a", "Other", "Other", "y"], *([n, "p", "q", n] for n in range(12))])
+    with pytest.raises(DataError, match=r"Duplicate column name 'Other'.*'ignore'"):
+        prepare(load(file), "y")
+    dataset = prepare(load(file), "y", ignore=["Other"])
+    assert_array_equal(predict_from(file, dataset.features)[0], dataset.values)
+
+
+@pytest.mark.parametrize("save", [text, xlsx])
+@pytest.mark.parametrize(
+    "notes",
+    [
+        [["Source: made up", None]],
+        [[None, None], ["Figures are rounded", None], ["* provisional", None], [None, None]],
+        [[None, "All figures in thousands"]],
+    ],
+)
+def test_footnotes_get_no_prediction(save, notes):
+    values, [warning] = predict_from(save([["a", "b"], [1, 2], [3, 4], *notes]), NUMBERS)
+    assert values.tolist() == [[1, 2], [3, 4]]
+    assert "of notes" in warning
+
+
+def test_a_last_row_with_one_level_is_no_footnote():
+    assert load("town,a\nEly,1\nBath,2\nNew York,\n").n_rows == 3
+
+
+@pytest.mark.parametrize("units", [["degC", "hours"], ["-", "[m/s]"], ["ppm", None]])
+def test_a_row_of_units_gets_no_prediction(units):
+    values, [warning] = predict_from(text([["a", "b"], units, [1, 2]]), NUMBERS)
+    assert values.tolist() == [[1, 2]]
+    assert "units" in warning
+
+
+def test_a_survey_of_only_levels_may_have_a_second_header():
+    rows = [["smokes", "y"], ["Response"] * 2, *(["ab"[n % 2], "no"[n % 3 > 0]] for n in range(20))]
+    dataset = prepare(load(text(rows)), "y")
+    assert dataset.classes == ("n", "o")
+    assert "row 1" in dataset.warnings[0]
+
+
+def test_an_unusual_first_row_still_gets_its_prediction():
+    levels = [Feature(name=name, type="category", levels=("p", "q")) for name in "ab"]
+    assert (
+        len(predict_from(text([["a", "b"], ["new", "odd"], *[["p", "q"]] * 20]), levels)[0]) == 21
+    )
+    marked = [feature.model_copy(update={"missing_values": ("lost",)}) for feature in NUMBERS]
+    for first in (["lost", "lost"], ["-", "-"]):
+        assert len(predict_from(text([["a", "b"], first, *[[1, 2]] * 20]), marked)[0]) == 21
+
+
+@pytest.mark.parametrize("save", [text, xlsx])
+@pytest.mark.parametrize("label", [None, "All regions", "Yhteensä", "TOTAL:"])
+def test_a_row_of_sums_is_skipped_whatever_its_label(save, label):
+    rows = [["NS"[n % 2], n + 1, round(n / 3, 2)] for n in range(12)]
+    table = load(save([["region", "units", "share"], *rows, [label, 78, 1.83]]))
+    assert table.n_rows == 12
+    assert "sums" in table.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "column", [[1, 2, 3], [1, 1, 2, 4], 2 ** np.arange(14), [0] * 20 + [1, 0, 1], [1, -1] * 9 + [0]]
+)
+def test_a_row_that_adds_up_by_chance_stays(column):
+    assert load(text([["a", "b"], *([n, 10 * n] for n in column)])).n_rows == len(column)
