@@ -1,6 +1,7 @@
 """The fitted model: the retained rules, and what is needed to read and judge them."""
 
 from functools import cached_property
+from typing import Literal
 
 from forest_garrote.decomposition import Decomposition
 from forest_garrote.diagnostics import Diagnostics, Noise
@@ -24,6 +25,8 @@ class Model(Record):
     features: tuple[Feature, ...]
     columns: tuple[str, ...] | None = omitted_if_none()
     """Set by the estimators: every column of `X` in order, so that plain arrays can be read."""
+    has_column_names: Literal[True] | None = omitted_if_none()
+    """Set by the estimators if `X` was a frame with names, even such as x0 and x1."""
     intercept: float | tuple[float, ...]
     """One per class if there are three or more."""
     variables: tuple[Variable, ...]
@@ -45,6 +48,17 @@ class Model(Record):
     @property
     def task(self) -> Task:
         return "regression" if self.classes is None else "classification"
+
+    @cached_property
+    def column_names(self) -> tuple[str, ...]:
+        """What the columns of an array stand for."""
+        return self.columns or tuple(feature.name for feature in self.features)
+
+    @cached_property
+    def is_named(self) -> bool:
+        """Whether the user named the columns. Those of an array are called x0, x1 and so on."""
+        places = enumerate(self.column_names)
+        return bool(self.has_column_names) or any(name != f"x{place}" for place, name in places)
 
     @cached_property
     def inputs(self) -> tuple[Feature, ...]:

@@ -17,7 +17,6 @@ from sklearn.utils.validation import (
     check_is_fitted,
     check_random_state,
     column_or_1d,
-    validate_data,
 )
 
 from forest_garrote import model_file
@@ -25,7 +24,14 @@ from forest_garrote.arrays import Floats, Ints
 from forest_garrote.errors import DataError, GarroteWarning
 from forest_garrote.estimators.answers import Answers
 from forest_garrote.estimators.explanations import Explanation
-from forest_garrote.estimators.inputs import as_frame_or_matrix, as_frozen_saw_it, name_columns
+from forest_garrote.estimators.inputs import (
+    as_frame_or_matrix,
+    as_frozen_saw_it,
+    for_features,
+    name_columns,
+    named_as_trained,
+    names_in,
+)
 from forest_garrote.model import Model
 from forest_garrote.options import Options
 from forest_garrote.predictor import Predictor
@@ -108,7 +114,10 @@ class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
         'rises with area'
         """
         X = as_frame_or_matrix(X)
-        validate_data(self, X, y, skip_check_array=True)
+        if y is None:
+            raise DataError(
+                f"{type(self).__name__} requires y to be passed, but the target y is None."
+            )
         target = name if isinstance(name := getattr(y, "name", None), str) and name else "y"
         y = column_or_1d(y, warn=True)
         weights = (
@@ -122,12 +131,14 @@ class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
         dataset = self._prepare(table, y, weights, target, options)
         if isinstance(self.ensemble, FrozenEstimator):
             dataset = as_frozen_saw_it(dataset, self.ensemble, X, table.names, weights > 0)
-        estimator = None if isinstance(self.ensemble, str) else self.ensemble
+        is_given = not isinstance(self.ensemble, str)
+        estimator = for_features(self.ensemble, table.names, dataset) if is_given else None
         model = fit(
             dataset, options, estimator=estimator, by_rule=self._selects_rules, n_jobs=self.n_jobs
         )
         _warn(model.warnings)
-        return self._adopt(model.model_copy(update={"columns": tuple(table.names)}))
+        about_columns = {"columns": table.names, "has_column_names": bool(names_in(X)) or None}
+        return self._adopt(model.model_copy(update=about_columns))
 
     def _options(self, table: Table) -> dict[str, Any]:
         options = {k: v for k, v in self.get_params(deep=False).items() if k != "n_jobs"}
@@ -168,12 +179,7 @@ class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
         10
         """
         options = {k: v for k, v in model.options if k in signature(cls).parameters}
-        estimator = cls(**options)
-        names = list(model.columns or (feature.name for feature in model.features))
-        estimator.n_features_in_ = len(names)
-        if names != [f"x{place}" for place in range(len(names))]:
-            estimator.feature_names_in_ = np.array(names, object)
-        return estimator._adopt(model)
+        return cls(**options)._adopt(model)
 
     def _adopt(self, model: Model) -> Self:
         self.__dict__.pop("_effects", None)
@@ -181,7 +187,11 @@ class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
         self.patterns_ = model.patterns
         self.intercept_ = model.intercept
         self.report_ = model.report.model_dump(mode="json")
-        names = model.columns or [feature.name for feature in model.features]
+        names = model.column_names
+        self.n_features_in_ = len(names)
+        self.__dict__.pop("feature_names_in_", None)
+        if model.is_named:
+            self.feature_names_in_ = np.array(names, object)
         place = {name: index for index, name in enumerate(names)}
         self.feature_importances_ = np.zeros(len(names))
         for variable in model.variables:
@@ -203,14 +213,16 @@ class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
         if is_plain and self._in_place and X.shape[1] == self.n_features_in_ and X.flags.aligned:
             return self._in_place, X
         X = as_frame_or_matrix(X)
-        if self._is_matched_by_name(X):
-            table = table_from_frame(X, [feature.name for feature in inputs])
+        if (frame := self._named(X)) is not None:
+            table = table_from_frame(frame, [feature.name for feature in inputs])
         elif X.shape[1] != self.n_features_in_:
             raise DataError(
                 f"X has {X.shape[1]} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input."
             )
         else:
+            if names_in(X):
+                _warn(["The model was fitted without column names, so X's are matched by place."])
             table = table_from_frame(X)
             renamed = zip(inputs, self._places, strict=True)
             inputs = tuple(f.model_copy(update={"name": table.names[at]}) for f, at in renamed)
@@ -218,15 +230,14 @@ class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
         _warn(notes)
         return self._predictor, values
 
-    def _is_matched_by_name(self, X: Any) -> bool:
-        is_named = not isinstance(X, np.ndarray) and all(isinstance(c, str) for c in X.columns)
-        return is_named and hasattr(self, "feature_names_in_")
+    def _named(self, X: Any) -> Any | None:
+        had_names = self.model_.is_named or hasattr(self, "feature_names_in_")
+        return named_as_trained(X, self.model_.column_names, had_names)
 
     def _places_in(self, X: Any) -> tuple[int, Ints]:
-        X = as_frame_or_matrix(X)
-        if not self._is_matched_by_name(X):
+        if (frame := self._named(as_frame_or_matrix(X))) is None:
             return self.n_features_in_, self._places
-        names = [str(column) for column in X.columns]
+        names = [*frame.columns]
         found = find_columns(
             names, [f.name for f in self.model_.inputs], "which the model needs", []
         )
@@ -290,7 +301,7 @@ class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.input_tags.string = True
+        tags.input_tags.allow_nan = tags.input_tags.string = tags.input_tags.sparse = True
         return tags
 
 

@@ -106,7 +106,7 @@ class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignor
     n_features_in_ : int
         The number of columns seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names. Defined only if `X` was a data frame whose column names are all strings.
+        Their names, as text. Defined only if `X` was a data frame with column names.
 
     See Also
     --------

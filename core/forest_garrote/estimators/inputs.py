@@ -1,34 +1,78 @@
-"""Users' arrays and data frames, on their way into a fit."""
+"""Users' arrays and data frames, on their way into a fit or a prediction."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import narwhals as nw
 import numpy as np
+import polars as pl
 from narwhals.dependencies import is_into_dataframe
 from numpy.typing import NDArray
+from scipy.sparse import issparse
+from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import check_array
 
 from forest_garrote.arrays import Floats
-from forest_garrote.errors import DataError, OptionError
+from forest_garrote.errors import DataError, LimitError, OptionError
 from forest_garrote.features import Feature
+from forest_garrote.tables.cells.spellings import quote_some
+from forest_garrote.tables.columns import polars_errors
+from forest_garrote.tables.frames import is_pandas, label_of, labels_of
+from forest_garrote.training.ensembles.readers import is_lightgbm, is_readable
+from forest_garrote.training.ensembles.settings import Origin, translate_columns
 from forest_garrote.training_data import Dataset
+
+_MOST_SPARSE_CELLS = 2**28  # 2 GiB once filled in
 
 
 def as_frame_or_matrix(X: Any) -> Any:
-    """A data frame as it is, and anything else as a checked two-dimensional array."""
-    if is_into_dataframe(X):
+    """A pandas or Polars frame, or else a checked and dense two-dimensional array."""
+    if isinstance(X, pl.DataFrame) or is_pandas(X, "DataFrame"):
         return X
-    if isinstance(X, list | tuple) and np.asarray(X, object).ndim == 2:
+    if isinstance(X, pl.LazyFrame):
+        return X.collect()
+    if is_into_dataframe(X):
+        with polars_errors("The frame"):
+            return nw.from_native(X, eager_only=True).to_polars()
+    if issparse(X):
+        if math.prod(X.shape) > _MOST_SPARSE_CELLS:
+            raise LimitError(
+                f"A sparse matrix is filled in, so it may have {_MOST_SPARSE_CELLS:,} cells; its "
+                f"shape is {X.shape}. Give categories as they are, and not as dummy columns."
+            )
+        X = X.toarray()
+    elif isinstance(X, list | tuple) and np.asarray(X, object).ndim == 2:
         X = np.array(X, object)  # NumPy would turn the numbers beside some text into text
     return check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
 
 
+def names_in(X: Any) -> list[str] | None:
+    return None if isinstance(X, np.ndarray) else labels_of(X)
+
+
+def named_as_trained(X: Any, trained: Sequence[str], had_names: bool) -> Any | None:
+    """A frame under the names to match it by. None if it or the training data had no names."""
+    if isinstance(X, np.ndarray):
+        return None
+    keys = [*X.columns]
+    if not had_names and set(keys) == set(range(len(trained))):  # as pandas numbers them
+        names = [f"x{key}" for key in keys]
+    else:
+        names = [key if type(key) is str else label_of(key) for key in keys]
+    if not (had_names and labels_of(X)) and set(trained).isdisjoint(names):
+        return None
+    return X if names == keys else X.set_axis(names, axis=1)
+
+
 def name_columns(columns: Any, names: Sequence[str]) -> Any:
-    """An option's columns, with places such as 0 turned into names."""
+    """An option's columns by name. A whole number is a place, unless a column is called so."""
 
     def name(column: Any) -> Any:
+        if not isinstance(column, str) and label_of(column) in names:
+            return label_of(column)
         is_place = isinstance(column, int | np.integer) and 0 <= column < len(names)
         return names[column] if is_place else column
 
@@ -37,6 +81,14 @@ def name_columns(columns: Any, names: Sequence[str]) -> Any:
     if columns is None:
         return None
     return [name(column) for column in ([columns] if np.isscalar(columns) else columns)]
+
+
+def for_features(ensemble: Any, names: Sequence[str], dataset: Dataset) -> Any:
+    """An unfitted ensemble whose settings by column skip those that training leaves out."""
+    if isinstance(ensemble, FrozenEstimator) or not is_readable(ensemble):
+        return ensemble
+    kept = [Origin(feature.name) for feature in dataset.features]
+    return clone(ensemble).set_params(**translate_columns(ensemble, names, kept))
 
 
 def as_frozen_saw_it(
@@ -50,9 +102,8 @@ def as_frozen_saw_it(
         raise DataError(
             f"The frozen {kind} reads {frozen.n_features_in_} columns; X has {len(names)}."
         )
-    expected = list(getattr(frozen, "feature_names_in_", []))
-    if expected != list(names) and sorted(expected) == sorted(names):
-        raise DataError(f"The frozen {kind} reads its columns in the order {expected}.")
+    if names_in(X):
+        _check_frozen_names(frozen.estimator, names)
     try:
         values: Floats = check_array(X, dtype=np.float64, ensure_all_finite="allow-nan")
     except (ValueError, TypeError) as error:
@@ -66,3 +117,16 @@ def as_frozen_saw_it(
         for name, flag in zip(names, flags, strict=True)
     )
     return replace(dataset, features=features, values=values[rows], warnings=())
+
+
+def _check_frozen_names(estimator: Any, names: Sequence[str]) -> None:
+    expected = [*map(str, getattr(estimator, "feature_names_in_", []))]
+    if is_lightgbm(estimator):
+        was_array = expected == [f"Column_{place}" for place in range(len(expected))]
+        expected, names = [] if was_array else expected, [name.replace(" ", "_") for name in names]
+    if expected and expected != list(names):
+        kind = type(estimator).__name__
+        if sorted(expected) == sorted(names):
+            raise DataError(f"The frozen {kind} reads its columns in the order {expected}.")
+        absent = quote_some([name for name in expected if name not in names])
+        raise DataError(f"The frozen {kind} was fitted on other columns: X lacks {absent}.")

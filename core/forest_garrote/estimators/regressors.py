@@ -86,7 +86,7 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
     n_features_in_ : int
         The number of columns seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names. Defined only if `X` was a data frame whose column names are all strings.
+        Their names, as text. Defined only if `X` was a data frame with column names.
 
     See Also
     --------
@@ -248,7 +248,7 @@ class RuleEnsembleRegressor(ForestGarroteRegressor):
     n_features_in_ : int
         The number of columns seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names. Defined only if `X` was a data frame whose column names are all strings.
+        Their names, as text. Defined only if `X` was a data frame with column names.
 
     See Also
     --------

@@ -23,7 +23,7 @@ from forest_garrote.tables.columns import (
 )
 from forest_garrote.tables.names import numbered
 from forest_garrote.tables.options import NO_LIMITS, Limits
-from forest_garrote.tables.table import Table, name_table
+from forest_garrote.tables.table import Table, check_names, name_table
 
 _FEW = 32  # categories for which a look at each is quicker than hashing the rows
 
@@ -80,14 +80,15 @@ def table_from_frame(X: Any, wanted: Sequence[str] = ()) -> Table:
         series = [X.get_column(name) for name in names]
         declared = [s.name for s in series if s.dtype in (pl.Categorical, pl.Enum)]
         return _assemble(names, [from_series(s) for s in series], X.height, declared)
-    if _is_pandas(X, "DataFrame"):
-        if _has_all(keys := X.columns.tolist(), wanted):
+    if is_pandas(X, "DataFrame"):
+        if _has_all(X.columns.tolist(), wanted):
             names, series = wanted, [X[name] for name in wanted]
         else:
-            names = keys if any(isinstance(key, str) for key in keys) else numbered(len(keys))
+            names = labels_of(X) or numbered(X.shape[1])
+            check_names(names)
             series = [column for _, column in X.items()]
         declared = [
-            n for n, s in zip(names, series, strict=True) if _is_pandas(s.dtype, "CategoricalDtype")
+            n for n, s in zip(names, series, strict=True) if is_pandas(s.dtype, "CategoricalDtype")
         ]
         return _assemble(names, [_from_pandas(s) for s in series], len(X), declared)
     if isinstance(X, pl.LazyFrame):
@@ -111,15 +112,27 @@ def table_from_frame(X: Any, wanted: Sequence[str] = ()) -> Table:
     return _assemble(numbered(array.shape[1]), [from_array(c) for c in array.T], len(array))
 
 
+def labels_of(frame: Any) -> list[str] | None:
+    """A pandas or Polars frame's column names as text. None if pandas only numbered them."""
+    keys = [*frame.columns]
+    is_numbered = all(type(key) is int and key == place for place, key in enumerate(keys))
+    return None if is_numbered else [*map(label_of, keys)]
+
+
+def label_of(key: Any) -> str:
+    """2021 as "2021", and a tuple as its parts, as in "sales, 2021"."""
+    return ", ".join(map(label_of, key)) if isinstance(key, tuple) else str(to_cell(key))
+
+
 def to_column(cells: Any) -> Column:
     if isinstance(cells, np.ndarray):
         return from_array(cells)
     if isinstance(cells, pl.Series):
         return from_series(cells)
-    return _from_pandas(cells) if _is_pandas(cells, "Series") else from_cells(cells)
+    return _from_pandas(cells) if is_pandas(cells, "Series") else from_cells(cells)
 
 
-def _is_pandas(value: Any, kind: str) -> bool:
+def is_pandas(value: Any, kind: str) -> bool:
     pandas = sys.modules.get("pandas")
     return pandas is not None and isinstance(value, getattr(pandas, kind))
 
@@ -149,7 +162,7 @@ def _from_pandas(series: Any) -> Column:
 
 def _factorize(series: Any) -> Any:
     """Each row's place among the distinct cells, or -1, and those cells."""
-    if _is_pandas(series.dtype, "CategoricalDtype") and len(series.dtype.categories) <= _FEW:
+    if is_pandas(series.dtype, "CategoricalDtype") and len(series.dtype.categories) <= _FEW:
         codes, distinct = series.array.codes, series.dtype.categories
         if all(code in codes for code in range(len(distinct))):
             return codes, distinct
@@ -159,5 +172,5 @@ def _factorize(series: Any) -> Any:
 def _assemble(
     keys: Sequence[Any], columns: list[Column], n_rows: int, categorical: Sequence[Any] = ()
 ) -> Table:
-    names = [str(to_cell(key)) for key in keys]
+    names = [*map(label_of, keys)]
     return replace(name_table(names, columns, n_rows), categorical=tuple(map(str, categorical)))

@@ -23,6 +23,11 @@ from forest_garrote.training.ensembles.readers import (
     read_trees,
     refuse,
 )
+from forest_garrote.training.ensembles.settings import (
+    origins_of,
+    translate_classes,
+    translate_columns,
+)
 from forest_garrote.training.ensembles.trees import LEAF, NO_GAP, NODE, Nodes, Trees
 from forest_garrote.training.garrote.rules import CUT_MASK
 
@@ -52,7 +57,11 @@ class GivenEnsemble:
                 raise OptionError(f"Option {name!r} does not reach a {self.name}: set it there.")
 
     def grow(self, data: BinnedData, rows: Ints) -> Trees:
-        copy = clone(self.estimator)
+        names = [feature.name for feature in data.dataset.features]
+        copy = clone(self.estimator).set_params(
+            **translate_columns(self.estimator, names, origins_of(data.encoding)),
+            **translate_classes(self.estimator, data.dataset.classes),
+        )
         settings = copy.get_params()
         if settings["random_state"] is None:
             copy.set_params(random_state=self.seed)
