@@ -19,7 +19,7 @@ from forest_garrote import (
 )
 
 CHEAP = {"budget": 1, "n_trees": 5, "n_folds": 0}
-GIVEN = {"budget": 1, "n_folds": 0}
+GIVEN = {"budget": 20, "n_folds": 0}
 LIGHT = {"n_estimators": 30, "verbose": -1, "n_jobs": 1}
 MATRIX = np.random.default_rng(0).random((360, 3))
 Y = MATRIX @ [4, 2, -1]
