@@ -27,6 +27,8 @@ MEASURED = [f"{n}.5" for n in range(30)]
         (MEASURED, ["**", "**", "n.d.", "2024-01-31"]),
         ([f"{n} kg" for n in range(30)], ["5 cm"]),
         (WHOLE, ["15%"]),
+        (MEASURED[:8], ["ND"] * 30),
+        (["2020-01-01", "2020-02-01"] * 9, ["TBD"] * 3),
         ([f"2024-01-{day:02}" for day in range(1, 31)], ["2024-02-30", "TBD", "0"]),
     ],
 )
@@ -45,10 +47,10 @@ def test_odd_cells_are_missing_in_training_and_prediction(cells, odd):
     assert train_on([*odd, *cells], categorical=["x"]).features[0].type == "category"
 
 
-@pytest.mark.parametrize("n_measured", [4, 30])
-def test_a_bound_is_read_as_its_number(n_measured):
+@pytest.mark.parametrize("measured", [MEASURED[:4], MEASURED, WHOLE[:8]])
+def test_a_bound_is_read_as_its_number(measured):
     bounds = ["<0.1", "< 2", ">=50", "≤3", "40+", "less than 1"]
-    dataset = train_on([*bounds * 9, *MEASURED[:n_measured]])
+    dataset = train_on([*bounds * 9, *measured])
     assert dataset.values[:6, 0].tolist() == [0.1, 2, 50, 3, 40, 1]
     [warning] = dataset.warnings
     assert "as <5 is as 5: '<0.1' (9)" in warning

@@ -63,6 +63,7 @@ def read_features(
             left_out["index"].append(name)
         elif isinstance(read := _read(conventions, name, name in asked, limits, notes), str):
             left_out[read].append(name)
+            warnings += notes
         elif reason := _why_useless(*read, by_name):
             left_out[reason].append(name)
         else:
@@ -94,11 +95,12 @@ def _read(
     if ordered and not _are_blurred(column, ordered[1]):
         return ordered[0], _within_range(ordered[1])
     levels = read_levels(conventions, name, asked, limits)
-    if isinstance(levels, str):
-        return "too long" if ordered else levels
-    if not asked and levels[0].type == "category" and (doubt := on_mostly_values(name, column)):
+    if ordered and isinstance(levels, str):
+        return "too long"
+    is_text = levels == "identifier" if isinstance(levels, str) else levels[0].type == "category"
+    if is_text and not asked and (doubt := on_mostly_values(name, column)):
         notes.append(
-            f"{doubt}, so it was read as a category. Correct them, name them in the option "
+            f"{doubt}, so it was read as text. Correct them, name them in the option "
             "'missing_values', or name the column in the option 'categorical'."
         )
     return levels

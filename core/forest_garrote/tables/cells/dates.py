@@ -31,10 +31,11 @@ _MONTHS = {
     for length in (3, 4, len(name))
 }
 _TIME = (
-    r"(?:(?:[t:]|,? (?:at )?)(?P<hour>\d{1,2}):(?P<minute>\d\d)"
+    r"(?:(?:[t:]|,? (?:at )?)(?P<hour>\d{1,2})(?::(?P<minute>\d\d)|(?= ?[ap]))"
     r"(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
     r"(?: ?(?P<half>[ap])\.?m\.?)?"
-    r" ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<hours>[01]\d|2[0-3])(?::?(?P<minutes>[0-5]\d))?)?)?"
+    r" ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<hours>[01]\d|2[0-3])(?::?(?P<minutes>[0-5]\d))?"
+    r"(?: [a-z]{3,4})?)?)?"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _NAME = f"(?P<name>{'|'.join(_MONTHS)})"

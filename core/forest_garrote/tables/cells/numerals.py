@@ -32,6 +32,7 @@ _NUMERAL = re.compile(
 )
 _SUFFIX = "|".join(POWERS)
 _AMOUNT = re.compile(rf" ?(?:(?P<suffix>(?i:{_SUFFIX}))s?\.? ?)?(?P<currency>{_CURRENCY})?")
+_RATE = re.compile(r" ?/ ?[^\W\d_]\w{0,8}")
 _WORD = re.compile(r" [^\W\d_][\w/]{0,11}")
 _SUFFIXES = {"k": "thousand", "K": "thousand", "M": "million", "B": "billion", "T": "trillion"}
 _MOST_UNITS = 12  # free text could bring thousands
@@ -89,6 +90,8 @@ def _read_unit(currency: str | None, tail: str) -> tuple[str | None, int] | None
     amount = _AMOUNT.fullmatch(tail)
     if amount and (money := currency or amount["currency"]):
         return money, POWERS.get((amount["suffix"] or "").lower(), 0)
+    if currency and _RATE.fullmatch(tail):
+        return currency + tail.replace(" ", ""), 0
     if currency or not (amount or _WORD.fullmatch(tail) or KNOWN.fullmatch(tail.lstrip())):
         return None
     # Alone after a space, K and M may be kelvin and molar. In 1.5M there is no such doubt.

@@ -14,7 +14,7 @@ from forest_garrote.tables.cells.dates import scan_dates
 from forest_garrote.tables.cells.identifiers import are_codes, has_identifier_name
 from forest_garrote.tables.cells.levels import count_texts, is_boolean
 from forest_garrote.tables.cells.missing import as_markers
-from forest_garrote.tables.cells.numerals import scan_numbers
+from forest_garrote.tables.cells.numerals import Numbers, scan_numbers
 from forest_garrote.tables.cells.quantities import choose_scale
 from forest_garrote.tables.columns import (
     DAY,
@@ -71,8 +71,7 @@ def _read_numbers(conventions: Conventions, name: str, warnings: list[str]) -> R
     numbers = scan_numbers(column)
     scale = choose_scale(numbers)
     odd = scale.misfits(numbers)
-    fits = _are_strays(name, column, numbers.point, odd, numbers.bounds)
-    if not fits or (not numbers.units and are_codes(column, numbers.point)):
+    if not _are_numbers(name, column, numbers, odd):
         return None
     values, mark, grouped = conventions.settle_numbers(name, numbers)
     values = scale.express(values, numbers)
@@ -92,6 +91,17 @@ def _read_numbers(conventions: Conventions, name: str, warnings: list[str]) -> R
     return _noting_strays(feature, column, odd, warnings), values
 
 
+def _are_numbers(name: str, column: Column, numbers: Numbers, odd: Ints) -> bool:
+    if not numbers.units and are_codes(column, numbers.point):
+        return False
+    if not len(inexact := np.union1d(odd, numbers.bounds)):
+        return True
+    exact = np.delete(numbers.point, inexact)
+    exact = np.unique(exact[~np.isnan(exact)])
+    are_levels = len(exact) <= (_FEW if len(odd) else _FEW // 2) and _are_whole(exact)
+    return _are_strays(name, column, numbers.point, inexact if are_levels else odd, are_levels)
+
+
 def _are_zeros_and_ones(values: Floats) -> bool:
     return bool(((values == 0) | (values == 1) | np.isnan(values)).all())
 
@@ -99,7 +109,7 @@ def _are_zeros_and_ones(values: Floats) -> bool:
 def _read_dates(conventions: Conventions, name: str, warnings: list[str]) -> Read | None:
     column = conventions.table.columns[name]
     dates = scan_dates(column)
-    if not _are_strays(name, column, dates.dmy, dates.unread, dates.unread):
+    if not _are_strays(name, column, dates.dmy, dates.unread, are_levels=False):
         return None
     seconds, order = conventions.settle_dates(name, dates)
     has_times = bool((seconds % DAY > 0).any())
@@ -112,26 +122,26 @@ def _read_dates(conventions: Conventions, name: str, warnings: list[str]) -> Rea
     return _noting_strays(feature, column, dates.unread, warnings), values
 
 
-def _are_strays(name: str, column: Column, values: Floats, odd: Ints, inexact: Ints) -> bool:
-    """Whether the odd rows are slips among the values, and not levels of a category."""
-    if not len(odd) and not len(inexact):
+def _are_strays(name: str, column: Column, values: Floats, odd: Ints, are_levels: bool) -> bool:
+    """Whether the odd rows are slips among the values. `are_levels` if those are like 0, 1, 2."""
+    if not len(odd):
         return True
-    doubtful = np.union1d(odd, inexact)
-    exact = np.delete(values, doubtful)
-    exact = exact[~np.isnan(exact)]
-    are_whole = bool((exact == np.floor(exact)).all())
-    n_values = len(np.unique(exact))
-    if n_values <= _FEW and are_whole:  # as in 0, 1, 2, 3+, unless the word is all but alone
-        odd = doubtful
-    n_read = int(np.count_nonzero(~np.isnan(np.delete(values, odd))))
+    read = np.delete(values, odd)
+    read = read[~np.isnan(read)]
     n_words = len(count_texts(to_coded(take(column, odd))))
-    if n_values <= _FEW:
-        are_few = len(odd) <= max(2, n_read // 100) and n_read >= 4 * len(odd)
+    if are_levels:  # as in 0, 1, 2, 3+, unless the word is all but alone
+        are_few = len(odd) <= max(2, len(read) // 100) and len(read) >= 4 * len(odd)
     else:
-        are_few = n_words <= 3 or n_read >= (4 if are_whole else 1) * len(odd)
+        are_whole = _are_whole(read)
+        is_varied = len(np.unique(read)) > (_FEW if are_whole else 3)
+        are_few = (is_varied and n_words <= 3) or len(read) >= (4 if are_whole else 1) * len(odd)
     if not are_few or n_words > _MOST_ODD_TEXTS or has_identifier_name(name):
         return False
-    return n_values > 2 or not is_boolean(to_coded(column))
+    return not are_levels or not is_boolean(to_coded(column))
+
+
+def _are_whole(values: Floats) -> bool:
+    return bool((values == np.floor(values)).all())
 
 
 def _noting_strays(feature: Feature, column: Column, odd: Ints, warnings: list[str]) -> Feature:

@@ -2,9 +2,9 @@
 
 import re
 
-CURRENCIES = frozenset(
-    (*"$€£¥₹₩₽₺₪", "US$", "A$", "C$", "R$", "USD", "EUR", "GBP", "CHF", "JPY", "INR", "Rs")
-)
+_SIGNS = "$ € £ ¥ ₹ ₩ ₽ ₺ ₪ US$ A$ AU$ C$ CA$ HK$ NZ$ R$ S$ Rs"
+_CODES = "USD EUR GBP CHF JPY CNY INR AUD CAD NZD SEK NOK DKK PLN BRL MXN ZAR"
+CURRENCIES = frozenset(f"{_SIGNS} {_CODES}".split())
 PERCENT = "%"
 CLOCK = "h:mm"
 """Hours. A cell such as 08:30 has this unit until its column says that it means minutes."""
@@ -18,7 +18,9 @@ TIMES = (CLOCK, LAP, SPAN, SECONDS)
 
 POWERS = {
     **dict.fromkeys(("k", "thousand", "tsd"), 3),
+    **dict.fromkeys(("lakh", "lac"), 5),
     **dict.fromkeys(("m", "mm", "mn", "mln", "mil", "mio", "million"), 6),
+    **dict.fromkeys(("cr", "crore"), 7),
     **dict.fromkeys(("b", "bn", "bln", "mrd", "billion"), 9),
     **dict.fromkeys(("t", "tn", "trillion"), 12),
 }
@@ -37,13 +39,14 @@ _SIZES: dict[str, dict[str, float]] = {
         **dict.fromkeys(("d", "day"), 86_400),
         **dict.fromkeys(("wk", "week"), 604_800),
     },
-    "age": {"mo": 1, "month": 1, "yr": 12, "year": 12},
+    "age": {"mo": 1, "month": 1, "y": 12, "yr": 12, "year": 12},
     "count": {"": 1} | {suffix: 10.0**power for suffix, power in POWERS.items()},
 }
 
 KNOWN = re.compile(
-    r"%|°[CF]?|deg ?[CF]?|[kcmµμn]?(g|m|l|s|w|v|hz|pa|wh)([/²³23]\w{0,3})?|[kmgt]b|ppm|[km]ph"
-    r"|h|(hr|hour|min|minute|sec|second|day|week|month|yr|year|lb)s?|oz|ft|mi|cc|hp|kcal|sqft",
+    r"[%‰]|°[CF]?|deg ?[CF]?|[kcmµμn]?(g|m|l|s|w|v|hz|pa|wh)([/²³23]\w{0,3})?|[kmgt]b|ppm|[km]ph"
+    r"|h|(hr|hour|min|minute|sec|second|day|week|month|yr|year|lb)s?|oz|ft|mi|cc|hp|kcal"
+    r"|sq\.? ?(ft|m|km|mi)\.?|y|mo",
     re.I,
 )
 """Units that are taken for such even with no space before them, or alone in a cell."""

@@ -118,7 +118,11 @@ def check_header(table: Table, expect: Expected) -> list[str]:
     if table.options.header_row is not None or (named and expect.features):
         return []
     columns = ((n, c) for n, c in table.columns.items() if not n.startswith("Unnamed: "))
-    verdicts = {name: belongs(name, column) for name, column in islice(columns, _COLUMNS_COMPARED)}
+    verdicts: dict[str, bool | None] = {}
+    for name, column in islice(columns, _COLUMNS_COMPARED):
+        verdicts[name] = belongs(name, column)
+        if [*verdicts.values()].count(False) > 2 and not any(verdicts.values()):
+            return []
     alike = [name for name, verdict in verdicts.items() if verdict]
     n_unlike = list(verdicts.values()).count(False)
     # Years, places and wavelengths are names, though they are numbers.
