@@ -97,6 +97,14 @@ def test_a_sparse_matrix_is_read_as_the_dense_one(kind):
         model.fit(kind((10**5, 10**5)), np.zeros(10**5))
 
 
+@pytest.mark.parametrize("markers", [-200, [np.int64(-200), "lost"]])
+def test_missing_values_are_read_as_gaps_in_arrays_too(markers):
+    marked, gaps = (np.where(MATRIX > 0.9, cell, MATRIX) for cell in (-200, np.nan))
+    model = ForestGarroteRegressor(missing_values=markers, **CHEAP).fit(marked, Y)
+    expected = ForestGarroteRegressor(**CHEAP).fit(gaps, Y).predict(gaps)
+    assert_array_equal(model.predict(marked), expected)
+
+
 @pytest.mark.parametrize("labels", [(1, 2), (0, 1), ("no", "yes")])
 @pytest.mark.parametrize(
     "ensemble",

@@ -142,8 +142,9 @@ def test_an_unusual_first_row_still_gets_its_prediction():
         len(predict_from(text([["a", "b"], ["new", "odd"], *[["p", "q"]] * 20]), levels)[0]) == 21
     )
     marked = [feature.model_copy(update={"missing_values": ("lost",)}) for feature in NUMBERS]
-    for first in (["lost", "lost"], ["-", "-"]):
+    for first in (["lost", "LOST"], ["-", "-"]):
         assert len(predict_from(text([["a", "b"], first, *[[1, 2]] * 20]), marked)[0]) == 21
+    assert load(text([["a", "b"], ["x", "x"], *[[1, 2]] * 20]), missing_values="x").n_rows == 21
 
 
 @pytest.mark.parametrize("save", [text, xlsx])

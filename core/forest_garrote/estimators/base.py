@@ -31,6 +31,7 @@ from forest_garrote.estimators.inputs import (
     name_columns,
     named_as_trained,
     names_in,
+    table_to_fit,
 )
 from forest_garrote.model import Model
 from forest_garrote.options import Options
@@ -59,6 +60,7 @@ class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
         n_folds: int | None = None,
         random_state: Any = 0,
         n_jobs: int | None = None,
+        missing_values: Any = None,
     ) -> None:
         self.ensemble = ensemble
         self.budget = budget
@@ -72,6 +74,12 @@ class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
         self.n_folds = n_folds
         self.random_state = random_state
         self.n_jobs = n_jobs
+        self.missing_values = missing_values
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of an earlier release lacks the parameters that were added since."""
+        parameters = signature(type(self)).parameters
+        super().__setstate__({name: p.default for name, p in parameters.items()} | state)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Grow the ensemble, and cut it down to patterns.
@@ -126,7 +134,7 @@ class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
             else column_or_1d(sample_weight, dtype=np.float64)
         )
         check_consistent_length(X, y, weights)
-        table = table_from_frame(X)
+        table = table_to_fit(X, self.missing_values, self.ensemble)
         options = Options.parse(self._options(table))
         dataset = self._prepare(table, y, weights, target, options)
         if isinstance(self.ensemble, FrozenEstimator):
@@ -141,7 +149,8 @@ class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
         return self._adopt(model.model_copy(update=about_columns))
 
     def _options(self, table: Table) -> dict[str, Any]:
-        options = {k: v for k, v in self.get_params(deep=False).items() if k != "n_jobs"}
+        options: dict[str, Any] = self.get_params(deep=False)
+        del options["n_jobs"], options["missing_values"]
         if not isinstance(self.ensemble, str):
             del options["ensemble"]
         for name in ("monotone", "categorical"):

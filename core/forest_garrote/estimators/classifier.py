@@ -77,6 +77,8 @@ class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignor
     n_jobs : int or None, default=None
         The threads that fit and predict. None means one, and -1 one for each core. The model does
         not depend on it.
+    missing_values : list of str or float, or None, default=None
+        Further cells of `X` that mean missing, such as -999 or "unknown". The model remembers them.
 
     Attributes
     ----------
@@ -141,14 +143,11 @@ class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignor
         n_folds: int | None = None,
         random_state: Any = 0,
         n_jobs: int | None = None,
+        missing_values: Any = None,
     ) -> None:
         super().__init__(**{k: v for k, v in locals().items() if k not in _NOT_SHARED})
         self.class_weight = class_weight
         self.positive = positive
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle of an earlier release lacks the parameters that were added since."""
-        super().__setstate__({"positive": None} | state)
 
     def _options(self, table: Table) -> dict[str, Any]:
         options = super()._options(table)

@@ -18,8 +18,9 @@ from sklearn.utils import check_array
 from forest_garrote.arrays import Floats
 from forest_garrote.errors import DataError, LimitError, OptionError
 from forest_garrote.features import Feature
+from forest_garrote.tables import ReadOptions, Table, table_from_frame
 from forest_garrote.tables.cells.spellings import quote_some
-from forest_garrote.tables.columns import polars_errors
+from forest_garrote.tables.columns import polars_errors, to_cell
 from forest_garrote.tables.frames import is_pandas, label_of, labels_of
 from forest_garrote.training.ensembles.readers import is_lightgbm, is_readable
 from forest_garrote.training.ensembles.settings import Origin, translate_columns
@@ -47,6 +48,16 @@ def as_frame_or_matrix(X: Any) -> Any:
     elif isinstance(X, list | tuple) and np.asarray(X, object).ndim == 2:
         X = np.array(X, object)  # NumPy would turn the numbers beside some text into text
     return check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
+
+
+def table_to_fit(X: Any, missing_values: Any, ensemble: Any) -> Table:
+    if missing_values is None:
+        return table_from_frame(X)
+    if isinstance(ensemble, FrozenEstimator):
+        raise OptionError("Option 'missing_values' does not reach a frozen model's trees.")
+    markers = [*map(to_cell, np.ravel(np.array(missing_values, object)))]
+    options = ReadOptions.parse({"missing_values": [m for m in markers if m is not None]})
+    return replace(table_from_frame(X), options=options)
 
 
 def names_in(X: Any) -> list[str] | None:

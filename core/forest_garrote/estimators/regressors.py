@@ -60,6 +60,8 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
     n_jobs : int or None, default=None
         The threads that fit and predict. None means one, and -1 one for each core. The model does
         not depend on it.
+    missing_values : list of str or float, or None, default=None
+        Further cells of `X` that mean missing, such as -999 or "unknown". The model remembers them.
 
     Attributes
     ----------
@@ -223,6 +225,8 @@ class RuleEnsembleRegressor(ForestGarroteRegressor):
     n_jobs : int or None, default=None
         The threads that fit and predict. None means one, and -1 one for each core. The model does
         not depend on it.
+    missing_values : list of str or float, or None, default=None
+        Further cells of `X` that mean missing, such as -999 or "unknown". The model remembers them.
 
     Attributes
     ----------

@@ -37,10 +37,6 @@ class Expected:
     def features(self) -> list[Feature]:
         return [column for column in self.columns if isinstance(column, Feature)]
 
-    def is_cell(self, text: str) -> bool:
-        """Whether the model knows a text as data, which is then no heading and no note."""
-        return any(text in f.codes or text in (f.missing_values or ()) for f in self.features)
-
 
 class Header(NamedTuple):
     row: int
@@ -102,14 +98,25 @@ def belongs(text: str, column: Column, start: int = 0) -> bool | None:
     """Whether a text is like a column's cells from `start` on. None if they do not tell."""
     if is_missing(text):
         return None
-    rows = np.arange(start, min(len(column), start + _ROWS_COMPARED))
-    counts = count_texts(to_coded(take(column, rows)))
+    counts = _count(column, start)
     if not counts:
         return is_value(text) or None
-    sample = counts.most_common(10)
-    if sum(count if is_value(cell) else -count for cell, count in sample) > 0:
+    if text in counts:
+        return True
+    if holds_values(column, start):
         return is_value(text)
-    return text in counts or (False if 3 * len(counts) <= counts.total() else None)
+    return False if 3 * len(counts) <= counts.total() else None
+
+
+def holds_values(column: Column, start: int = 0) -> bool:
+    """Whether most cells from `start` on are numbers or dates."""
+    sample = _count(column, start).most_common(10)
+    return sum(count if is_value(text) else -count for text, count in sample) > 0
+
+
+def _count(column: Column, start: int) -> Counter[str]:
+    rows = np.arange(start, min(len(column), start + _ROWS_COMPARED))
+    return count_texts(to_coded(take(column, rows)))
 
 
 def check_header(table: Table, expect: Expected) -> list[str]:

@@ -13,7 +13,7 @@ from forest_garrote.arrays import Bools, Floats
 from forest_garrote.reading.words import count_of
 from forest_garrote.tables.cells.levels import to_text
 from forest_garrote.tables.cells.numerals import parse_numeral, scan_numbers
-from forest_garrote.tables.cells.spellings import clean, is_missing, quote, quote_some
+from forest_garrote.tables.cells.spellings import clean, fold, is_missing, quote, quote_some
 from forest_garrote.tables.cells.units import CURRENCIES, KNOWN
 from forest_garrote.tables.columns import (
     Column,
@@ -24,7 +24,13 @@ from forest_garrote.tables.columns import (
     to_coded,
     to_floats,
 )
-from forest_garrote.tables.formats.layout import Expected, belongs, check_header, is_value
+from forest_garrote.tables.formats.layout import (
+    Expected,
+    belongs,
+    check_header,
+    holds_values,
+    is_value,
+)
 from forest_garrote.tables.options import ReadOptions
 from forest_garrote.tables.table import Table, name_table
 
@@ -72,6 +78,16 @@ def _filled(table: Table, row: int) -> Iterator[tuple[str, Column]]:
     return ((text, column) for text, column in cells if text)
 
 
+def _is_data(text: str, table: Table, expect: Expected) -> bool:
+    """Whether a text is a value, or known to stand for one. It is then no heading and no note."""
+    markers = [table.options.missing_values, *(f.missing_values for f in expect.features)]
+    return (
+        is_value(text)
+        or any(text in feature.codes for feature in expect.features)
+        or any(fold(text) == fold(str(marker)) for own in markers for marker in own or ())
+    )
+
+
 def _blanks(column: Column) -> Bools:
     if is_numeric(column):
         return np.isnan(to_floats(column))
@@ -112,14 +128,14 @@ def _drop_footnotes(table: Table, expect: Expected) -> Table:
     rows = np.flatnonzero(~_blank_rows(table))
     first = len(rows)
     for place in range(len(rows) - 1, max(len(rows) - 1 - MOST_FOOTNOTES, 0), -1):
-        (text, column), *others = [*islice(_filled(table, rows[place]), 2)] or [("", rows)]
-        if others or is_missing(text) or is_value(text) or expect.is_cell(text):
+        cells = [*islice(_filled(table, rows[place]), 2)]
+        if len(cells) != 1 or _is_data(cells[0][0], table, expect) or is_missing(cells[0][0]):
             break
-        above = take(column, rows[:place])
+        [(text, column)] = cells
         is_apart = rows[place] > rows[place - 1] + 1
         is_sentence = " " in text and len(table.columns) > 1
         if _FOOTNOTE.match(text) or (
-            is_sentence and (is_apart or text.count(" ") > 4 or belongs("1", above))
+            is_sentence and (is_apart or text.count(" ") > 4 or holds_values(column))
         ):
             first = place
     if first == len(rows):
@@ -160,12 +176,12 @@ def _starts_with_heading(table: Table, expect: Expected) -> bool:
     is_short = table.n_rows < 3 * _MOST_HEADINGS
     n_unlike = n_over_numbers = n_units = 0
     for text, column in _filled(table, 0):
-        if is_value(text) or expect.is_cell(text):
+        if _is_data(text, table, expect):
             return False
         if (verdict := belongs(text, column, 1 if is_short else _MOST_HEADINGS)) is True:
             return False
         is_unit = KNOWN.fullmatch(text) or _BRACKETED.fullmatch(text) or text in CURRENCIES
-        is_over_numbers = verdict is False and bool(belongs("1", column, 1))
+        is_over_numbers = verdict is False and holds_values(column, 1)
         n_units += is_over_numbers and bool(is_unit)
         n_over_numbers += is_over_numbers
         n_unlike += verdict is False
