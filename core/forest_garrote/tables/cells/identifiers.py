@@ -6,11 +6,9 @@ import numpy as np
 import polars as pl
 
 from forest_garrote.arrays import Floats
+from forest_garrote.column_names import has_identifier_name, words_in
 from forest_garrote.tables.columns import Column, is_numeric, to_coded
 
-_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|#")
-_SURE = frozenset({"id", "uid", "uuid", "guid", "pk", "idx", "rowid", "rownames", "unnamed"})
-_SURE_ENDINGS = re.compile(r"(user|customer|client|patient|passenger|order|record|item)id")
 _LIKELY = frozenset({"#", "no", "nr", "num", "number", "key", "code", "index", "serial"})
 _ROW_WORDS = frozenset({"row", "record", "obs", "observation", "case", "sample", "subject"})
 _ORDERED = frozenset({"year", "month", "week", "day", "hour", "time", "period", "step", "cycle"})
@@ -18,20 +16,9 @@ _PADDED = r"^\s*0[0-9]+\s*$"
 _FEW = 10
 
 
-def _words(name: str) -> list[str]:
-    return [word.lower() for word in _WORDS.findall(name)]
-
-
-def has_identifier_name(name: str) -> bool:
-    words = _words(name)
-    if not words:
-        return not name.strip()
-    return words[0] in _SURE or words[-1] in _SURE or bool(_SURE_ENDINGS.fullmatch(words[-1]))
-
-
 def is_identifier(name: str, values: Floats) -> bool:
     """Whole numbers, hardly ever repeated, under a name such as id, or counting up as "row no"."""
-    words = _words(name)
+    words = words_in(name)
     is_sure = has_identifier_name(name) or name in ("index", "level_0")  # from reset_index
     is_likely = bool(words) and words[-1] in _LIKELY | _ROW_WORDS
     if not (is_sure or is_likely) or _ORDERED.intersection(words):

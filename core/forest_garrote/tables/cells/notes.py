@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterator
 
 from forest_garrote.arrays import Ints
+from forest_garrote.column_names import has_identifier_name
 from forest_garrote.features import Feature
 from forest_garrote.tables.cells.dates import is_date
-from forest_garrote.tables.cells.identifiers import has_identifier_name
 from forest_garrote.tables.cells.levels import count_texts, to_text
 from forest_garrote.tables.cells.numerals import Numbers, parse_numeral
 from forest_garrote.tables.cells.quantities import Scale, bare_rows

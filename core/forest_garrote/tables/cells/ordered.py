@@ -7,11 +7,12 @@ import numpy as np
 import polars as pl
 
 from forest_garrote.arrays import Floats, Ints
+from forest_garrote.column_names import has_identifier_name
 from forest_garrote.features import Feature
 from forest_garrote.tables.cells import notes
 from forest_garrote.tables.cells.conventions import Conventions
 from forest_garrote.tables.cells.dates import scan_dates
-from forest_garrote.tables.cells.identifiers import are_codes, has_identifier_name
+from forest_garrote.tables.cells.identifiers import are_codes
 from forest_garrote.tables.cells.levels import count_texts, is_boolean
 from forest_garrote.tables.cells.missing import as_markers
 from forest_garrote.tables.cells.numerals import Numbers, scan_numbers

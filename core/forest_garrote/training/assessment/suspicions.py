@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from forest_garrote.arrays import Floats, Ints
+from forest_garrote.column_names import has_identifier_name
 from forest_garrote.reading.words import join, percent
-from forest_garrote.tables.cells.identifiers import has_identifier_name
 from forest_garrote.training.assessment.yardsticks import YardstickForest
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.sampling import Split
