@@ -21,6 +21,10 @@ SLOW = (
     "tests/jobs/",
     "tests/store/",
     "tests/fixtures/",
+    "tests/training/test_monotone.py",
+    "tests/training/test_given.py",
+    "tests/tables/test_formats_agree.py",
+    "tests/tables/test_margins.py",
     "tests/model/test_summaries.py",
 )
 
