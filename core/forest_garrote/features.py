@@ -1,5 +1,6 @@
 """A column's type, settled once at training."""
 
+import math
 from datetime import date, datetime, timedelta
 from functools import cached_property
 from typing import Literal, TypeAlias
@@ -16,7 +17,16 @@ DateOrder: TypeAlias = Literal["dmy", "mdy"]
 OTHER = -1.0
 """The code of a level that has no variable of its own: it is rare, or training never saw it."""
 
+FEW_LEVELS = 10
+"""A category with more is wide: the default gives it a pattern per direction, not per level."""
+MOST_COMMON_LEVELS = 200
+
 _EPOCH = datetime(1970, 1, 1)
+
+
+def rows_to_be_common(n_values: int) -> int:
+    """How many of a column's rows a level needs, for trees to split on it."""
+    return min(max(round(math.sqrt(n_values) / 10), 2), 20)
 
 
 class Feature(Record):
@@ -58,6 +68,10 @@ class Feature(Record):
     @property
     def is_ordered(self) -> bool:
         return self.levels is None
+
+    @property
+    def is_wide(self) -> bool:
+        return len(self.levels or ()) > FEW_LEVELS
 
     @cached_property
     def codes(self) -> dict[Value, float]:

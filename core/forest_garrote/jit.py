@@ -23,6 +23,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(**_SETTINGS)(function))
 
 
+def summing_kernel(function: Function) -> Function:
+    """A `kernel` that may add in any order, so that its sums compile to vector code."""
+    return cast(Function, numba.njit(fastmath={"reassoc", "nsz"}, **_SETTINGS)(function))
+
+
 def kernel_for(signature: Any) -> Callable[[Function], Function]:
     """Like `kernel`, but compiled on import and for these types alone, so no call ever waits."""
 
@@ -42,6 +47,14 @@ def _take_ticket(_: Any, counter: Any) -> Any:
 
 take_ticket = cast(Callable[[Ints], int], intrinsic(_take_ticket))
 """In a kernel: add one to an array's first entry atomically, and return what it was."""
+
+
+def _count_bits(_: Any, word: Any) -> Any:
+    return word(word), lambda _context, builder, _signature, given: builder.ctpop(given[0])
+
+
+count_bits = cast(Callable[[Any], Any], intrinsic(_count_bits))
+"""In a kernel: how many bits of an integer are set."""
 
 
 def count_threads(n_jobs: int | None) -> int:

@@ -159,6 +159,10 @@ def _check_pattern(pattern: Pattern, features: dict[str, Feature]) -> None:
 def _tests(condition: Condition, variable: PatternVariable, feature: Feature) -> bool:
     if condition.variable != variable.name:
         return False
+    if variable.levels is not None:
+        is_alone = variable.level is variable.missing is None and not feature.is_ordered
+        is_listed = condition.value in variable.levels and _suits(feature, condition.value)
+        return is_alone and condition.op == "==" and is_listed
     if variable.missing:
         return (
             condition.op in ("is_missing", "is_present")

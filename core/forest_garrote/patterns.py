@@ -27,11 +27,13 @@ class Rule(Record):
 
 
 class PatternVariable(Record):
-    """A variable of a pattern: a column's value, one of its levels, or its being missing."""
+    """What a pattern reads: a column's value, one or some of its levels, or its being missing."""
 
     name: str
     direction: Direction
     level: Value | None = omitted_if_none()
+    levels: tuple[Value, ...] | None = omitted_if_none()
+    """In place of `level`, where each rule tests one of these. The strongest come first."""
     missing: Literal[True] | None = omitted_if_none()
 
 

@@ -180,8 +180,10 @@ def test_rare_levels_are_pooled_and_a_rare_spelling_joins_its_level():
     feature, values = first(["Bath", "ELY", *["Ely", "York"] * 10])
     assert (feature.levels, feature.rare_levels) == (("Ely", "York"), ("Bath",))
     assert values[:2].tolist() == [OTHER, 0]
-    feature, _ = first([f"town{n % 300}" for n in range(9000)])
-    assert (len(feature.levels), len(feature.rare_levels)) == (200, 100)
+    feature, _ = first([*(f"town{n % 300}" for n in range(900)), "Rye"])
+    assert (len(feature.levels), feature.rare_levels) == (300, ("Rye",))
+    feature, _ = first([*["Ely"] * 300, *(f"town{n % 880}" for n in range(900))])
+    assert (feature.levels, len(feature.rare_levels)) == (("Ely",), 880)
 
 
 def test_useless_columns_are_left_out_and_ordered_ones_stay():

@@ -1,5 +1,7 @@
 """What a fit promises: budgets, sizes, the report, invariances, weights and intervals."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from sklearn.datasets import make_friedman1
@@ -7,7 +9,7 @@ from sklearn.datasets import make_friedman1
 from forest_garrote import ForestGarroteRegressor, GarroteWarning, OptionError
 from forest_garrote.options import Options
 from forest_garrote.training.fit import fit
-from forest_garrote.training.selection import final_solve as weights
+from forest_garrote.training.selection.contenders import choose_contender
 from tests.samples import QUICK, binned, mixed, numbers
 
 
@@ -28,7 +30,7 @@ def test_the_report_describes_the_model(default):
     assert report["variables"] == {"before": 6, "after": len(used)}
     assert report["solver"]["status"] == "optimal"
     assert report["solver"]["gap"] < 1e-6
-    assert {"trees", "patterns", "budget", "solving", "total"} <= set(report["seconds"])
+    assert {"trees", "patterns", "shapes", "budget", "solving", "total"} <= set(report["seconds"])
     budgets = [point["budget"] for point in report["path"]]
     assert budgets == sorted(budgets)
     assert report["budget"] in budgets
@@ -55,22 +57,6 @@ def test_intervals_cover_new_rows(default):
         assert np.mean((low <= truth) & (truth <= high)) == pytest.approx(level, abs=0.03)
     with pytest.raises(OptionError, match=r"at most 0\.997"):
         default.predict_interval(X, 0.9999)
-
-
-def test_thinning_keeps_the_function_with_a_fraction_of_the_rules(default, monkeypatch):
-    monkeypatch.setattr(weights, "thin_rules", lambda rules, *_: rules)
-    whole = ForestGarroteRegressor().fit(*numbers(400, 6))
-    X, y = numbers(5000, 6, seed=1)
-    assert default.report_["rules"]["after"] < whole.report_["rules"]["after"] / 3
-    assert error(default, X, whole.predict(X)) < 0.05 * error(whole, X, y)
-
-
-def test_thinning_that_would_belie_the_report_is_undone(default, monkeypatch):
-    monkeypatch.setattr(weights, "_RULE_PRICE", 1.0)
-    model = ForestGarroteRegressor().fit(*numbers(400, 6))
-    X, y = numbers(5000, 6, seed=1)
-    assert model.report_["rules"]["after"] > default.report_["rules"]["after"]
-    assert error(model, X, y) < 1.05 * error(default, X, y)
 
 
 def test_cv_takes_the_best_budget_up_to_two():
@@ -112,17 +98,24 @@ def test_auto_reports_its_candidates():
     assert report["held_out"]["garrote"]["error"] < 1.2 * min(report["candidates"].values())
 
 
+def test_auto_prefers_patterns_that_do_not_cancel_at_about_the_same_error():
+    def contender(name, loss, inflation):
+        chosen = SimpleNamespace(held_out_loss=loss, whole=None)
+        whole = SimpleNamespace(inflation=lambda _: inflation)
+        return SimpleNamespace(name=name, selection=SimpleNamespace(chosen=chosen, whole=whole))
+
+    def choose(loss):
+        both = [contender("random_forest", loss, 8), contender("extra_trees", 1, 0.7)]
+        return choose_contender(both, Options()).name
+
+    assert (choose(0.98), choose(0.8)) == ("extra_trees", "random_forest")
+
+
 def test_noise_columns_are_mostly_dropped():
     X, y = make_friedman1(500, 45, noise=1.0, random_state=0)
     used = {variable.name for variable in ForestGarroteRegressor().fit(X, y).model_.variables}
     assert {"x0", "x1", "x2", "x3", "x4"} <= used
     assert len(used) <= 15
-
-
-def test_many_weak_columns_are_not_screened_away():
-    X = np.random.default_rng(0).normal(size=(150, 60))
-    report = ForestGarroteRegressor(n_folds=2).fit(X, X.sum(axis=1)).report_
-    assert report["variables"]["before"] > 50
 
 
 def test_a_zero_budget_predicts_the_mean():

@@ -13,7 +13,9 @@ from tests.samples import binned, numbers
 def grow(data, shape, seed=0):
     weights = data.loss.weights * len(data)
     sums = data.loss.targets[0] * weights
-    return grow_tree(data.bins, np.arange(len(data)), sums, weights, shape, seed)
+    return grow_tree(
+        data.bins, np.arange(len(data)), sums, weights, shape, np.ones(len(data.bins)), seed
+    )
 
 
 @pytest.mark.parametrize(("depth", "min_leaf"), [(1, 1), (4, 5), (7, 3)])
@@ -55,3 +57,24 @@ def test_oob_tries_many_variables_when_few_matter(name):
     data = binned(X, np.sign(X[:, 0]))
     options = Options(max_features="oob", n_trees=10, max_depth=2)
     assert BuiltinEnsemble(name, options, data, threads=1).recipe.max_features >= 0.5
+
+
+def test_a_random_cut_gains_what_the_same_best_cut_does():
+    data = binned(np.repeat([[0.0], [1.0]], 30, axis=0), numbers(60)[1])
+    drawn, best = (grow(data, TreeLimits(1, 1, 1, 1, kind, 1.0, 1.0)) for kind in (True, False))
+    assert len(drawn) == 3
+    np.testing.assert_allclose(drawn["value"], best["value"])
+
+
+@pytest.mark.parametrize("depth", [4, 30])
+def test_small_and_large_trees_predict_as_a_walk_from_the_root_does(depth):
+    data = binned(*numbers(400))
+    nodes = grow(data, TreeLimits(depth, 99, 1, 4, True, 1.0, 0.0))
+
+    def walk(row, node=nodes[0]):
+        if node["variable"] == LEAF:
+            return node["value"]
+        return walk(row, nodes[node["right" if row[node["variable"]] > node["cut"] else "left"]])
+
+    predicted = Trees.join([nodes], np.zeros(1)).predict(data.bins)[0]
+    assert predicted.tolist() == [walk(row) for row in data.bins.T]

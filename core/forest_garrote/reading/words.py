@@ -8,6 +8,7 @@ from forest_garrote.features import Value
 from forest_garrote.options import Direction
 from forest_garrote.patterns import Condition, PatternVariable, Rule
 
+_MOST_NAMED = 3
 _OPS = {"==": "is", "!=": "is not", "is_missing": "is missing", "is_present": "is present"}
 
 
@@ -22,7 +23,9 @@ def describe(
         values: list[str] = []
         states: dict[str, list[str]] = {}
         for variable in (v for v in variables if v.direction == direction):
-            if variable.missing or variable.level is not None:
+            if variable.levels:
+                states[variable.name] = [_one_of([shorten(spell(own)) for own in variable.levels])]
+            elif variable.missing or variable.level is not None:
                 state = "missing" if variable.level is None else shorten(spell(variable.level))
                 states.setdefault(variable.name, []).append(state)
             else:
@@ -32,6 +35,12 @@ def describe(
     parts = ("rises", causes("increasing")), ("falls", causes("decreasing"))
     clauses = [f"{verb} {join(own)}" for verb, own in parts if own]
     return ("" if label is None else f"{shorten(spell(label))}: ") + "; ".join(clauses)
+
+
+def _one_of(levels: Sequence[str]) -> str:
+    if len(levels) > _MOST_NAMED + 1:
+        levels = [*levels[:_MOST_NAMED], f"one of {len(levels) - _MOST_NAMED:,} others"]
+    return join(levels, "or")
 
 
 def describe_rule(rule: Rule, shorten: Callable[[str], str] = str) -> str:
@@ -44,9 +53,9 @@ def describe_rule(rule: Rule, shorten: Callable[[str], str] = str) -> str:
     return " and ".join(map(test, rule.conditions))
 
 
-def join(parts: Sequence[str]) -> str:
+def join(parts: Sequence[str], word: str = "and") -> str:
     *others, last = parts
-    return f"{', '.join(others)} and {last}" if others else last
+    return f"{', '.join(others)} {word} {last}" if others else last
 
 
 def count_of(number: int, noun: str) -> str:

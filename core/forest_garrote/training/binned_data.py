@@ -1,22 +1,48 @@
 """The training rows as the method sees them: ordered, binned and weighted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
+
+import numpy as np
 
 from forest_garrote.arrays import Bins, Ints
 from forest_garrote.training.binning import Encoding, encode
 from forest_garrote.training.copies import merge_copies
 from forest_garrote.training.losses import Loss, choose_loss
+from forest_garrote.training.sampling import subsample
 from forest_garrote.training_data import Dataset
 
 
 @dataclass(frozen=True)
-class BinnedData:
-    dataset: Dataset
+class Sample:
+    """Some of the rows, with all that is needed to learn from them."""
+
     encoding: Encoding
     bins: Bins
     """Variables by rows."""
+    codes: Bins
+    """The bins of `encoding.of_codes`."""
     loss: Loss
+
+    def __len__(self) -> int:
+        return len(self.loss)
+
+    def on(self, rows: Ints) -> tuple[Bins, Loss]:
+        return self.bins.take(rows, axis=1), self.loss.on(rows)
+
+    def take(self, rows: Ints) -> "Sample":
+        bins, loss = self.on(rows)
+        return Sample(self.encoding, bins, self.codes.take(rows, axis=1), loss)
+
+    def subsample(self, limit: int) -> "Sample":
+        return self.take(subsample(np.arange(len(self)), limit)) if len(self) > limit else self
+
+
+@dataclass(frozen=True)
+class BinnedData(Sample):
+    """All the rows."""
+
+    dataset: Dataset
 
     @classmethod
     def of(cls, dataset: Dataset) -> Self:
@@ -24,10 +50,11 @@ class BinnedData:
         encoding = encode(dataset.features, dataset.values)
         n_classes = None if dataset.classes is None else len(dataset.classes)
         loss = choose_loss(dataset.y, dataset.weights, n_classes)
-        return cls(dataset, encoding, encoding.bin(dataset.values), loss)
+        bins, codes = encoding.bin(dataset.values), encoding.of_codes.bin(dataset.values)
+        return cls(encoding, bins, codes, loss, dataset)
 
-    def __len__(self) -> int:
-        return len(self.loss)
-
-    def on(self, rows: Ints) -> tuple[Bins, Loss]:
-        return self.bins.take(rows, axis=1), self.loss.on(rows)
+    def with_codes(self) -> Self:
+        """With the codes as further variables, for rules that test them."""
+        variables = self.encoding.variables + self.encoding.of_codes.variables
+        encoding = replace(self.encoding, variables=variables)
+        return replace(self, encoding=encoding, bins=np.vstack([self.bins, self.codes]))

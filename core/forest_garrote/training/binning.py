@@ -11,11 +11,22 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from forest_garrote.arrays import Bins, Floats, Ints
-from forest_garrote.features import Feature
+from forest_garrote.features import (
+    FEW_LEVELS,
+    MOST_COMMON_LEVELS,
+    OTHER,
+    Feature,
+    rows_to_be_common,
+)
 
 MAX_BINS = 256
+_BY_SCALE = 64  # cuts at equal distances
+_NEIGHBOURS = 21
+_PILE, _CHASM = 3.5, 20.5  # how many times its neighbours' a value's count or a gap's width must be
+_OUTSTANDING = 10
 _DUMMY_CUTS = np.array([0.5])
 
 
@@ -24,7 +35,7 @@ class Encoded:
     """One variable."""
 
     feature: int
-    kind: Literal["value", "level", "missing"]
+    kind: Literal["value", "level", "missing", "code"]
     cuts: Floats
     code: float = math.nan
     """The level of a level's dummy, or what fills the gaps of a value."""
@@ -35,6 +46,8 @@ class Encoded:
         if self.kind == "value":
             filled = np.where(np.isnan(column), self.code, column)
             return np.searchsorted(self.cuts, filled).astype(np.uint16)
+        if self.kind == "code":
+            return (np.nan_to_num(column, nan=OTHER) + 1).astype(np.uint16)
         return (column == self.code if self.kind == "level" else np.isnan(column)).astype(np.uint16)
 
 
@@ -47,6 +60,15 @@ class Encoding:
     def columns(self) -> Ints:
         """Each variable's feature."""
         return np.array([variable.feature for variable in self.variables], np.int64)
+
+    @cached_property
+    def of_codes(self) -> "Encoding":
+        """A variable for each wide category, whose bin is its level's code plus one.
+
+        Rules can test it for equality. Trees never see it, since its bins have no order.
+        """
+        wide = [index for index, feature in enumerate(self.features) if feature.is_wide]
+        return Encoding(self.features, tuple(Encoded(index, "code", np.empty(0)) for index in wide))
 
     def bin(self, values: Floats) -> Bins:
         """Variables by rows, from rows by features."""
@@ -79,19 +101,49 @@ def encode(
 
 
 def _dummies(index: int, feature: Feature, column: Floats) -> Iterator[Encoded]:
-    codes = range(len(feature.levels or ()))
-    if len(codes) == 2 and np.all(column >= 0):
+    codes = np.arange(len(feature.levels or ()))
+    if feature.is_wide:
+        counts = np.bincount(column[column >= 0].astype(np.int64), minlength=len(codes))
+        n_common = np.sum(counts >= rows_to_be_common(int(np.sum(~np.isnan(column)))))
+        n_dummies = np.clip(n_common, FEW_LEVELS, MOST_COMMON_LEVELS)
+        codes = np.sort(np.argsort(-counts, kind="stable")[:n_dummies])
+    elif len(codes) == 2 and np.all(column >= 0):
         codes = codes[1:]  # the other dummy would say the same
     return (Encoded(index, "level", _DUMMY_CUTS, float(code)) for code in codes)
 
 
 def _gaps(ordered: Floats) -> tuple[Floats, Floats]:
-    """The neighbouring values on both sides of each cut: all of them, or those at quantiles."""
+    """The neighbouring values on both sides of each cut: all of them, or those that matter most."""
     ends = np.flatnonzero(ordered[1:] > ordered[:-1])
     if len(ends) >= MAX_BINS:
-        # Half follow the rows and half the distinct values, so a spike cannot take them all.
-        steps = np.linspace(0, 1, MAX_BINS // 2 + 1)[1:-1]
-        by_rows = np.searchsorted(ends, steps * ends[-1])
-        by_values = ((steps - steps[0] / 2) * len(ends)).astype(np.int64)
-        ends = ends[np.union1d(by_rows, by_values)]
+        ends = ends[_choose_gaps(ordered[np.append(ends, -1)], np.append(ends + 1, len(ordered)))]
     return ordered[ends], ordered[ends + 1]
+
+
+def _choose_gaps(values: Floats, n_up_to: Ints) -> Ints:
+    """Of the gaps between distinct values, fewer than `MAX_BINS`.
+
+    Quantiles alone would merge a long tail into one bin, and a code such as -1 with real values.
+    """
+    places = (values / 2 - values[0] / 2) / (values[-1] / 2 - values[0] / 2)
+    by_scale = np.searchsorted(places, _evenly(_BY_SCALE), side="right") - 1
+    piles = _outstanding(np.diff(n_up_to, prepend=0).astype(np.float64), _PILE)
+    chasms = _outstanding(np.diff(places), _CHASM)
+    special = np.unique(np.clip([*by_scale, *piles, *piles - 1, *chasms], 0, len(values) - 2))
+    # Half of the rest follow the rows and half the distinct values, so no spike takes them all.
+    n_each = (MAX_BINS - 1 - len(special)) // 2
+    by_rows = np.searchsorted(n_up_to[:-1], _evenly(n_each) * n_up_to[-2])
+    by_values = ((np.arange(n_each) + 1) * (len(values) - 1)) // (n_each + 1)
+    return np.unique(np.concatenate([special, by_rows, by_values]))
+
+
+def _evenly(count: int) -> Floats:
+    """Shares of a range, at an offset that no round number falls on in any unit."""
+    return (np.arange(count) + math.sqrt(0.2)) / count
+
+
+def _outstanding(sizes: Floats, factor: float) -> Ints:
+    """The few that are furthest above `factor` times the median of their neighbours."""
+    ratios = sizes / np.maximum(median_filter(sizes, _NEIGHBOURS, mode="mirror"), 1e-300)
+    found = np.flatnonzero(ratios > factor)
+    return found[np.argsort(-ratios[found].astype(np.float32), kind="stable")[:_OUTSTANDING]]

@@ -7,6 +7,31 @@ import numpy as np
 from forest_garrote.arrays import Bools, Floats, Ints
 from forest_garrote.training_data import Dataset
 
+_MOST_EXPANDED = 200_000
+
+
+def expand_counts(dataset: Dataset) -> Dataset:
+    """Turn a table of counts into the rows that it counts.
+
+    Held out whole, a cell of such a table says the opposite of the cells that are left. It is known
+    by whole weights, and by distinct rows where separate observations would coincide.
+    """
+    counts, columns = dataset.weights, [dataset.y, *dataset.values.T]
+    if counts.max() == 1 or np.any(counts % 1) or _pairs_by_chance(columns) < 1.99:
+        return dataset
+    if not _sort_rows(columns)[1].all():
+        return dataset
+    n_copies = np.ceil(counts * min(_MOST_EXPANDED / counts.sum(), 1)).astype(np.int64)
+    rows = np.arange(len(counts)).repeat(n_copies)
+    note = f"The weights were read as counts: {len(counts):,} rows stand for {counts.sum():,.0f}."
+    return replace(
+        dataset,
+        values=dataset.values[rows],
+        y=dataset.y[rows],
+        weights=(counts / n_copies)[rows],
+        warnings=(*dataset.warnings, note),
+    )
+
 
 def merge_copies(dataset: Dataset) -> Dataset:
     """Sort the rows, so that their order cannot matter, and turn copies of a row into weight.

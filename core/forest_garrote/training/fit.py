@@ -13,8 +13,9 @@ from forest_garrote.model import Model
 from forest_garrote.options import EnsembleName, Options
 from forest_garrote.training.assessment.held_out import assess
 from forest_garrote.training.binned_data import BinnedData
+from forest_garrote.training.copies import expand_counts
+from forest_garrote.training.distillation.stage import reshape, summarise_given
 from forest_garrote.training.ensembles.growing import Grown, grow_ensembles
-from forest_garrote.training.ensembles.screening import screen
 from forest_garrote.training.garrote.rules import Rules, extract_rules
 from forest_garrote.training.progress import OnProgress, Progress
 from forest_garrote.training.publishing.assembly import assemble_model
@@ -35,7 +36,7 @@ def fit(
     n_jobs: int | None = None,
     progress: OnProgress | None = None,
 ) -> Model:
-    """Table, bins, trees, rules, patterns, weights, model.
+    """Table, bins, trees, rules, patterns, shapes, weights, model.
 
     `estimator` is a user's own ensemble, which takes the place of `options.ensemble`. `by_rule`
     selects single rules of either sign, which makes the Garrote a lasso.
@@ -45,32 +46,41 @@ def fit(
     threads, seed = count_threads(n_jobs), options.random_state
     names = get_args(EnsembleName) if options.ensemble == "auto" else [options.ensemble]
     sources = names if estimator is None else [estimator]
-    clock = Progress(progress, total=20 * len(sources) + 6)
+    clock, n_kinds = Progress(progress, total=26), len(sources)
     # One thread in BLAS leaves the cores to the folds, and keeps the order of its sums fixed.
     with _thread_pools().limit(limits=1, user_api="blas"):
         with clock.stage("encoding", 1):
+            dataset = expand_counts(dataset)
             data = BinnedData.of(replace(dataset, weights=weigh_classes(dataset, options)))
             splits = make_splits(data.loss, options.n_folds, seed)
-            is_screened = options.is_refined and options.max_features is None and estimator is None
-            screened = screen(data, splits, seed, threads) if is_screened else None
+
+        with clock.stage("trees", 3 if options.is_refined else 8, n_kinds) as advance:
+            ensembles = [
+                grow_ensembles(s, data, splits, options, threads, advance) for s in sources
+            ]
+
+        with clock.stage("patterns", 1 if options.is_refined else 4):
+            offered = rules = [_decompose(own, options.max_degree, threads) for own in ensembles]
+
+        if options.is_refined:
+            with clock.stage("shapes", 14) as advance:
+                offered = (
+                    reshape(ensembles, rules, options, threads, advance)
+                    if estimator is None
+                    else [summarise_given(ensembles[0], rules[0], options, threads, advance)]
+                )
 
         contenders = []
-        for source in sources:
-            with clock.stage("trees", 8) as advance:
-                ensembles = grow_ensembles(
-                    source, data, splits, screened, options, threads, advance
-                )
-            with clock.stage("patterns", 4):
-                rules = _decompose(ensembles, options.max_degree, threads)
-                folds = make_folds(ensembles, rules, options, by_rule, threads)
-            with clock.stage("budget", 8) as advance:
-                selection = Selector(folds, options, by_rule, threads).select(ensembles, advance)
-            contenders.append(Contender.of(ensembles, rules[0], selection))
+        with clock.stage("budget", 2 if options.is_refined else 8, n_kinds) as advance:
+            for grown, own, patterns in zip(ensembles, rules, offered, strict=True):
+                folds = make_folds(grown, patterns, options, by_rule, threads)
+                selection = Selector(folds, options, by_rule, threads).select(grown, advance)
+                contenders.append(Contender.of(grown, own[0], selection))
 
         with clock.stage("solving", 2):
-            best = choose_contender(contenders)
+            best = choose_contender(contenders, options)
             whole, chosen = best.selection.whole, best.selection.chosen
-            weights = solve_weights(whole, chosen.whole, chosen.held_out_loss, options, threads)
+            weights = solve_weights(whole, chosen.whole, options, threads)
 
         with clock.stage("assessing", 2):
             assessment = assess(dataset, data, splits[1:], chosen.held_out_scores, seed, threads)

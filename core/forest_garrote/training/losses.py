@@ -16,6 +16,7 @@ from sklearn.metrics import roc_auc_score
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.report import Metric, Score
 
+_FLOOR = 0.03
 _GRID = 2.0**30
 _RAREST = 1e-6  # the probability of a class that some rows never show
 
@@ -42,8 +43,6 @@ class Loss(ABC):
     metric: ClassVar[Metric]
     is_quadratic: ClassVar[bool] = False
     """Whether one Newton step reaches the optimum."""
-    prior_rows: ClassVar[float]
-    """The ridge draws each pattern towards zero as if by this many more rows."""
 
     def on(self, rows: Ints) -> Self:
         weights = self.weights[rows]
@@ -73,6 +72,10 @@ class Loss(ABC):
     def shift_in_score(self, mean: Floats, shifts: Floats) -> Floats:
         """How far the score moves when the expected target moves from `mean` by `shifts`."""
         return self.link(shifts + mean) - self.link(mean)
+
+    def dispersion(self, held_out: float) -> float:
+        """A residual's variance over the loss's curvature, for a model with this held-out loss."""
+        return 1.0
 
     def error(self, value: float) -> float:
         """A value of the loss as its `metric`."""
@@ -110,7 +113,6 @@ class Squared(Loss):
 
     metric = "mse"
     is_quadratic = True
-    prior_rows = 3
 
     @classmethod
     def standardised(cls, y: Floats, weights: Floats) -> Self:
@@ -139,7 +141,10 @@ class Squared(Loss):
         return ranks // (2 * n_folds), ranks[:0]
 
     def noise(self, held_out: float, constant: float) -> float:
-        return held_out + 1e-4 * constant
+        return held_out + _FLOOR * constant
+
+    def dispersion(self, held_out: float) -> float:
+        return 2 * held_out
 
     def error(self, value: float) -> float:
         return min(2 * value * self.unit * self.unit, sys.float_info.max)
@@ -154,7 +159,6 @@ class Logistic(Loss):
     """The log loss of two classes, in the log-odds of the second."""
 
     metric = "log_loss"
-    prior_rows = 1
 
     def per_row(self, scores: Floats) -> Floats:
         against = (1 - 2 * self.targets[0]) * scores[0]

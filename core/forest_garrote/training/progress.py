@@ -21,12 +21,12 @@ class Progress:
         self._seconds: dict[str, float] = defaultdict(float)
 
     @contextmanager
-    def stage(self, name: str, work: float) -> Iterator[Callable[[float], None]]:
-        """Yields a function that takes the further share of this stage that is now done."""
+    def stage(self, name: str, work: float, n_parts: int = 1) -> Iterator[Callable[[float], None]]:
+        """Yields a function that takes the further share of one of its parts that is done."""
         start, end = time.perf_counter(), self._done + work
         self._stage = name
         self._advance(0)
-        yield lambda share: self._advance(share * work)
+        yield lambda share: self._advance(share * work / n_parts)
         self._done = max(self._done, end)
         self._seconds[name] += time.perf_counter() - start
 

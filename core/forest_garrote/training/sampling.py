@@ -24,7 +24,7 @@ def make_splits(loss: Loss, n_folds: int | None, seed: int) -> list[Split]:
     n_parts = min(5 if n_folds is None else n_folds, n_rows)
     if n_parts < 2:
         return [whole]
-    n_used = n_folds or (5 if n_rows <= 5_000 else 3 if n_rows <= 25_000 else 1)
+    n_used = n_folds or (5 if n_rows <= 2_000 else 3 if n_rows <= 25_000 else 1)
     folds = assign_folds(loss, n_parts, np.random.default_rng(seed))
     return [whole] + [
         Split(np.flatnonzero(folds != fold), subsample(np.flatnonzero(folds == fold), _MOST_HELD))

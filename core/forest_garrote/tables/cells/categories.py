@@ -3,11 +3,10 @@
 from collections import Counter
 
 from forest_garrote.arrays import Floats
-from forest_garrote.features import Feature, Value
+from forest_garrote.features import MOST_COMMON_LEVELS, Feature, Value
 from forest_garrote.tables.cells.conventions import Conventions
 from forest_garrote.tables.cells.identifiers import are_codes
 from forest_garrote.tables.cells.levels import (
-    MAX_KEPT,
     code_levels,
     count_texts,
     is_boolean,
@@ -55,7 +54,7 @@ def read_levels(
     if not kept and not asked and len(counts) > _FEW:
         return "identifier"
     if not kept:
-        kept, rare = rare[:MAX_KEPT], rare[MAX_KEPT:]
+        kept, rare = rare[:MOST_COMMON_LEVELS], rare[MOST_COMMON_LEVELS:]
     feature = Feature(
         name=name,
         type="category",

@@ -8,7 +8,14 @@ from itertools import islice
 import polars as pl
 
 from forest_garrote.arrays import Floats
-from forest_garrote.features import OTHER, Feature, Value
+from forest_garrote.features import (
+    FEW_LEVELS,
+    MOST_COMMON_LEVELS,
+    OTHER,
+    Feature,
+    Value,
+    rows_to_be_common,
+)
 from forest_garrote.tables.cells.dates import parse_date
 from forest_garrote.tables.cells.numerals import parse_numeral
 from forest_garrote.tables.cells.spellings import (
@@ -23,7 +30,7 @@ from forest_garrote.tables.cells.spellings import (
 from forest_garrote.tables.cells.units import CLOCK, PERCENT, SPAN
 from forest_garrote.tables.columns import Coded
 
-MAX_KEPT = 200
+_MOST_KEPT = 10_000
 
 _OTHER_SPELLINGS = {"true": (1, "yes"), "false": (0, "no")}
 
@@ -79,12 +86,17 @@ def truth_words(coded: Coded) -> tuple[str, str] | None:
 
 def pool(counts: Mapping[Value, int]) -> tuple[list[Value], list[Value]]:
     """The levels to keep and the rare ones, each in sorted order."""
-    least = min(max(round(math.sqrt(sum(counts.values())) / 10), 2), 20)
+    n_values = sum(counts.values())
+    least = rows_to_be_common(n_values)
     ranked = sorted(counts, key=lambda level: (-counts[level], level))
-    kept = [level for level in ranked[:MAX_KEPT] if counts[level] >= least]
+    kept = [level for level in ranked[:MOST_COMMON_LEVELS] if counts[level] >= least]
     # A rare spelling of a kept level, such as ELY beside Ely, is that level and not a new one.
     spelled = {key for key, level in _index(kept, ".").items() if level is not None}
     rare = [level for level in ranked[len(kept) :] if _key(level, ".") not in spelled]
+    # In a wide category where most rows share their level, any that repeats can have an effect.
+    wide = kept + [level for level in rare[: _MOST_KEPT - len(kept)] if counts[level] > 1]
+    if len(wide) > FEW_LEVELS and 2 * sum(counts[level] for level in wide) > n_values:
+        kept, rare = wide, rare[len(wide) - len(kept) :]
     return sorted(kept), sorted(rare)
 
 

@@ -64,4 +64,4 @@ class YardstickForest:
 
     def _grow(self, bins: Bins, rows: Ints, sums: Floats, counts: Floats, seed: int) -> Nodes:
         limits = TreeLimits(_UNLIMITED, _UNLIMITED, 1, self.n_tried, False, 1.0, 0.0)
-        return grow_tree(bins, rows, sums, counts, limits, seed)
+        return grow_tree(bins, rows, sums, counts, limits, np.ones(len(bins)), seed)

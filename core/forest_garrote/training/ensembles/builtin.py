@@ -11,7 +11,7 @@ from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.ensembles import boosting
 from forest_garrote.training.ensembles.forest import Forest
 from forest_garrote.training.ensembles.recipes import Recipe, choose_recipe
-from forest_garrote.training.ensembles.trees import LEAF, Trees
+from forest_garrote.training.ensembles.trees import Trees
 from forest_garrote.training.sampling import subsample
 
 _SHARES_TO_TRY = (0.1, 0.2, 1 / 3, 0.5, 0.75, 1.0)
@@ -28,16 +28,10 @@ class BuiltinEnsemble:
         if options.max_features == "oob":
             self.recipe = self._tune(data, threads)
 
-    def grow(self, data: BinnedData, rows: Ints, threads: int, kept: Ints | None = None) -> Trees:
-        """On these rows, and on the `kept` variables if some were screened out."""
+    def grow(self, data: BinnedData, rows: Ints, threads: int) -> Trees:
         if self.name == "boosting":
             rows = subsample(rows, boosting.MAX_ROWS)
-        bins, loss = data.on(rows)
-        kept = np.arange(len(bins)) if kept is None else kept
-        trees = self.grower(bins[kept], loss, self.recipe, self.seed).grow(threads)
-        variables = trees.nodes["variable"]
-        variables[:] = np.where(variables == LEAF, LEAF, kept[variables])
-        return trees
+        return self.grower(*data.on(rows), self.recipe, self.seed).grow(threads)
 
     def _tune(self, data: BinnedData, threads: int) -> Recipe:
         """The share of the variables per split that has the lowest out-of-bag loss."""

@@ -22,6 +22,7 @@ class Forest:
         self.bins, self.loss, self.recipe = bins, loss, recipe
         self.seeds = np.random.default_rng(seed).integers(2**32, size=recipe.n_trees).tolist()
         self.limits = recipe.limits(len(bins))
+        self.favours = np.ones(len(bins))
         # Rows are drawn in proportion to their weights, and then all count alike.
         self.cumulative, self.ones = loss.weights.cumsum()[:-1], np.ones(len(loss))
         self.means = loss.targets @ loss.weights
@@ -57,7 +58,7 @@ class Forest:
         """A tree for each output."""
         rows = self._bootstrap(seed)
         trees = [
-            grow_tree(self.bins, rows, sums, self.ones, self.limits, int(seed))
+            grow_tree(self.bins, rows, sums, self.ones, self.limits, self.favours, int(seed))
             for sums in self.sums
         ]
         for tree, mean in zip(trees, self.means, strict=True):

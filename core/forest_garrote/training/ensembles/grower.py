@@ -8,11 +8,18 @@ degree, where they would otherwise make patterns that `max_degree` throws away.
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from forest_garrote.arrays import Bins, Floats, Ints, Words
+from forest_garrote.arrays import Bins, Floats, Ints
 from forest_garrote.jit import kernel
 from forest_garrote.training.binning import MAX_BINS
+from forest_garrote.training.ensembles.splitting import (
+    best_cut,
+    fill_histogram,
+    gather,
+    new_histogram,
+    random_cut,
+    total_of,
+)
 from forest_garrote.training.ensembles.trees import LEAF, NO_GAP, NODE, Nodes
 
 
@@ -32,9 +39,18 @@ class TreeLimits(NamedTuple):
 
 @kernel
 def grow_tree(
-    bins: Bins, rows: Ints, sums: Floats, weights: Floats, limits: TreeLimits, seed: int
+    bins: Bins,
+    rows: Ints,
+    sums: Floats,
+    weights: Floats,
+    limits: TreeLimits,
+    favours: Floats,
+    seed: int,
 ) -> Nodes:
-    """A node's value is the total of `sums` over that of `weights`. Reorders `rows`."""
+    """A node's value is the total of `sums` over that of `weights`. Reorders `rows`.
+
+    `favours` has a further factor for the gain of each variable that is new to its branch.
+    """
     np.random.seed(seed)
     capacity = min(2 * len(rows), 2 << min(limits.max_depth, 30))
     nodes = np.empty(capacity, NODE)
@@ -42,8 +58,10 @@ def grow_tree(
     spans[0] = 0, len(rows), 0, -1
     order = np.arange(len(bins))
     branch = np.empty(min(limits.max_depth, len(bins)), np.int64)
-    histogram = np.zeros((MAX_BINS, 3))
-    occupied = np.zeros(MAX_BINS // 64, np.uint64)
+    histogram, occupied = new_histogram(0 if limits.random_cuts else MAX_BINS)
+    least, damping = limits.min_leaf, limits.damping
+    own_sums, own_weights = np.empty(len(rows)), np.empty(len(rows))
+    own_bins = np.empty(len(rows), np.uint16)
     n_nodes = 1
     for index in range(capacity):
         if index == n_nodes:
@@ -51,16 +69,15 @@ def grow_tree(
         node = nodes[index]
         start, end, depth, parent = spans[index]
         mine = rows[start:end]
-        total = weight = squares = 0.0
-        for row in mine:
-            total += sums[row]
-            weight += weights[row]
-            squares += sums[row] ** 2 / weights[row]
+        gather(sums, mine, own_sums)
+        gather(weights, mine, own_weights)
+        total, weight = total_of(own_sums[: len(mine)]), total_of(own_weights[: len(mine)])
         node["variable"], node["gap"] = LEAF, NO_GAP
         node["cut"] = node["left"] = node["right"] = node["gap_child"] = 0
-        node["value"] = total / (weight + limits.damping)
-        is_pure = squares - total**2 / weight <= 1e-12 * squares
-        if depth == limits.max_depth or len(mine) < 2 * limits.min_leaf or is_pure:
+        node["value"] = total / (weight + damping)
+        if depth == limits.max_depth or len(mine) < 2 * least:
+            continue
+        if _is_pure(own_sums, own_weights, len(mine)):
             continue
 
         degree = 0
@@ -80,10 +97,15 @@ def grow_tree(
                 variable = _draw(order, turn - degree)
                 if _holds(branch[:degree], variable):
                     continue
-            _count(bins[variable], mine, sums, weights, histogram, occupied)
-            gain, cut = _best_cut(histogram, occupied, total, weight, len(mine), limits)
+            if limits.random_cuts:
+                own = own_bins[: len(mine)]
+                gather(bins[variable], mine, own)
+                gain, cut = random_cut(own, own_sums, own_weights, total, weight, least, damping)
+            else:
+                fill_histogram(bins[variable], mine, own_sums, own_weights, histogram, occupied)
+                gain, cut = best_cut(histogram, occupied, total, weight, len(mine), least, damping)
             if turn >= degree and gain >= 0:
-                gain *= limits.novelty
+                gain *= limits.novelty * favours[variable]
                 tried += 1
             if gain > best * (1 + 1e-9):  # the margin keeps rounding from breaking ties
                 best, node["variable"], node["cut"] = gain, variable, cut
@@ -96,6 +118,15 @@ def grow_tree(
         spans[n_nodes + 1] = middle, end, depth + 1, index
         n_nodes += 2
     return nodes[:n_nodes].copy()
+
+
+@kernel
+def _is_pure(sums: Floats, weights: Floats, n_rows: int) -> bool:
+    for row in range(1, n_rows):
+        if_equal = sums[0] * weights[row]
+        if abs(sums[row] * weights[0] - if_equal) > 1e-7 * abs(if_equal):
+            return False
+    return True
 
 
 @kernel
@@ -115,59 +146,11 @@ def _draw(order: Ints, position: int) -> int:
 
 
 @kernel
-def _count(
-    bins: Bins, rows: Ints, sums: Floats, weights: Floats, histogram: Floats, occupied: Words
-) -> None:
-    for row in rows:
-        bin_ = bins[row]
-        histogram[bin_, 0] += sums[row]
-        histogram[bin_, 1] += weights[row]
-        histogram[bin_, 2] += 1
-        occupied[bin_ >> 6] |= np.uint64(1) << np.uint64(bin_ & 63)
-
-
-@kernel
-def _best_cut(
-    histogram: Floats, occupied: Words, total: float, weight: float, n_rows: int, limits: TreeLimits
-) -> tuple[float, int]:
-    """The gain and place of the cut to make, or -1 if there is none. Empties the histogram."""
-    best, best_cut = -1.0, 0
-    left_total = left_weight = left_rows = 0.0
-    previous = 0
-    unsplit = total**2 / (weight + limits.damping)
-    n_cuts = skipped = 0
-    for word in range(len(occupied)):
-        while occupied[word]:
-            bin_ = 64 * word + int(trailing_zeros(occupied[word]))  # type: ignore[call-arg]
-            occupied[word] &= occupied[word] - np.uint64(1)
-            if limits.min_leaf <= left_rows <= n_rows - limits.min_leaf:
-                n_cuts += bin_ - previous
-                # A reservoir of one: every cut seen so far is equally likely to be the one kept.
-                is_drawn = limits.random_cuts and n_cuts > skipped
-                if is_drawn or not limits.random_cuts:
-                    right_weight = max(weight - left_weight, 1e-12 * weight)
-                    gain = left_total**2 / (left_weight + limits.damping) - unsplit
-                    gain += (total - left_total) ** 2 / (right_weight + limits.damping)
-                    if is_drawn:
-                        best = max(gain, 0.0)
-                        best_cut = previous + int(np.random.random() * (bin_ - previous))
-                        skipped = int(n_cuts / (np.random.random() + 1e-12))
-                    elif gain > best * (1 + 1e-9):
-                        best, best_cut = gain, (previous + bin_ - 1) // 2
-            left_total += histogram[bin_, 0]
-            left_weight += histogram[bin_, 1]
-            left_rows += histogram[bin_, 2]
-            histogram[bin_, 0] = histogram[bin_, 1] = histogram[bin_, 2] = 0
-            previous = bin_
-    return best, best_cut
-
-
-@kernel
 def _partition(rows: Ints, bins: Bins, cut: int) -> int:
     """Move the rows that go left to the front, and count them."""
-    n_left = 0
+    n_left = np.uint64(0)
     for position in range(len(rows)):
         row = rows[position]
         rows[position], rows[n_left] = rows[n_left], row
-        n_left += bins[row] <= cut
-    return n_left
+        n_left += np.uint64(bins[np.uint64(row)] <= cut)
+    return int(n_left)

@@ -7,7 +7,7 @@ from typing import Any, cast
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.jit import in_threads
 from forest_garrote.options import EnsembleName, Options
-from forest_garrote.training.binned_data import BinnedData
+from forest_garrote.training.binned_data import BinnedData, Sample
 from forest_garrote.training.ensembles.builtin import BuiltinEnsemble
 from forest_garrote.training.ensembles.given import GivenEnsemble
 from forest_garrote.training.ensembles.trees import Trees
@@ -24,6 +24,10 @@ class Grown:
     """Binned at the trees' own thresholds, if they came frozen."""
     split: Split
 
+    def sample(self) -> Sample:
+        rows = self.split.train
+        return self.data if len(rows) == len(self.data) else self.data.take(rows)
+
     def scores(self, rows: Ints) -> Floats:
         return self.trees.scores(self.data.bins.take(rows, axis=1), self.data.loss)
 
@@ -32,7 +36,6 @@ def grow_ensembles(
     source: Any,
     data: BinnedData,
     splits: Sequence[Split],
-    screened: Sequence[Ints] | None,
     options: Options,
     threads: int,
     advance: Callable[[float], None],
@@ -47,8 +50,7 @@ def grow_ensembles(
     def grow(place: int) -> Grown:
         binned, rows = data, splits[place].train
         if isinstance(ensemble, BuiltinEnsemble):
-            kept = screened[place] if screened else None
-            trees = ensemble.grow(data, rows, -(-threads // len(splits)), kept)
+            trees = ensemble.grow(data, rows, -(-threads // len(splits)))
         elif ensemble.is_frozen and place == 0:
             binned, trees = ensemble.thaw(data)
         else:

@@ -25,6 +25,10 @@ class Recipe:
     damping: float = 0.0
     learning_rate: float = 1.0
     n_chains: int = 1
+    starts_shallow: bool = False
+    """Whether trees of depth 2 go first, to credit low degrees with what they can explain."""
+    overshoot: float = 1.0
+    """The rounds to keep, over the best number for one chain. The chains' mean overfits later."""
     max_degree: int = _UNLIMITED
     is_frugal: bool = False
     """Whether to try fewer variables per split than `max_features`, when there are very many."""
@@ -37,10 +41,32 @@ class Recipe:
 
 
 def choose_recipe(name: EnsembleName, options: Options, task: Task, n_rows: int) -> Recipe:
-    recipe = _boosting(n_rows) if name == "boosting" else _forest(name, options, task, n_rows)
+    recipe = _forest(name, options, task, n_rows)
+    if name == "boosting":
+        recipe = replace(_boosting(n_rows), starts_shallow=True)
+        if options.is_refined:  # it only chooses the links
+            recipe = replace(recipe, learning_rate=0.25, n_chains=2)
     recipe = replace(recipe, is_frugal=options.max_features is None)
     asked = {key: options[key] for key in ("n_trees", "max_depth", "max_degree", "max_features")}
     return replace(recipe, **{k: value for k, value in asked.items() if value not in (None, "oob")})
+
+
+def teacher_recipe(options: Options, n_rows: int) -> Recipe:
+    """Given enough rows, a teacher may join more variables than its student, who gains by it."""
+    is_small, degree = n_rows < 600, options.max_degree or _UNLIMITED
+    recipe = replace(
+        _boosting(n_rows),
+        learning_rate=0.07 if is_small else 0.15 if n_rows <= 5000 else 0.25,
+        n_chains=8 if is_small else 4,
+        max_depth=min(5 if is_small else 7, options.max_depth or _UNLIMITED),
+        max_degree=degree if is_small or degree < 3 else _UNLIMITED,
+        overshoot=1.5,
+        is_frugal=True,
+    )
+    if options.n_trees is None:
+        return recipe
+    rate = min(max(recipe.learning_rate, 5 / options.n_trees), 0.5)  # fewer rounds, longer steps
+    return replace(recipe, n_trees=options.n_trees, learning_rate=rate)
 
 
 def _boosting(n_rows: int) -> Recipe:
@@ -52,7 +78,9 @@ def _boosting(n_rows: int) -> Recipe:
 
 
 def _forest(name: EnsembleName, options: Options, task: Task, n_rows: int) -> Recipe:
-    if options.max_degree is None and not options.is_refined:
+    if options.is_refined:  # it only chooses the links
+        recipe = Recipe(100, 6, 1 / 3, 0.5, min_leaf=3, novelty=0.7)
+    elif options.max_degree is None:
         # The paper's budget of 1 suits a small, plain forest. In a large one it fits the noise.
         depth = max(3, min(round(math.log2(n_rows)) - 4, 6))
         recipe = Recipe(100, depth, 1 / 3, 1.0, min_leaf=5)

@@ -23,6 +23,7 @@ NODE = np.dtype(
     ]
 )
 LEAF = NO_GAP = -1
+_FEW_NODES = 300
 Nodes: TypeAlias = NDArray[np.void]
 
 
@@ -64,6 +65,9 @@ class Trees:
 @kernel
 def add_tree(nodes: Nodes, bins: Bins, weight: float, scores: Floats) -> None:
     """Add each row's leaf value, times `weight`, to its score."""
+    if len(nodes) < _FEW_NODES and nodes["gap"].max() == NO_GAP:
+        _add_small_tree(nodes, bins, weight, scores)
+        return
     for row in range(len(scores)):
         node = nodes[0]
         while node["variable"] != LEAF:
@@ -72,6 +76,23 @@ def add_tree(nodes: Nodes, bins: Bins, weight: float, scores: Floats) -> None:
                 child = node["gap_child"]
             node = nodes[child]
         scores[row] += weight * node["value"]
+
+
+@kernel
+def _add_small_tree(nodes: Nodes, bins: Bins, weight: float, scores: Floats) -> None:
+    """Each split in turn moves its rows on. It visits all rows, but in vector code."""
+    places = np.zeros(len(scores), np.uint16)
+    for index, node in enumerate(nodes):
+        if node["variable"] != LEAF:
+            own, cut, here = bins[node["variable"]], np.uint16(node["cut"]), np.uint16(index)
+            left, right = np.uint16(node["left"]), np.uint16(node["right"])
+            for row in range(len(places)):
+                child = right if own[row] > cut else left
+                place = places[row]
+                places[row] = child if place == here else place
+    values = weight * nodes["value"]
+    for row in range(len(places)):
+        scores[row] += values[places[row]]
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from forest_garrote.arrays import Bins, Floats, Ints
 from forest_garrote.jit import in_threads, kernel
-from forest_garrote.training.garrote.rules import CUT_MASK, NONE, VARIABLE_SHIFT, Rules
+from forest_garrote.training.garrote.rules import CUT_MASK, EQUALS, NONE, VARIABLE_SHIFT, Rules
 
 _CHUNK = 1024  # rows whose bins, mask and sums stay in the first-level cache
 _BLOCK = 8 * _CHUNK
@@ -21,6 +21,15 @@ def evaluate(rules: Rules, patterns: Ints, bins: Bins, rows: slice = slice(None)
     values = np.zeros((len(patterns), end - start))
     _evaluate(rules.conditions, rules.weights, rules.starts, patterns, bins, start, values)
     return values
+
+
+def measure_scales(rules: Rules, bins: Bins, weights: Floats) -> Floats:
+    """Each pattern's standard deviation over these rows."""
+    scales = np.empty(rules.n_patterns)
+    for group in _in_groups(np.arange(len(scales))):
+        values = evaluate(rules, group, bins)
+        scales[group] = np.sqrt(np.square(values - (values @ weights)[:, None]) @ weights)
+    return scales
 
 
 class Design(ABC):
@@ -85,7 +94,7 @@ class StreamedDesign(Design):
             return np.asarray(products)[np.arange(len(columns)), self.outputs[columns]]
 
         return np.concatenate(
-            in_threads(of_group, in_groups(np.arange(len(self.patterns))), self.threads)
+            in_threads(of_group, _in_groups(np.arange(len(self.patterns))), self.threads)
         )
 
 
@@ -104,7 +113,7 @@ class RememberedDesign(StreamedDesign):
         return np.array(known) if known else super().values(columns, rows)
 
 
-def in_groups(items: Ints) -> list[Ints]:
+def _in_groups(items: Ints) -> list[Ints]:
     return np.array_split(items, len(items) // _GROUP + 1)
 
 
@@ -132,6 +141,10 @@ def _evaluate(
                         break
                     cut, is_above = np.uint16(condition >> 1 & CUT_MASK), bool(condition & 1)
                     own = bins[condition >> VARIABLE_SHIFT, first_row + start :]
+                    if condition & EQUALS:
+                        for row in range(n_rows):
+                            holds[row] &= own[row] == cut
+                        continue
                     for row in range(n_rows):
                         holds[row] &= (own[row] > cut) == is_above
                 weight = weights[rule]

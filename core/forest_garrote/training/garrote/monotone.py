@@ -4,25 +4,37 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from forest_garrote.arrays import Ints
+from forest_garrote.arrays import Bools, Ints
 from forest_garrote.options import Direction
 from forest_garrote.training.binning import Encoding
 from forest_garrote.training.garrote.rules import NONE, VARIABLE_SHIFT, Rules
 
 
 def eligible_patterns(rules: Rules, encoding: Encoding, monotone: Mapping[str, Direction]) -> Ints:
-    """Those with no sign against `monotone`.
+    """Those with no sign against `monotone`."""
+    directions = allowed_directions(encoding, monotone, len(rules.base))
+    verdicts = np.array([is_allowed(rules.signs, own) for own in directions])
+    return np.flatnonzero(verdicts[rules.outputs, np.arange(rules.n_patterns)])
 
-    With three or more classes it speaks of the last class's probability, so the scores of the
-    other classes may only move the other way.
+
+def allowed_directions(
+    encoding: Encoding, monotone: Mapping[str, Direction], n_outputs: int
+) -> Ints:
+    """Outputs by variables: 1 where a score may only rise, -1 where it may only fall, or else 0.
+
+    With three or more classes `monotone` speaks of the last class's probability, so the scores of
+    the other classes may only move the other way.
     """
-    wanted = np.zeros(len(encoding.variables) + 1, np.int64)
+    wanted = np.zeros(len(encoding.variables), np.int64)
     for index, variable in enumerate(encoding.variables):
         feature = encoding.features[variable.feature]
         if feature.name in monotone and variable.kind != "missing":
             is_false = variable.kind == "level" and feature.decode(variable.code) is False
             wanted[index] = 1 if (monotone[feature.name] == "increasing") != is_false else -1
-    variables = np.where(rules.signs == NONE, -1, rules.signs >> VARIABLE_SHIFT)
-    towards_last = np.where(rules.outputs == len(rules.base) - 1, 1, -1)[:, None]
-    agreement = wanted[variables] * (2 * (rules.signs & 1) - 1) * towards_last
-    return np.flatnonzero((agreement >= 0).all(axis=1))
+    return np.array([-wanted] * (n_outputs - 1) + [wanted])
+
+
+def is_allowed(signs: Ints, directions: Ints) -> Bools:
+    """For each pattern of one output."""
+    wanted = np.append(directions, 0)[np.where(signs == NONE, -1, signs >> VARIABLE_SHIFT)]
+    return np.asarray((wanted * (2 * (signs & 1) - 1) >= 0).all(axis=1))

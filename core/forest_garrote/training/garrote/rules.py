@@ -1,7 +1,8 @@
 """Trees to one-sided rules, and rules to interaction patterns.
 
 A condition is one integer: its variable, its cut, and a last bit that is set for `bin > cut` and
-clear for `bin <= cut`. A rule is a row of conditions, sorted by variable and padded with `NONE`.
+clear for `bin <= cut`. With `EQUALS` and the last bit it says `bin == cut`. A rule is a row of
+conditions, sorted by variable and padded with `NONE`.
 """
 
 from dataclasses import dataclass
@@ -16,7 +17,8 @@ from forest_garrote.training.binning import Encoding
 from forest_garrote.training.ensembles.trees import LEAF, NO_GAP, Nodes, Trees
 
 NONE = 1 << 62
-VARIABLE_SHIFT = 17
+VARIABLE_SHIFT = 18
+EQUALS = 1 << 17
 CUT_MASK = 0xFFFF
 MAX_CONDITIONS = 1 << 27
 
@@ -33,6 +35,8 @@ class Rules:
     """A pattern's variables, written as conditions without a cut. The last bit means increasing."""
     outputs: Ints
     base: Floats
+    priors: Floats | None = None
+    """For each pattern, the ridge on its gamma."""
 
     @property
     def n_patterns(self) -> int:
@@ -50,7 +54,7 @@ class Rules:
         weights = np.tile([size, -size], len(self.weights))
         outputs = self.outputs.repeat(2 * np.diff(self.starts))
         starts = np.arange(len(weights) + 1)
-        return Rules(conditions, weights, starts, _signs(conditions, weights), outputs, self.base)
+        return Rules(conditions, weights, starts, signs_of(conditions, weights), outputs, self.base)
 
     @classmethod
     def group(cls, conditions: Ints, outputs: Ints, weights: Floats, base: Floats) -> Self:
@@ -63,7 +67,7 @@ class Rules:
         kept = is_left & ~is_constant
         conditions, outputs, merged = conditions[first[kept]], outputs[first[kept]], merged[kept]
 
-        signs = _signs(conditions, merged)
+        signs = signs_of(conditions, merged)
         pattern, first = _number_rows(signs, outputs)
         order = np.argsort(pattern, kind="stable")
         starts = np.searchsorted(pattern[order], np.arange(len(first) + 1))
@@ -71,10 +75,19 @@ class Rules:
         return cls(conditions[order], sums, starts, signs[first], outputs[first], base)
 
 
-def _signs(conditions: Ints, weights: Floats) -> Ints:
+def signs_of(conditions: Ints, weights: Floats) -> Ints:
     """A rule rises with a variable if its weight's sign and its condition's direction agree."""
     is_flipped = (weights < 0)[:, None] & (conditions != NONE)
     return np.asarray((conditions & ~(CUT_MASK << 1)) ^ is_flipped)
+
+
+def count_conditions(conditions: Ints) -> Ints:
+    return np.asarray(np.count_nonzero(conditions != NONE, axis=1))
+
+
+def number_alike(rows: Ints) -> tuple[Ints, Ints]:
+    """Give equal rows the same number, in order of appearance. Also returns their first rows."""
+    return _number_rows(np.ascontiguousarray(rows), np.zeros(len(rows), np.int64))
 
 
 class _Variables(NamedTuple):

@@ -1,6 +1,6 @@
 """The nonnegative Garrote, solved by working set.
 
-    minimise    loss(intercept + sum_s gamma_s T_s) + ridge / 2 * sum_s var(gamma_s T_s)
+    minimise    loss(intercept + sum_s gamma_s T_s) + sum_s penalty_s gamma_s^2 / 2
     subject to  gamma >= 0  and  sum(gamma) <= budget * |G|
 
 Each round adds the patterns that correlate most with the residuals, takes Newton steps on that
@@ -60,13 +60,18 @@ class Quadratic:
 
 
 class Garrote:
-    """`n_patterns` is the |G| that a budget is multiplied by."""
+    """`n_patterns` is the |G| that a budget is multiplied by.
+
+    A pattern's penalty is its rules' own prior, plus `ridge` times its variance.
+    """
 
     def __init__(self, design: Design, loss: Loss, n_patterns: int, ridge: float = 0.0) -> None:
-        self.design, self.loss, self.n_patterns, self.ridge = design, loss, n_patterns, ridge
+        self.design, self.loss, self.n_patterns = design, loss, n_patterns
         constant = loss.constant()
         curvature = loss.variance(loss.mean(constant))[design.outputs]
         self.penalties = ridge * curvature * design.scales**2
+        if design.rules.priors is not None:
+            self.penalties += design.rules.priors[design.patterns]
         self.empty = self.at(0.0, np.empty(0, np.int64), np.empty(0), constant)
 
     def at(self, budget: float, columns: Ints, gamma: Floats, intercept: Floats) -> Solution:

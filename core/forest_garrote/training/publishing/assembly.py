@@ -40,14 +40,14 @@ def assemble_model(
         best.selection,
         weights.solution,
     )
-    data = ensemble.data
+    data = selection.whole.data
     with clock.stage("publishing", 1):
         intercept, patterns = publish(data, weights.rules, weights.retained, solution)
         patterns = tuple(in_own_words(pattern, data.encoding.features) for pattern in patterns)
         decomposition, variables = decompose(
             RowSample.of(data), patterns, summarise_variables(patterns, data)
         )
-        summaries = summarise(data, selection.whole.rules, patterns, variables)
+        summaries = summarise(data, rules, patterns, variables)
         suspected = list(suspicions(data, [variable.name for variable in variables]))
         training = _training_scores(ensemble, solution)
     errors = {other.name: other.held_out.garrote.error for other in contenders if other.held_out}

@@ -12,7 +12,7 @@ from forest_garrote.patterns import Condition, Effect, Pattern, PatternVariable,
 from forest_garrote.reading.words import describe
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.garrote.design import evaluate
-from forest_garrote.training.garrote.rules import CUT_MASK, NONE, VARIABLE_SHIFT, Rules
+from forest_garrote.training.garrote.rules import CUT_MASK, EQUALS, NONE, VARIABLE_SHIFT, Rules
 from forest_garrote.training.garrote.solver import Solution
 from forest_garrote.training.publishing.thresholds import Thresholds
 from forest_garrote.training.sampling import subsample
@@ -38,7 +38,7 @@ def publish(
     patterns: list[Pattern] = []
     for index in np.argsort([-effect.std for effect, _ in measures], kind="stable"):
         part, (effect, coverage) = parts[index], measures[index]
-        variables = tuple(names.variable(sign) for sign in part.signs[0].tolist() if sign != NONE)
+        variables = names.variables(part)
         label = classes[part.outputs[0]] if len(classes) > 2 else None
         conditions = part.conditions[:, : len(variables)]
         order = np.lexsort(conditions.T[::-1])
@@ -96,7 +96,16 @@ class _Names:
         self._thresholds: dict[int, Thresholds] = {}
         self._conditions: dict[int, Condition] = {}
 
-    def variable(self, sign: int) -> PatternVariable:
+    def variables(self, pattern: Rules) -> tuple[PatternVariable, ...]:
+        signs = pattern.signs[0, pattern.signs[0] != NONE].tolist()
+        if not signs[0] & EQUALS:
+            return tuple(map(self._variable, signs))
+        strongest = pattern.conditions[np.argsort(-np.abs(pattern.weights), kind="stable"), 0]
+        levels = tuple(self.condition(code).value for code in strongest.tolist())
+        named = {"levels": levels} if len(levels) > 1 else {"level": levels[0]}
+        return (self._variable(signs[0]).model_copy(update=named),)
+
+    def _variable(self, sign: int) -> PatternVariable:
         variable = self.encoding.variables[sign >> VARIABLE_SHIFT]
         feature = self.encoding.features[variable.feature]
         return PatternVariable(
@@ -118,6 +127,8 @@ class _Names:
         feature = self.encoding.features[variable.feature]
         if variable.kind == "missing":
             return Condition(variable=feature.name, op="is_missing" if is_above else "is_present")
+        if variable.kind == "code":
+            return Condition(variable=feature.name, op="==", value=feature.decode(cut - 1))
         if variable.kind == "level":
             level = feature.decode(variable.code)
             return Condition(variable=feature.name, op="==" if is_above else "!=", value=level)

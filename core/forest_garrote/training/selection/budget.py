@@ -20,10 +20,11 @@ from forest_garrote.training.selection.pruning import prune
 
 _STEP = 0.65
 _PAPERS_LARGEST = 2.0
+_NEAR_ONE = [0.0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 1.0, 1.15, 1.4]  # for a student
 _PATIENCE = 3
 _SHORTEST_PATH = 25  # in patterns: among the first few, held-out loss can rise before it falls
 _LONGEST_PATH, _LONGEST_LASSO_PATH = 220, 600
-_PATTERN_PRICE = 8e-4  # under `auto`, the share of the noise that a pattern must be worth
+_PATTERN_PRICE = 1e-3  # under `auto`, the share of the noise that a pattern must be worth
 
 
 @dataclass(frozen=True)
@@ -76,16 +77,16 @@ class Selector:
             path = [by_budget[budget] for budget in sorted(by_budget)]
         sizes = [chosen, *self._shrink(chosen)][::-1]
         if self.options.is_refined:
-            # Held-out loss is too noisy to rank neighbouring sizes, so it only sets the scale.
             price = _PATTERN_PRICE * self.whole.noise(chosen.held_out_loss)
-            chosen = min(sizes, key=lambda point: point.whole.objective + price * point.size)
+            chosen = min(sizes, key=lambda point: point.held_out_loss + price * point.size)
         return Selection(
             self.whole, chosen, self.held_loss, self._points(path), self._points(sizes)
         )
 
     def _walk(self, advance: Callable[[float], None]) -> Iterator[Candidate]:
-        """Raise the budget until held-out loss has stopped falling."""
-        budgets = _budgets(self.garrotes[0].n_patterns, 4 if self.options.is_refined else 0)
+        """Raise the budget. Among many patterns, stop when held-out loss no longer falls."""
+        is_refined = self.options.is_refined
+        budgets = _NEAR_ONE if is_refined else _budgets(self.garrotes[0].n_patterns)
         solutions = [garrote.empty for garrote in self.garrotes]
         lowest, stalled = math.inf, 0
         for budget in budgets:
@@ -96,7 +97,7 @@ class Selector:
             is_stalled = size >= _SHORTEST_PATH and candidate.held_out_loss >= lowest
             stalled = stalled + 1 if is_stalled else 0
             lowest = min(lowest, candidate.held_out_loss)
-            if stalled == _PATIENCE or size > self.longest_path:
+            if not is_refined and (stalled == _PATIENCE or size > self.longest_path):
                 return
 
     def _settled(self, ensembles: Sequence[Grown]) -> Candidate:
@@ -142,10 +143,10 @@ def _solve(budget: float, garrote: Garrote, start: Solution) -> Solution:
     return garrote.solve(budget, start, ROUGH)
 
 
-def _budgets(n_patterns: int, steps_beyond: int = 0) -> list[float]:
-    """Zero, then a geometric grid from where the gammas may sum to about one, up to 2 or beyond."""
+def _budgets(n_patterns: int) -> list[float]:
+    """Zero, then a geometric grid from where the gammas may sum to about one, up to 2."""
     n_steps = math.ceil(math.log(_PAPERS_LARGEST * max(n_patterns, 1), 1 / _STEP))
-    grid = _PAPERS_LARGEST * _STEP ** np.arange(n_steps, -1 - steps_beyond, -1)
+    grid = _PAPERS_LARGEST * _STEP ** np.arange(n_steps, -1, -1)
     return [0.0, *(float(f"{budget:.3g}") for budget in grid)]
 
 

@@ -1,17 +1,20 @@
 """Chooses among the ensembles that `ensemble="auto"` tries."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
+from forest_garrote.options import Options
 from forest_garrote.report import Scores
 from forest_garrote.training.ensembles.growing import Grown
 from forest_garrote.training.garrote.rules import Rules
 from forest_garrote.training.selection.budget import Selection
 
 _BOOSTING_LEAD = 1.05
+_PER_DOUBLING = 0.02  # of the inflation
 
 
 @dataclass(frozen=True)
@@ -39,11 +42,17 @@ class Contender:
         return self.ensemble.name
 
 
-def choose_contender(contenders: Sequence[Contender]) -> Contender:
-    """Held-out loss is noisy and boosting is usually best, so another must beat it clearly."""
+def choose_contender(contenders: Sequence[Contender], options: Options) -> Contender:
+    """The lowest held-out loss, unless its patterns cancel and another's is about as low.
+
+    That loss is noisy, and boosting usually has the best shapes. So where the ensembles keep their
+    own shapes, a forest must beat it clearly.
+    """
 
     def rank(contender: Contender) -> float:
-        lead = _BOOSTING_LEAD if contender.name == "boosting" else 1
-        return contender.selection.chosen.held_out_loss / lead
+        selection = contender.selection
+        lead = _BOOSTING_LEAD if contender.name == "boosting" and not options.is_refined else 1
+        doublings = math.log2(max(selection.whole.inflation(selection.chosen.whole), 1))
+        return selection.chosen.held_out_loss * (1 + _PER_DOUBLING * doublings) / lead
 
     return min(contenders, key=rank)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from forest_garrote.arrays import Floats, Ints
+from forest_garrote.arrays import Bins, Floats, Ints
 from forest_garrote.jit import in_threads
 from forest_garrote.options import Options
 from forest_garrote.training.binned_data import BinnedData
@@ -15,7 +15,7 @@ from forest_garrote.training.garrote.design import (
     RememberedDesign,
     StreamedDesign,
     evaluate,
-    in_groups,
+    measure_scales,
 )
 from forest_garrote.training.garrote.monotone import eligible_patterns
 from forest_garrote.training.garrote.rules import Rules
@@ -40,14 +40,18 @@ def make_folds(
     So folds that choose the budget get the served model's total, and none ever gets more.
     """
 
+    has_codes = options.is_refined and len(ensembles[0].data.codes) > 0
+    coded = ensembles[0].data.with_codes() if has_codes else None
+
     def make(place: int) -> Fold:
         grown, own, served = ensembles[place], rules[place], rules[0].n_patterns
-        if by_rule:  # its rules are scaled by their number already
+        if by_rule:
             own = own.for_lasso()
+        if by_rule or options.is_refined:  # scaled by their number, or right at a gamma of 1
             n_patterns = own.n_patterns
         else:
             n_patterns = served if options.is_cross_validated else min(own.n_patterns, served)
-        return Fold(grown.data, grown.split, own, n_patterns, options, holds_all=by_rule)
+        return Fold(coded or grown.data, grown.split, own, n_patterns, options, holds_all=by_rule)
 
     return in_threads(make, range(len(rules)), threads)
 
@@ -70,11 +74,11 @@ class Fold:
     ) -> None:
         self.data, self.split, self.rules = data, split, rules
         self.eligible = eligible_patterns(rules, data.encoding, options.monotone or {})
-        self.scales = self._measure_scales()
+        bins, loss = data.on(subsample(split.train, _ROWS_FOR_SCALES))
+        self.scales = measure_scales(rules, bins, loss.weights)
         self.rows = subsample(split.train, MAX_ROWS)
-        ridge = data.loss.prior_rows / len(split.train) if options.is_refined else 0.0
         design = self._design(holds_all)
-        self.garrote = Garrote(design, data.loss.on(self.rows), n_patterns, ridge)
+        self.garrote = Garrote(design, data.loss.on(self.rows), n_patterns)
         held = data.bins.take(split.held, axis=1)
         self._held_design = RememberedDesign(rules, design.patterns, design.scales, held)
 
@@ -87,23 +91,25 @@ class Fold:
         matrix = evaluate(self.rules, patterns, bins)
         return HeldDesign(self.rules, patterns, self.scales[patterns], matrix)
 
-    def _measure_scales(self) -> Floats:
-        bins, loss = self.data.on(subsample(self.split.train, _ROWS_FOR_SCALES))
-        scales, weights = np.empty(self.rules.n_patterns), loss.weights
-        for group in in_groups(np.arange(len(scales))):
-            values = evaluate(self.rules, group, bins)
-            scales[group] = np.sqrt(np.square(values - (values @ weights)[:, None]) @ weights)
-        return scales
-
     def noise(self, held_out_loss: float) -> float:
         """The loss that a gain is compared with, to say whether it matters."""
         return self.data.loss.noise(held_out_loss, self.garrote.empty.objective)
+
+    def inflation(self, solution: Solution) -> float:
+        """The sum of the patterns' variances, over that of their sum. Above 1, they cancel."""
+        apart = np.square(solution.gamma * self.scales[self.patterns_of(solution)]).sum()
+        return float(apart / (solution.scores.var(axis=1).sum() or 1.0))
 
     def patterns_of(self, solution: Solution) -> Ints:
         return self._held_design.patterns[solution.columns]
 
     def count_columns(self, solution: Solution) -> int:
         return self.rules.count_columns(self.data.encoding, self.patterns_of(solution))
+
+    def scores(self, solution: Solution, bins: Bins) -> Floats:
+        held = self._held_design
+        design = StreamedDesign(self.rules, held.patterns, held.scales, bins)
+        return design.combine(solution.columns, solution.gamma, solution.intercept)
 
     def held_out_scores(self, solution: Solution) -> Floats:
         return self._held_design.combine(solution.columns, solution.gamma, solution.intercept)

@@ -11,6 +11,7 @@ const STAGES = new Map([
   ["encoding", "Preparing the columns"],
   ["trees", "Growing the trees"],
   ["patterns", "Grouping their rules into patterns"],
+  ["shapes", "Learning the shapes of the chosen patterns"],
   ["budget", "Finding how many patterns are worth keeping"],
   ["solving", "Weighing the patterns"],
   ["assessing", "Comparing with a Random Forest"],

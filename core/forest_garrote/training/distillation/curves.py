@@ -1,0 +1,106 @@
+"""A smooth curve per variable, fitted by ridge regression, for boosting to start from.
+
+It is a line in the value, whose tails may have a slope of their own, plus a cubic in the rank.
+Trees need many steps for a straight line, and find weak columns late or never.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from forest_garrote.arrays import Bins, Bools, Floats
+from forest_garrote.training.binned_data import Sample
+from forest_garrote.training.binning import MAX_BINS, Encoded
+from forest_garrote.training.sampling import subsample
+
+_MAX_CELLS, _MIN_ROWS = 1 << 21, 1000
+_WIDE_DUMMY = 4.0  # the same for each level, so that the rarer ones are shrunk more
+_TAIL = 0.01
+_BENDS = 0.5 * 3**0.5, 0.5 * 5**0.5, 0.3 * 7**0.5  # the sizes of the polynomials in the ranks
+_PENALTIES = np.geomspace(1e-4, 1e3, 15).tolist()
+
+
+@dataclass(frozen=True)
+class Curves:
+    tables: Floats
+    """Outputs by variables by bins."""
+
+    def scores(self, bins: Bins) -> Floats:
+        scores = np.zeros((len(self.tables), bins.shape[1]))
+        for variable, own in enumerate(bins):
+            scores += self.tables[:, variable].take(own, axis=1)
+        return scores
+
+
+def fit_curves(sample: Sample, may_bend: Bools) -> tuple[Curves, Floats]:
+    """One Newton step from the constant. Also gives each row's scores from a fit without it."""
+    rows = subsample(np.arange(len(sample)), max(_MAX_CELLS // len(sample.bins), _MIN_ROWS))
+    part = sample.take(rows)
+    loss, roots = part.loss, np.sqrt(part.loss.weights)
+    terms = list(_list_terms(part, may_bend))
+    design = np.reshape([table[part.bins[index]] for index, table in terms], (-1, len(part)))
+    means = loss.mean(loss.constant())[:, None]
+    slopes, fitted = _ridge(design * roots, (loss.targets - means) / loss.variance(means) * roots)
+
+    curves = Curves(np.zeros((len(slopes), len(part.bins), MAX_BINS)))
+    for (index, table), own in zip(terms, slopes.T, strict=True):
+        curves.tables[:, index] += np.outer(own, table)
+    left_out = curves.scores(sample.bins)
+    left_out[:, rows] = fitted / roots
+    return curves, left_out
+
+
+def _list_terms(sample: Sample, may_bend: Bools) -> Iterator[tuple[int, Floats]]:
+    """Each variable's place, with centred functions of its bin."""
+    for index, variable in enumerate(sample.encoding.variables):
+        shares = np.bincount(sample.bins[index], sample.loss.weights, MAX_BINS).astype(np.float64)
+        values = _bin_values(variable)
+        if variable.kind == "level" and sample.encoding.features[variable.feature].is_wide:
+            tables = [_WIDE_DUMMY * values]
+        else:
+            low, high = values[shares.cumsum().searchsorted([_TAIL, 1 - _TAIL])]
+            clipped = np.clip(values, low, high) if low < high else values
+            tables = [clipped / _spread(clipped, shares)]
+            degree = min(int(np.count_nonzero(shares)) - 2, len(_BENDS))
+            if may_bend[index] and degree > 0:
+                ranks = 2 * shares.cumsum() - shares - 1
+                tables += [*(legvander(ranks, degree)[:, 1:] * _BENDS[:degree]).T]
+                tables.append((values - clipped) / _spread(values, shares))
+        yield from ((index, table - shares @ table) for table in tables)
+
+
+def _bin_values(variable: Encoded) -> Floats:
+    """From 0 to 1, and rounded so that every later tie breaks the same way in any unit."""
+    values = np.ones(MAX_BINS)
+    if variable.uppers is None:
+        values[0] = 0
+    elif len(variable.cuts):
+        values[:] = variable.uppers[-1]
+        values[: len(variable.cuts)] = variable.cuts
+    values = values / 2 - values[0] / 2
+    return np.asarray((values / (values[-1] or 1.0)).astype(np.float32), np.float64)
+
+
+def _spread(values: Floats, shares: Floats) -> float:
+    """The standard deviation, or infinity where there is none to divide by."""
+    spread = float(np.sqrt(np.square(values - values @ shares) @ shares))
+    return spread if spread > 1e-13 else np.inf
+
+
+def _ridge(design: Floats, goals: Floats) -> tuple[Floats, Floats]:
+    """The slopes and the leave-one-out fit, at the penalty where that fit is best."""
+    is_wide = len(design) > design.shape[1]
+    sizes, vectors = np.linalg.eigh(design.T @ design if is_wide else design @ design.T)
+    sizes, vectors = sizes[sizes > 1e-9], vectors[:, sizes > 1e-9]
+    basis = vectors if is_wide else design.T @ vectors / np.sqrt(sizes)
+    along, squares = goals @ basis, np.square(basis)
+
+    def leave_out(penalty: float) -> Floats:
+        kept = sizes / (sizes + penalty)
+        leverages = np.minimum(squares @ kept + 1 / len(basis), 1 - 1e-6)
+        return np.asarray(goals - (goals - (along * kept) @ basis.T) / (1 - leverages))
+
+    penalty = min(_PENALTIES, key=lambda each: float(np.square(goals - leave_out(each)).sum()))
+    return (along / (sizes + penalty)) @ basis.T @ design.T, leave_out(penalty)

@@ -1,0 +1,55 @@
+"""The points at which a student must agree with its teacher."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forest_garrote.arrays import Bins, Floats, Ints
+from forest_garrote.jit import summing_kernel
+from forest_garrote.training.binned_data import Sample
+
+_PER_ROW, _FEWEST, _MOST = 4, 2048, 16384
+_LARGE, _MOST_IF_LARGE = 25_000, 32768
+_ROWS_PER_LOOK, _MOST_LOOKS = 25, 128
+_MOST_COMPARED = 32
+
+
+def draw_points(sample: Sample, weights: Floats, rng: np.random.Generator) -> Bins:
+    """Each row as often as its weight says. Its repeats move some way towards similar rows.
+
+    On the rows alone, rules could agree with the teacher there and not in between.
+    """
+    most = _MOST_IF_LARGE if len(sample) > _LARGE else _MOST
+    count = min(max(_PER_ROW * len(sample), _FEWEST), most) // 64 * 64
+    places = (np.arange(count) + np.sqrt(0.2)) / count * weights.sum()
+    rows = weights.cumsum()[:-1].searchsorted(places)
+    points = sample.bins.take(rows, axis=1)
+    repeats = np.flatnonzero(np.diff(rows, prepend=-1) == 0)
+    partners = sample.bins.take(_find_similar(sample.bins, rows[repeats], rng), axis=1)
+    # The variables of one column move together, so that a point has just one of its levels.
+    shares = rng.random((len(sample.encoding.features), len(repeats)), np.float32)
+    own = points[:, repeats].astype(np.float32)
+    points[:, repeats] = np.rint(own + shares[sample.encoding.columns] * (partners - own))
+    return np.asarray(points)
+
+
+def _find_similar(bins: Bins, rows: Ints, rng: np.random.Generator) -> Ints:
+    """For each row, the nearest of a few others."""
+    compared = bins[rng.permutation(len(bins))[:_MOST_COMPARED]].astype(np.float32)
+    compared /= compared.std(axis=1, keepdims=True) + 1e-9
+    n_looks = min(max(bins.shape[1] // _ROWS_PER_LOOK, 1), _MOST_LOOKS)
+    others = rng.integers(bins.shape[1], size=(len(rows), n_looks))
+    return _nearest(np.ascontiguousarray(compared.T), rows, others)
+
+
+@summing_kernel
+def _nearest(places: NDArray[np.float32], rows: Ints, others: Ints) -> Ints:
+    nearest = rows.copy()
+    for index, row in enumerate(rows):
+        least = np.float32(np.inf)
+        for other in others[index]:
+            distance = np.float32(0)
+            for axis in range(places.shape[1]):
+                distance += abs(places[row, axis] - places[other, axis])
+            if 0 < distance < least:
+                least, nearest[index] = distance, other
+    return nearest
