@@ -9,7 +9,7 @@ from forest_garrote.arrays import Floats
 from forest_garrote.errors import OptionError
 from forest_garrote.features import Value
 from forest_garrote.options import Options
-from forest_garrote.training_data import Dataset
+from forest_garrote.training_data import FEWEST_EARLIER_ROWS, Dataset
 
 
 def check_options(dataset: Dataset, options: Options) -> None:
@@ -28,6 +28,16 @@ def check_options(dataset: Dataset, options: Options) -> None:
         )
     weigh_classes(dataset, options)
     put_event_last(dataset, options)
+    _check_keys(*dataset.keys)
+
+
+def _check_keys(groups: Floats | None, times: Floats | None) -> None:
+    if groups is not None and not np.ptp(groups):
+        raise OptionError("Option 'groups' needs at least two, and all rows are in the same.")
+    if times is not None and np.count_nonzero(times < times.max()) < FEWEST_EARLIER_ROWS:
+        raise OptionError(
+            f"Option 'time' needs at least {FEWEST_EARLIER_ROWS} rows before the last time."
+        )
 
 
 def put_event_last(dataset: Dataset, options: Options) -> Dataset:

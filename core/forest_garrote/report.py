@@ -47,6 +47,8 @@ class Validation(Record):
 
     n_folds: int
     n_rows: int
+    by: tuple[Literal["groups", "time"], ...] = ()
+    """What decided which rows were held out. Without either, chance did."""
     forest_trees: int
     forest_rows: int | None = omitted_if_none()
     """The rows that each tree of the Random Forest drew, if a large table made that a limit."""

@@ -1,9 +1,29 @@
 """Training data, typed and checked: what `tables` makes and `fit` takes."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from forest_garrote.arrays import Floats
+from forest_garrote.arrays import Floats, Ints
 from forest_garrote.features import Feature, Task, Value
+
+FEWEST_EARLIER_ROWS = 5
+
+
+class RowKeys(NamedTuple):
+    """What decides which rows are held out together. Each has a finite number for every row."""
+
+    groups: Floats | None = None
+    times: Floats | None = None
+
+    @property
+    def given(self) -> dict[str, Floats]:
+        return {name: keys for name, keys in self._asdict().items() if keys is not None}
+
+    def take(self, rows: Ints) -> "RowKeys":
+        return RowKeys(**{name: keys[rows] for name, keys in self.given.items()})
+
+
+NO_KEYS = RowKeys()
 
 
 @dataclass(frozen=True)
@@ -19,6 +39,7 @@ class Dataset:
     classes: tuple[Value, ...] | None = None
     """The labels as the user wrote them, in sorted order. None for regression."""
     warnings: tuple[str, ...] = ()
+    keys: RowKeys = NO_KEYS
 
     @property
     def task(self) -> Task:

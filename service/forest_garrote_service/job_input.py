@@ -1,13 +1,14 @@
 """A job's input as parts of bounded size: a JSON header, then blocks of rows. No pickle."""
 
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 
 from forest_garrote.features import Feature, Value
 from forest_garrote.options import Options
-from forest_garrote.record import Record
-from forest_garrote.training_data import Dataset
+from forest_garrote.record import Record, omitted_if_none
+from forest_garrote.training_data import Dataset, RowKeys
 
 PART_BYTES = 2**22
 _FLOAT = np.dtype("<f8")
@@ -20,10 +21,13 @@ class _Header(Record):
     classes: tuple[Value, ...] | None
     warnings: tuple[str, ...]
     options: Options
+    keys: tuple[Literal["groups", "times"], ...] | None = omitted_if_none()
+    """Those that follow the features in each row."""
 
 
 def pack(dataset: Dataset, options: Options) -> Iterator[bytes]:
     n_rows, n_features = dataset.values.shape
+    keys = dataset.keys.given
     header = _Header(
         n_rows=n_rows,
         features=dataset.features,
@@ -31,19 +35,21 @@ def pack(dataset: Dataset, options: Options) -> Iterator[bytes]:
         classes=dataset.classes,
         warnings=dataset.warnings,
         options=options,
+        keys=tuple(keys) or None,
     )
     yield header.model_dump_json().encode()
-    step = max(1, PART_BYTES // (_FLOAT.itemsize * (n_features + 2)))
+    columns = dataset.y, dataset.weights, dataset.values, *keys.values()
+    step = max(1, PART_BYTES // (_FLOAT.itemsize * (2 + n_features + len(keys))))
     for start in range(0, n_rows, step):
-        rows = slice(start, start + step)
-        block = np.column_stack([dataset.y[rows], dataset.weights[rows], dataset.values[rows]])
+        block = np.column_stack([own[start : start + step] for own in columns])
         yield block.astype(_FLOAT, copy=False).tobytes()
 
 
 def unpack(parts: Iterator[bytes]) -> tuple[Dataset, Options]:
     """Raises ValueError if the parts are not all there."""
     header = _Header.model_validate_json(next(parts, b""))
-    table = np.empty((header.n_rows, len(header.features) + 2), order="F")
+    end, names = 2 + len(header.features), header.keys or ()
+    table = np.empty((header.n_rows, end + len(names)), order="F")
     filled = 0
     for part in parts:
         block = np.frombuffer(part, _FLOAT).reshape(-1, table.shape[1])
@@ -51,8 +57,9 @@ def unpack(parts: Iterator[bytes]) -> tuple[Dataset, Options]:
         filled += len(block)
     if filled != header.n_rows:
         raise ValueError(f"{filled} of {header.n_rows} rows are there")
-    y, weights, values = table[:, 0], table[:, 1], table[:, 2:]
+    y, weights, values = table[:, 0], table[:, 1], table[:, 2:end]
+    keys = RowKeys(**dict(zip(names, table[:, end:].T, strict=True)))
     dataset = Dataset(
-        header.features, values, header.target, y, weights, header.classes, header.warnings
+        header.features, values, header.target, y, weights, header.classes, header.warnings, keys
     )
     return dataset, header.options

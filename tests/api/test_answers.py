@@ -7,6 +7,7 @@ import pytest
 from tests.api.samples import (
     CSV,
     FEATURES,
+    HOUSES,
     ROWS,
     import_model,
     labelled,
@@ -78,6 +79,16 @@ def test_a_threshold_applies_to_the_class_that_was_named(client):
 )
 def test_a_bad_request_for_them_is_named(client, multiclass, query, words):
     problem(client.post(f"/models/{multiclass}/predict?{query}", json={"rows": ROWS}), 422, words)
+
+
+def test_groups_and_time_reach_the_job(client):
+    table = HOUSES.select(
+        pl.int_range(120).alias("day"), (pl.int_range(120) % 20).alias("street"), pl.all()
+    )
+    model = train(client, table, groups="street", time="day", ignore="day")
+    assert model["report"]["validation"]["by"] == ["groups", "time"]
+    assert [feature["name"] for feature in model["features"]] == FEATURES.columns
+    problem(submit(client, time="town"), 422, "'town' must hold numbers or dates")
 
 
 def test_a_typical_row_has_the_medians_and_the_commonest_level(client, regressor):

@@ -51,14 +51,15 @@ def run(folder, capsys, monkeypatch):
 
 
 def test_fit_takes_every_option_and_reports_on_stderr(run):
-    DATA.with_columns(w=1.5, note=pl.lit("x"), cheap=pl.col("price") < 120).write_csv(
-        "german.csv", separator=";", decimal_comma=True
-    )
+    day = pl.int_range(120)
+    DATA.with_columns(
+        day=day, street=day % 30, w=1.5, note=pl.lit("x"), cheap=pl.col("price") < 120
+    ).write_csv("german.csv", separator=";", decimal_comma=True)
     flags = (
-        "--target cheap --task classification --weight w --ignore note,price --name cheap "
+        "--target cheap --task classification --weight w --ignore note,price,day --name cheap "
         "--ensemble extra_trees --budget 0.5 --max-degree none --max-patterns 4 --max-features 1.0 "
         "--monotone area=decreasing --categorical rooms --class-weight balanced --random-state 7 "
-        "--decimal comma"
+        "--decimal comma --positive true --groups street --time day"
     )
     out, err = run("fit", "german.csv", *flags.split(), *QUICK)
     model = model_file.loads(Path("cheap.json").read_bytes())
@@ -72,11 +73,12 @@ def test_fit_takes_every_option_and_reports_on_stderr(run):
         monotone={"area": "decreasing"},
         categorical=("rooms",),
         class_weight="balanced",
+        positive="true",
         n_folds=2,
         random_state=7,
     )
     assert [feature.name for feature in model.features] == ["area", SHOP, "rooms"]
-    assert out == ""
+    assert (out, model.report.validation.by) == ("", ("groups", "time"))
     assert all(
         words in err
         for words in (

@@ -60,6 +60,8 @@ def test_reasons_are_the_largest_and_in_the_tables_own_words(houses):
     [reasons], [values] = model.reasons(row, "all"), model.shap_values(row)
     assert [r.contribution for r in reasons] == sorted(values, key=abs, reverse=True)
     assert model.reasons(row) == [reasons[:3]]
+    many = model.reasons(X[:4])
+    assert [many[0], many[1], *many[2:3], many[-1]] == list(many)
     told = {reason.variable: reason for reason in reasons}
     assert [told[name].value for name in X] == [200, None, "Wick", "Yes", str(X.sold[0])]
     assert told["area"].text == f"area is 200, which raises price by {values[0]:.0f}"

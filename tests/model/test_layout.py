@@ -12,7 +12,7 @@ import pytest
     [
         ("compiled", "count_threads"),
         ("dataset", "Dataset"),
-        ("display", "as_text list_patterns"),
+        ("display", "as_text ensemble_name list_patterns measures"),
         ("effects", "terms"),
         ("figures", "Arguments draw list_figures render"),
         ("fitting", "fit"),

@@ -67,6 +67,20 @@ def test_they_follow_the_weights_of_dependent_rows_in_patterns_beyond_triples():
     np.testing.assert_allclose(predictor.shapley(X[:3]), expected, atol=1e-9)
 
 
+def test_a_column_of_many_levels_has_one_effect_and_exact_reasons():
+    rng = np.random.default_rng(0)
+    code, x, worth = rng.integers(0, 80, 1200), rng.normal(size=1200), rng.normal(size=80)
+    frame = pl.DataFrame({"postcode": [f"Z{own}" for own in code], "x": x})
+    fitted = fit_frame(frame, worth[code] + 0.5 * x + rng.normal(0, 0.2, 1200), budget="auto")
+    predictor, training = Predictor(fitted), coded(fitted, frame)
+    expected = [naive_shapley(predictor, training, row) for row in training[:5]]
+    np.testing.assert_allclose(predictor.shapley(training[:5]), expected, atol=1e-9)
+    first = list_effects(fitted, grid=True).effects[0]
+    assert f"highest when postcode is Z{worth.argmax()} " in first.description
+    assert np.ptp(first.grid.values) == pytest.approx(np.ptp(worth), rel=0.15)
+    assert draw(fitted, "effect", variable="postcode").axes
+
+
 @pytest.mark.parametrize("kind", ["regression", "multiclass"])
 def test_effects_are_those_of_brute_force_and_add_up_to_the_score(kind):
     fitted, predictor = model(kind), Predictor(model(kind))
@@ -161,6 +175,7 @@ def test_sentences_tell_where_a_column_counts_for_more_and_what_a_gap_means():
     assert said["area town"].startswith(
         "area counts for more when town is Rye, which moves y by -2"
     )
+    assert said["town"] == "y is lower when town is Rye than otherwise, by 40"
     assert said["age"].endswith("is higher by 50 when age is missing")
 
 

@@ -4,9 +4,9 @@ import polars as pl
 import pytest
 from playwright.sync_api import expect
 
-from tests.api.samples import FEATURES, HOUSES, import_model, train
+from tests.api.samples import FEATURES, HOUSES, import_model, labelled, train
 from tests.fixtures.make import HERE
-from tests.web.samples import choose, download, number
+from tests.web.samples import choose, download, number, start_training
 
 
 def test_it_opens_with_the_columns_in_order_and_draws_any_of_them(page, client, regressor):
@@ -81,3 +81,18 @@ def test_a_model_of_format_1_opens_with_its_patterns_and_says_why(page, client):
     expect(page.get_by_role("row", name="Typical error")).to_be_visible()
     page.get_by_role("link", name="Try a row").click()
     expect(page.locator(".waterfall")).to_be_visible()
+
+
+def test_the_event_the_subjects_and_the_time_can_be_named(page, client):
+    table = labelled("cheap", "dear").with_columns(street=pl.int_range(120) % 20)
+    page.goto("/")
+    choose(page, table.select("street", pl.exclude("street")))
+    page.get_by_text("Event, subjects and time").click()
+    page.get_by_label("Event").fill("cheap")
+    page.get_by_label("Subjects").select_option("street")
+    page.get_by_label("Time", exact=True).select_option("age")
+    key = start_training(page, client)["id"]
+    expect(page.locator(".verdict")).to_be_visible()
+    model = client.get(f"/models/{key}").json()
+    assert model["classes"] == ["dear", "cheap"]
+    assert model["report"]["validation"]["by"] == ["groups", "time"]

@@ -14,7 +14,7 @@ from forest_garrote.partial_dependence import baseline_of
 from forest_garrote.predictor import Predictor
 from forest_garrote.reading.effects import ListedEffect, list_effects
 from forest_garrote.reading.quality import Quality, quality_of
-from forest_garrote.reading.reasons import Reason, Reasons, Top, count_reasons, pool_rare_levels
+from forest_garrote.reading.reasons import Reasons, Top, count_reasons, pool_rare_levels
 
 
 class Answers(Views, ABC):
@@ -93,7 +93,7 @@ class Answers(Views, ABC):
 
         Returns
         -------
-        reasons : list of list of Reason
+        reasons : sequence of list of Reason
             For each row, largest first. Each has a `variable`, its `value`, its `contribution`,
             which is its entry of `shap_values`, and a `text`. It prints as a short table.
 
@@ -110,5 +110,4 @@ class Answers(Views, ABC):
         predictor, values = self._predictor, pool_rare_levels(self.model_, in_full)
         n_reasons = count_reasons(self.model_, top, "top")
         scores, shapley = predictor.scores(values), predictor.shapley(values, self.n_jobs)
-        found = Reasons.of(self.model_, in_full, scores, shapley, n_reasons)
-        return ReasonTable([Reason(**fields) for fields in row] for row in found)
+        return ReasonTable(Reasons.of(self.model_, in_full, scores, shapley, n_reasons))

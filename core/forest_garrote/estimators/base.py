@@ -3,6 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from dataclasses import replace
 from inspect import signature
 from os import PathLike
 from pathlib import Path
@@ -20,7 +21,7 @@ from sklearn.utils.validation import (
 )
 
 from forest_garrote import model_file
-from forest_garrote.arrays import Floats, Ints
+from forest_garrote.arrays import Bools, Floats, Ints
 from forest_garrote.errors import DataError, GarroteWarning
 from forest_garrote.estimators.answers import Answers
 from forest_garrote.estimators.explanations import Explanation
@@ -36,10 +37,11 @@ from forest_garrote.estimators.inputs import (
 from forest_garrote.model import Model
 from forest_garrote.options import Options
 from forest_garrote.predictor import Predictor
-from forest_garrote.tables import Table, read_inputs, table_from_frame
+from forest_garrote.tables import Table, read_inputs, table_from_columns, table_from_frame
 from forest_garrote.tables.names import find_columns
+from forest_garrote.tables.row_keys import read_row_keys
 from forest_garrote.training.fit import fit
-from forest_garrote.training_data import Dataset
+from forest_garrote.training_data import Dataset, RowKeys
 
 
 class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
@@ -81,7 +83,9 @@ class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
         parameters = signature(type(self)).parameters
         super().__setstate__({name: p.default for name, p in parameters.items()} | state)
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, time: Any = None
+    ) -> Self:
         """Grow the ensemble, and cut it down to patterns.
 
         Parameters
@@ -94,6 +98,12 @@ class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
         sample_weight : array-like of shape (n_samples,) or None, default=None
             Relative weights, which reach the trees, the Garrote and the report. None weighs all
             rows alike.
+        groups : array-like of shape (n_samples,) or None, default=None
+            Each row's subject. A subject's rows are then held out together, so that the report and
+            the intervals hold for new subjects.
+        time : array-like of shape (n_samples,) or None, default=None
+            Each row's date, or a number that orders the rows. The folds then hold out later rows,
+            and train on earlier ones.
 
         Returns
         -------
@@ -133,12 +143,13 @@ class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
             if sample_weight is None
             else column_or_1d(sample_weight, dtype=np.float64)
         )
-        check_consistent_length(X, y, weights)
+        check_consistent_length(X, y, weights, groups, time)
         table = table_to_fit(X, self.missing_values, self.ensemble)
         options = Options.parse(self._options(table))
         dataset = self._prepare(table, y, weights, target, options)
         if isinstance(self.ensemble, FrozenEstimator):
             dataset = as_frozen_saw_it(dataset, self.ensemble, X, table.names, weights > 0)
+        dataset = replace(dataset, keys=_read_keys(groups, time, weights > 0))
         is_given = not isinstance(self.ensemble, str)
         estimator = for_features(self.ensemble, table.names, dataset) if is_given else None
         model = fit(
@@ -312,6 +323,14 @@ class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.string = tags.input_tags.sparse = True
         return tags
+
+
+def _read_keys(groups: Any, time: Any, rows: Bools) -> RowKeys:
+    given = {name: own for name, own in (("groups", groups), ("time", time)) if own is not None}
+    if not given:
+        return RowKeys()
+    table = table_from_columns(given).take(np.flatnonzero(rows))
+    return read_row_keys(table, *(name if name in given else None for name in ("groups", "time")))
 
 
 def _warn(notes: Iterable[str]) -> None:

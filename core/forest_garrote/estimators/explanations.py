@@ -1,13 +1,14 @@
 """What `explain` and `reasons` return. Both print as short tables."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import overload
 
 import numpy as np
 
 from forest_garrote.arrays import Floats
 from forest_garrote.patterns import Pattern
-from forest_garrote.reading.reasons import Reason
+from forest_garrote.reading.reasons import Reason, Reasons
 from forest_garrote.reading.terminal import lay_out
 from forest_garrote.reading.words import amount, count_of, signed
 
@@ -63,8 +64,30 @@ class Explanation:
         return _table(f"Each row starts at {start}.", "pattern", lines, len(self.contributions))
 
 
-class ReasonTable(list[list[Reason]]):
-    """Each row's reasons, largest first."""
+class ReasonTable(Sequence[list[Reason]]):
+    """Each row's reasons, largest first. Their sentences are written when a row is read."""
+
+    def __init__(self, reasons: Reasons) -> None:
+        self._reasons = reasons
+
+    def __len__(self) -> int:
+        return len(self._reasons.outputs)
+
+    def __iter__(self) -> Iterator[list[Reason]]:
+        return ([Reason(**fields) for fields in row] for row in self._reasons)
+
+    @overload
+    def __getitem__(self, rows: int) -> list[Reason]: ...
+    @overload
+    def __getitem__(self, rows: slice) -> "ReasonTable": ...
+    def __getitem__(self, rows: int | slice) -> "list[Reason] | ReasonTable":
+        if isinstance(rows, slice):
+            return ReasonTable(self._reasons.take(rows))
+        row = range(len(self))[rows]
+        return next(iter(self[row : row + 1]))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and list(self) == list(other)
 
     def __repr__(self) -> str:
         lines = []

@@ -53,10 +53,13 @@ def residual_histogram(residuals: Floats, weights: Floats) -> Histogram:
     return Histogram(low=-reach, high=reach, shares=shares.round(5).tolist())
 
 
-def measure_noise(predicted: Floats, actual: Floats, weights: Floats) -> Noise:
-    """Residuals are divided by a scale that follows the prediction, and then ranked together."""
+def measure_noise(predicted: Floats, actual: Floats, weights: Floats, n_subjects: int) -> Noise:
+    """Residuals are divided by a scale that follows the prediction, and then ranked together.
+
+    A subject's rows err together, so a scale needs as many subjects as it otherwise needs rows.
+    """
     sizes = np.abs(actual - predicted)
-    bands = split_by(predicted, _ROWS_PER_SCALE, _MOST_SCALES)
+    bands = split_by(predicted, _ROWS_PER_SCALE * len(predicted) // n_subjects, _MOST_SCALES)
     middles = np.array([np.median(predicted[rows]) for rows in bands])
     scales = np.array([quantiles(sizes[rows], _LARGE, weights[rows]).mean() for rows in bands])
     scales = np.maximum(scales, 0.01 * sizes.mean()) if sizes.any() else np.ones(len(bands))

@@ -1,7 +1,7 @@
 """Each effect in one sentence, such as "price rises with area, by 420 from 20 to 240"."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,7 @@ from forest_garrote.reading.own_words import Outcome, name_value
 from forest_garrote.reading.words import join
 
 _WOBBLE = 0.2  # a turn against the trend is told if it is this share of the effect's range
+_TAIL = 0.04
 _CLEAR = 0.6  # the share of a pair's variance that a sentence on it must account for
 
 
@@ -38,12 +39,12 @@ class _Column:
     def is_line(self) -> bool:
         return self.feature.is_ordered and len(self.points) > 2
 
-    def at(self, place: int | np.intp) -> str:
-        """On a line, to three digits of its length."""
+    def at(self, place: int | np.intp, digits: int = 3) -> str:
+        """On a line, to so many digits of its length."""
         point = float(self.points[place])
         if self.is_line and self.feature.type == "number":
             point = round(
-                point, 2 - math.floor(math.log10(self.points[-1] / 2 - self.points[0] / 2))
+                point, digits - 1 - math.floor(math.log10(self.points[-1] / 2 - self.points[0] / 2))
             )
         return name_value(self.feature, point)
 
@@ -108,10 +109,29 @@ def _levels(outcome: Outcome, column: _Column, values: Floats) -> str:
     high, low = (column.at(np.lexsort((column.shares, own))[-1]) for own in (values, -values))
     if len(values) == 2:
         return f"is higher when {name} is {high} than when it is {low}, {by}"
+    for word, level, own in ("higher", high, values), ("lower", low, -values):
+        if np.count_nonzero(own > own.min() + 0.05 * np.ptp(own)) == 1:
+            return f"is {word} when {name} is {level} than otherwise, {by}"
     return f"is highest when {name} is {high} and lowest when it is {low}, {by}"
 
 
 def _curve(outcome: Outcome, column: _Column, values: Floats) -> str:
+    """Where the whole has no simple shape, the part that most rows lie in may have."""
+    upto = column.shares.cumsum() / column.shares.sum()
+    first, last = np.searchsorted(upto, [_TAIL, 1 - _TAIL]).tolist()
+    usual = slice(first, last + 1)
+    middle = replace(column, points=column.points[usual], shares=column.shares[usual])
+    low, high = column.at(values.argmin(), 2), column.at(values.argmax(), 2)
+    return (
+        _simple_curve(outcome, column, values)
+        or _simple_curve(outcome, middle, values[usual])
+        or f"goes up and down with {column.feature.name}, {outcome.by(float(np.ptp(values)))} "
+        f"from its lowest near {low} to its highest near {high}"
+    )
+
+
+def _simple_curve(outcome: Outcome, column: _Column, values: Floats) -> str | None:
+    """One that goes one way, or turns once."""
     name, reach = column.feature.name, float(np.ptp(values))
     span = f"from {column.at(0)} to {column.at(-1)}"
     for verb, curve in ("rises", values), ("falls", -values):
@@ -119,15 +139,14 @@ def _curve(outcome: Outcome, column: _Column, values: Floats) -> str:
             return f"{verb} with {name}, {outcome.by(curve[-1] - curve[0])} {span}"
     for verb, then, curve in ("rises", "falls", values), ("falls", "rises", -values):
         turn = int(curve.argmax())
-        if _rises(curve[: turn + 1], reach) and _rises(-curve[turn:], reach):
+        before, after = curve[turn] - curve[[0, -1]]
+        turns = _rises(curve[: turn + 1], reach) and _rises(-curve[turn:], reach)
+        if turns and min(before, after) > _WOBBLE * reach:
             return (
-                f"{verb} with {name} {outcome.by(curve[turn] - curve[0])} up to about "
-                f"{column.at(turn)}, and then {then} {outcome.by(curve[turn] - curve[-1])}"
+                f"{verb} with {name} {outcome.by(before)} up to about {column.at(turn, 2)}, "
+                f"and then {then} {outcome.by(after)}"
             )
-    return (
-        f"goes up and down with {name}, {outcome.by(reach)} from its lowest near "
-        f"{column.at(values.argmin())} to its highest near {column.at(values.argmax())}"
-    )
+    return None
 
 
 def _rises(curve: Floats, reach: float) -> bool:

@@ -14,6 +14,7 @@ from forest_garrote.reading.own_words import rule_in_words
 from forest_garrote.reading.sentence_parts import SentencePart, parts_of_pattern, parts_of_rule
 from forest_garrote.reading.terminal import lay_out
 from forest_garrote.reading.verdict import ensemble_name, judge, summarise_scores, warnings_of
+from forest_garrote.reading.verdict import measures as measures  # where release 0.1.0 had it
 from forest_garrote.reading.words import (
     amount,
     count_of,

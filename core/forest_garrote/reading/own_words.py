@@ -93,7 +93,8 @@ class Outcome:
         return f"by {amount(_roughly(abs(change)), 2)}{self.units}"
 
     def by_range(self, low: float, high: float) -> str:
-        return f"by {signed(_roughly(low), 2)} to {signed(_roughly(high), 2)}{self.units}"
+        ends = (end if abs(end) > 1e-3 * (high - low) else 0.0 for end in (low, high))
+        return f"by {' to '.join(signed(_roughly(end), 2) for end in ends)}{self.units}"
 
 
 def _roughly(number: float) -> float:

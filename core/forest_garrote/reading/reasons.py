@@ -52,7 +52,8 @@ def state(feature: Feature, code: float) -> str:
     """Such as "area is 71"."""
     is_unseen = cell_of(feature, code) is None and not math.isnan(code)
     value = "a level that training never saw" if is_unseen else name_value(feature, code)
-    return f"{feature.name} is {value}"
+    is_plain = feature.type == "number" and not feature.thousands  # it may be a postcode
+    return f"{feature.name} is {value.replace(',', '') if is_plain else value}"
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,10 @@ class Reasons:
         inputs = np.argsort(-np.abs(own), axis=1, kind="stable")[:, :top]
         values, own = (np.take_along_axis(table, inputs, axis=1) for table in (values, own))
         return cls(model, inputs, values, own, outputs)
+
+    def take(self, rows: slice) -> Self:
+        cells = self.values[rows], self.contributions[rows]
+        return type(self)(self.model, self.inputs[rows], *cells, self.outputs[rows])
 
     def __iter__(self) -> Iterator[list[dict[str, Any]]]:
         """Each row's reasons, with the fields of `Reason`."""

@@ -138,7 +138,11 @@ def _compare(own: Score, other: Score, margin: Margin, name: str) -> str:
 def _method(validation: Validation) -> str:
     rows = count_of(validation.n_rows, "row")
     capped = f", each on {validation.forest_rows:,} rows" if validation.forest_rows else ""
+    later = " and came later than the training rows" if "time" in validation.by else ""
+    unseen = (
+        "of subjects that were held out" if "groups" in validation.by else "which were held out"
+    )
     return (
-        f"All three were scored on the same {rows}, held out from their training. The forest has "
+        f"All three were scored on the same {rows}, {unseen}{later}. The forest has "
         f"{validation.forest_trees} fully grown trees{capped}, and is not tuned."
     )

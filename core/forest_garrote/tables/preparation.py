@@ -1,6 +1,6 @@
 """From a raw table to a `Dataset`, with every refusal that needs no fit."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from forest_garrote.tables.cells.spellings import quote, quote_some
 from forest_garrote.tables.column_types import read_features, without_markers
 from forest_garrote.tables.names import find_columns
 from forest_garrote.tables.options import NO_LIMITS, Limits
+from forest_garrote.tables.row_keys import read_row_keys
 from forest_garrote.tables.table import Table
 from forest_garrote.tables.targets import Target, read_target, read_weights, target_from_array
 from forest_garrote.training_data import Dataset
@@ -29,11 +30,13 @@ def prepare(
     *,
     task: Task | None = None,
     weight: str | None = None,
+    groups: str | None = None,
+    time: str | None = None,
     ignore: Sequence[str] | None = (),
     categorical: Sequence[str] | None = (),
     limits: Limits = NO_LIMITS,
 ) -> Dataset:
-    """Settle the task and each column's type. `target` and `weight` name columns."""
+    """Settle the task and each column's type. `target`, `weight` and the keys name columns."""
     warnings = list(table.warnings)
     limits.check_shape(table.n_rows, len(table.columns))
     if not table.n_rows:
@@ -45,10 +48,20 @@ def prepare(
     [target] = find([target], "named as the target")
     weighing = find([] if weight is None else [weight], "named by the option 'weight'")
     ignored = {*find(ignore, "named by the option 'ignore'")} - {*weighing}
+    groups, time = (
+        None if name is None else find([name], f"named by the option {option!r}")[0]
+        for option, name in (("groups", groups), ("time", time))
+    )
     asked = find(categorical, "named by the option 'categorical'")
-    if target in ignored or target in weighing:
-        option = "ignore" if target in ignored else "weight"
+    named: dict[str, Collection[str | None]] = {
+        "ignore": ignored,
+        "weight": weighing,
+        "groups": [groups],
+        "time": [time],
+    }
+    for option in (option for option, names in named.items() if target in names):
         raise OptionError(f"Option {option!r} names {quote(target)}, which is the target.")
+    unused, ignored = {target, *weighing, groups, *ignored}, ignored - {groups, time}
     if task is None and (target in asked or target in table.categorical):
         task = "classification"
 
@@ -64,11 +77,14 @@ def prepare(
             f"{table.n_rows}."
         )
     _check_target(target, outcome, limits)
-    names = [name for name in table.columns if name != target and name not in weighing]
+    names = [name for name in table.columns if name not in unused]
     features, values = read_features(table, names, asked, limits, warnings, by_name=True)
     if row_width:
         features = tuple(f.model_copy(update={"row_width": row_width}) for f in features)
-    return Dataset(features, values, target, outcome.y, weights, outcome.classes, tuple(warnings))
+    keys = read_row_keys(table, groups, time)
+    return Dataset(
+        features, values, target, outcome.y, weights, outcome.classes, tuple(warnings), keys
+    )
 
 
 def prepare_xy(

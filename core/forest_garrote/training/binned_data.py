@@ -49,7 +49,7 @@ class BinnedData(Sample):
         dataset = merge_copies(dataset)
         encoding = encode(dataset.features, dataset.values)
         n_classes = None if dataset.classes is None else len(dataset.classes)
-        loss = choose_loss(dataset.y, dataset.weights, n_classes)
+        loss = replace(choose_loss(dataset.y, dataset.weights, n_classes), keys=dataset.keys)
         bins, codes = encoding.bin(dataset.values), encoding.of_codes.bin(dataset.values)
         return cls(encoding, bins, codes, loss, dataset)
 

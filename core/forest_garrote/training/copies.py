@@ -30,6 +30,7 @@ def expand_counts(dataset: Dataset) -> Dataset:
         y=dataset.y[rows],
         weights=(counts / n_copies)[rows],
         warnings=(*dataset.warnings, note),
+        keys=dataset.keys.take(rows),
     )
 
 
@@ -39,7 +40,7 @@ def merge_copies(dataset: Dataset) -> Dataset:
     A copy in another fold would reward a model for memorising. In a table of a few discrete
     columns, equal rows are separate observations, and they stay apart.
     """
-    columns = [dataset.y, *dataset.values.T]
+    columns = [dataset.y, *dataset.values.T, *dataset.keys.given.values()]
     order, is_first = _sort_rows(columns)
     firsts = order[is_first]
     if len(firsts) < len(order) and _pairs_by_chance([c[firsts] for c in columns]) < 0.1:
@@ -47,7 +48,8 @@ def merge_copies(dataset: Dataset) -> Dataset:
     else:
         weights = dataset.weights[order]
     values = dataset.values.T.take(order, axis=1).T
-    return replace(dataset, values=values, y=dataset.y[order], weights=weights)
+    y, keys = dataset.y[order], dataset.keys.take(order)
+    return replace(dataset, values=values, y=y, weights=weights, keys=keys)
 
 
 def _sort_rows(columns: list[Floats]) -> tuple[Ints, Bools]:

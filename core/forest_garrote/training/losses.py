@@ -15,6 +15,7 @@ from sklearn.metrics import roc_auc_score
 
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.report import Metric, Score
+from forest_garrote.training_data import NO_KEYS, RowKeys
 
 _FLOOR = 0.03
 _GRID = 2.0**30
@@ -39,15 +40,16 @@ class Loss(ABC):
     origin: float = 0.0
     unit: float = 1.0
     """A score times `unit`, plus `origin`, is what the model publishes."""
+    keys: RowKeys = NO_KEYS
 
     metric: ClassVar[Metric]
     is_quadratic: ClassVar[bool] = False
     """Whether one Newton step reaches the optimum."""
 
     def on(self, rows: Ints) -> Self:
-        weights = self.weights[rows]
+        targets, weights = self.targets.take(rows, axis=1), self.weights[rows]
         return replace(
-            self, targets=self.targets.take(rows, axis=1), weights=weights / weights.sum()
+            self, targets=targets, weights=weights / weights.sum(), keys=self.keys.take(rows)
         )
 
     def __len__(self) -> int:

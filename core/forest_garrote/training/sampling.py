@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from forest_garrote.arrays import Ints
+from forest_garrote.training.keyed_folds import assign_by_keys, forward_folds
 from forest_garrote.training.losses import Loss
 
 NEVER_HELD = -1
@@ -26,15 +27,22 @@ def make_splits(loss: Loss, n_folds: int | None, seed: int) -> list[Split]:
         return [whole]
     n_used = n_folds or (5 if n_rows <= 2_000 else 3 if n_rows <= 25_000 else 1)
     folds = assign_folds(loss, n_parts, np.random.default_rng(seed))
+    if (times := loss.keys.times) is not None:
+        parts = forward_folds(times, None if loss.keys.groups is None else folds, n_used)
+    else:
+        used = np.unique(folds[folds != NEVER_HELD])[:n_used]
+        parts = [(folds != fold, folds == fold) for fold in used]
     return [whole] + [
-        Split(np.flatnonzero(folds != fold), subsample(np.flatnonzero(folds == fold), _MOST_HELD))
-        for fold in np.unique(folds[folds != NEVER_HELD])[:n_used]
+        Split(np.flatnonzero(train), subsample(np.flatnonzero(held), _MOST_HELD))
+        for train, held in parts
     ]
 
 
 def assign_folds(loss: Loss, n_folds: int, rng: np.random.Generator) -> Ints:
     """Each row's fold. The folds get equal shares of each class, or of each range of the target."""
     strata, never_held = loss.strata(n_folds)
+    if (folds := assign_by_keys(loss.keys, strata, n_folds, rng)) is not None:
+        return folds
     folds = np.empty(len(loss), np.int64)
     folds[np.lexsort((rng.random(len(loss)), strata))] = np.arange(len(loss)) % n_folds
     folds[never_held] = NEVER_HELD

@@ -35,6 +35,10 @@ class JobOptions(ImportOptions):
     """regression or classification, or left out to infer it from the target"""
     weight: str | None = None
     """the name of a column of row weights"""
+    groups: str | None = None
+    """the name of a column of subjects, each of whose rows are held out together"""
+    time: str | None = None
+    """the name of a column of dates or numbers, so that the later rows are held out"""
     ignore: tuple[str, ...] | None = None
     """a list of columns to leave out"""
     wait: Annotated[float, Field(ge=0, le=86_400)] = 0

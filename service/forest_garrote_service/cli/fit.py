@@ -34,6 +34,14 @@ def fit(
     weight: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="A column of row weights.")
     ] = None,
+    groups: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Subjects, whose rows are held out together."),
+    ] = None,
+    time: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Dates or numbers. Later rows are held out."),
+    ] = None,
     ignore: Annotated[
         list[str] | None, typer.Option(metavar="A,B", help="Columns to leave out.")
     ] = None,
@@ -54,6 +62,8 @@ def fit(
         target,
         task=task,
         weight=weight,
+        groups=groups,
+        time=time,
         ignore=[str(column) for column in read_list(ignore or (), table.names)],
         categorical=options.categorical,
     )

@@ -46,6 +46,9 @@ def assess(
     validation = Validation(
         n_folds=len(folds),
         n_rows=len(held.rows),
+        by=tuple(
+            by for by, keys in zip(("groups", "time"), given.keys, strict=True) if keys is not None
+        ),
         forest_trees=forest.n_trees,
         forest_rows=forest.most_rows,
         margins=Margins(constant=held.margin(constant), random_forest=held.margin(grown)),
@@ -57,7 +60,9 @@ def assess(
     if given.classes:
         return found(held.of_classes(given), None, ())
     [predicted], weights = held.expected, held.loss.weights
-    noise = bands.measure_noise(predicted, held.actual, weights)
+    groups = held.loss.keys.groups
+    n_subjects = len(held.rows if groups is None else np.unique(groups))
+    noise = bands.measure_noise(predicted, held.actual, weights, n_subjects)
     return found(held.of_regression(), noise, bands.ranked(abs(held.actual - predicted), weights))
 
 
@@ -82,6 +87,8 @@ class _HeldOut:
 
     def _luck(self, gaps: Floats) -> float:
         parts = self.loss.weights * (gaps - gaps @ self.loss.weights)
+        if (groups := self.loss.keys.groups) is not None:  # a subject's rows are one draw
+            parts = np.bincount(groups.astype(np.int64), parts).astype(np.float64)
         return _STANDARD_ERRORS * float(np.linalg.norm(parts))
 
     def of_regression(self) -> Diagnostics:

@@ -19,7 +19,7 @@ _NEARLY_ALL = {"regression": 0.98, "classification": 0.95}
 _MOST_COLUMNS, _LONGEST_KEY = 100, 4
 _GROUPED, _CONSTANT, _ALIKE = 0.7, 0.95, 0.2
 _SUBJECTS = ("subject", "patient", "participant", "person", "customer", "user")
-_FLATTERY = 0.2
+_FLATTERY = 0.12
 
 
 def suspicions(data: BinnedData, ranking: Sequence[str]) -> Iterator[str]:
@@ -40,6 +40,8 @@ def suspicions(data: BinnedData, ranking: Sequence[str]) -> Iterator[str]:
                 f"Column {name!r} alone predicts {dataset.target!r} almost perfectly. If it is "
                 "only known once the target is, leave it out with the option 'ignore'."
             )
+    if dataset.keys.given:
+        return
     shared, groups = _grouping(codes, targets)
     if shared and (_names_subjects(shared[0]) or _flattery(data, rows, groups) >= _FLATTERY):
         repeated = _has_twin(groups).mean()

@@ -10,13 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from forest_garrote.arrays import Bins, Bools, Floats
+from forest_garrote.arrays import Bins, Bools, Floats, Ints
 from forest_garrote.training.binned_data import Sample
 from forest_garrote.training.binning import MAX_BINS, Encoded
-from forest_garrote.training.sampling import subsample
+from forest_garrote.training.sampling import assign_folds, subsample
 
 _MAX_CELLS, _MIN_ROWS = 1 << 21, 1000
 _WIDE_DUMMY = 4.0  # the same for each level, so that the rarer ones are shrunk more
+_FOLDS = 5
 _TAIL = 0.01
 _BENDS = 0.5 * 3**0.5, 0.5 * 5**0.5, 0.3 * 7**0.5  # the sizes of the polynomials in the ranks
 _PENALTIES = np.geomspace(1e-4, 1e3, 15).tolist()
@@ -42,7 +43,10 @@ def fit_curves(sample: Sample, may_bend: Bools) -> tuple[Curves, Floats]:
     terms = list(_list_terms(part, may_bend))
     design = np.reshape([table[part.bins[index]] for index, table in terms], (-1, len(part)))
     means = loss.mean(loss.constant())[:, None]
-    slopes, fitted = _ridge(design * roots, (loss.targets - means) / loss.variance(means) * roots)
+    goals = (loss.targets - means) / loss.variance(means) * roots
+    # Left out alone, a row would be predicted by its own subject, or by its neighbours in time.
+    folds = assign_folds(loss, _FOLDS, np.random.default_rng(0)) if loss.keys.given else None
+    slopes, fitted = _ridge(design * roots, goals, folds)
 
     curves = Curves(np.zeros((len(slopes), len(part.bins), MAX_BINS)))
     for (index, table), own in zip(terms, slopes.T, strict=True):
@@ -89,8 +93,8 @@ def _spread(values: Floats, shares: Floats) -> float:
     return spread if spread > 1e-13 else np.inf
 
 
-def _ridge(design: Floats, goals: Floats) -> tuple[Floats, Floats]:
-    """The slopes and the leave-one-out fit, at the penalty where that fit is best."""
+def _ridge(design: Floats, goals: Floats, folds: Ints | None = None) -> tuple[Floats, Floats]:
+    """The slopes, and each row's fit without it or its fold, at the penalty where that is best."""
     is_wide = len(design) > design.shape[1]
     sizes, vectors = np.linalg.eigh(design.T @ design if is_wide else design @ design.T)
     sizes, vectors = sizes[sizes > 1e-9], vectors[:, sizes > 1e-9]
@@ -98,9 +102,22 @@ def _ridge(design: Floats, goals: Floats) -> tuple[Floats, Floats]:
     along, squares = goals @ basis, np.square(basis)
 
     def leave_out(penalty: float) -> Floats:
+        if folds is not None:
+            return _leave_folds_out(basis, goals, folds, penalty / sizes)
         kept = sizes / (sizes + penalty)
         leverages = np.minimum(squares @ kept + 1 / len(basis), 1 - 1e-6)
         return np.asarray(goals - (goals - (along * kept) @ basis.T) / (1 - leverages))
 
     penalty = min(_PENALTIES, key=lambda each: float(np.square(goals - leave_out(each)).sum()))
     return (along / (sizes + penalty)) @ basis.T @ design.T, leave_out(penalty)
+
+
+def _leave_folds_out(basis: Floats, goals: Floats, folds: Ints, penalties: Floats) -> Floats:
+    """The columns of `basis` are orthonormal, so a fold's rows are simply taken from the sums."""
+    fitted, along = np.empty_like(goals), goals @ basis
+    for fold in np.unique(folds):
+        rows = folds == fold
+        gram = np.diag(1 + penalties) - basis[rows].T @ basis[rows]
+        slopes = np.linalg.solve(gram, (along - goals[:, rows] @ basis[rows]).T)
+        fitted[:, rows] = (basis[rows] @ slopes).T
+    return fitted

@@ -81,6 +81,8 @@ def _submit(upload: Upload, key: str | None, context: Context) -> ModelRecord:
         str(job.target),
         task=job.task,
         weight=job.weight,
+        groups=job.groups,
+        time=job.time,
         ignore=job.ignore,
         categorical=options.categorical,
         limits=context.limits,

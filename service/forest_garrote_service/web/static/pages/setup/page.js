@@ -7,6 +7,7 @@ import { action, notice, pending, warnings } from "../../parts/notices.js";
 import { asksFor, readOptions } from "../../parts/read-options.js";
 import { count, ENSEMBLES } from "../../words.js";
 import { columnChoices } from "./columns.js";
+import { meaningChoices } from "./meaning.js";
 
 const TASKS = [
   ["", "Decide from the target"],
@@ -32,7 +33,13 @@ function setupForm(file) {
   const [size, findings, outcome] = [h("small"), h("div.slot"), h("div.slot")];
   const reading = readOptions(read);
   const columns = columnChoices(reading.remedy);
-  const target = h("select", { onchange: () => columns.setTarget(names[target.selectedIndex]) });
+  const meaning = meaningChoices();
+  const target = h("select", {
+    onchange: () => {
+      columns.setTarget(names[target.selectedIndex]);
+      meaning.setTarget(names[target.selectedIndex]);
+    },
+  });
   const task = select(TASKS);
   const ensemble = select(SOURCES);
   const most = h("input", { type: "number", min: 1, placeholder: "No limit" });
@@ -70,6 +77,7 @@ function setupForm(file) {
     );
     target.selectedIndex = names.includes(chosen) ? names.indexOf(chosen) : names.length - 1;
     columns.show(preview, names[target.selectedIndex]);
+    meaning.show(preview, names[target.selectedIndex]);
     fill(size, `${count(preview.n_rows, "row")}, ${count(names.length, "column")}`);
     const problems = new Set(preview.columns.map((column) => column.problem).filter(Boolean));
     fill(findings, warnings([...[...problems].slice(0, 3), ...preview.warnings], remedy));
@@ -83,6 +91,7 @@ function setupForm(file) {
       max_patterns: most.value,
       name: name.value.trim(),
       ...columns.values(),
+      ...meaning.values(),
       ...reading.values(),
     };
     const model = await fetchJson("models", upload(file, options));
@@ -100,6 +109,7 @@ function setupForm(file) {
     ),
     field("Max patterns", most, "Fewer are easier to read, and may cost accuracy."),
     field("Name", name, "Training again under a name makes its next version."),
+    meaning.node,
     h("button.primary", "Train the model"),
     outcome,
   );
