@@ -1,11 +1,14 @@
 """How hot loops are compiled, and how they share the cores."""
 
+import logging
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 from forest_garrote.arrays import Ints
@@ -15,26 +18,64 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_SETTINGS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
+_SETTINGS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+
+logger = logging.getLogger(__name__)
 
 
 def kernel(function: Function) -> Function:
     """Compile with Numba: cached on disk, and free of the GIL so that threads can share it."""
-    return cast(Function, numba.njit(**_SETTINGS)(function))
+    return kernel_for(None)(function)
 
 
 def summing_kernel(function: Function) -> Function:
     """A `kernel` that may add in any order, so that its sums compile to vector code."""
-    return cast(Function, numba.njit(fastmath={"reassoc", "nsz"}, **_SETTINGS)(function))
+    return cast(
+        Function,
+        numba.njit(fastmath={"reassoc", "nsz"}, cache=_can_cache(function), **_SETTINGS)(function),
+    )
 
 
 def kernel_for(signature: Any) -> Callable[[Function], Function]:
     """Like `kernel`, but compiled on import and for these types alone, so no call ever waits."""
 
     def compile_now(function: Function) -> Function:
-        return cast(Function, numba.njit(signature, **_SETTINGS)(function))
+        compiler = numba.njit(signature, cache=_can_cache(function), **_SETTINGS)
+        return cast(Function, compiler(function))
 
     return compile_now
+
+
+def _can_cache(function: Callable[..., Any]) -> bool:
+    try:
+        FunctionCache(function)  # type: ignore[no-untyped-call]
+    except RuntimeError:  # Numba has found no folder that it may write to
+        return False
+    return True
+
+
+class _Announcer(event.Listener):
+    """Says once what the wait is for. Numba tells it of no kernel that comes from the cache."""
+
+    has_spoken = False
+
+    def on_start(self, event: Any) -> None:
+        function = event.data["dispatcher"].py_func
+        if self.has_spoken or not str(function.__module__).startswith("forest_garrote."):
+            return
+        self.has_spoken = True
+        logger.warning(
+            "Forest Garrote is compiling its code for this machine, which can take a minute. %s",
+            "Later runs load it from a cache."
+            if _can_cache(function)
+            else "To do so only once, set NUMBA_CACHE_DIR to a folder that it may write to.",
+        )
+
+    def on_end(self, event: Any) -> None:
+        """The work that follows speaks for itself."""
+
+
+event.register("numba:compile", _Announcer())  # type: ignore[no-untyped-call]
 
 
 def _take_ticket(_: Any, counter: Any) -> Any:
