@@ -24,6 +24,7 @@ from forest_garrote_service import web
 from forest_garrote_service.api import openapi
 from forest_garrote_service.api.context import Context
 from forest_garrote_service.api.guard import Guard
+from forest_garrote_service.api.intake import Intake
 from forest_garrote_service.api.observer import Observer
 from forest_garrote_service.api.problems import Problems, to_reply
 from forest_garrote_service.api.routes import (
@@ -97,6 +98,7 @@ def create_app(settings: Settings) -> ASGIApp:
 def _wrap(app: ASGIApp, settings: Settings, metrics: Metrics) -> ASGIApp:
     """The layers around FastAPI, from the inside out."""
     app = Shortcut(HeadAsGet(app), [predict.router, open_inference.router])
+    app = Intake(app, settings.in_flight_bytes, settings.body_stall_seconds)
     app = Guard(
         app,
         keys=[key.get_secret_value() for key in settings.api_keys],

@@ -3,7 +3,15 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ByteSize, Field, SecretStr, ValidationError, field_validator
+from pydantic import (
+    BeforeValidator,
+    ByteSize,
+    Field,
+    SecretStr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from forest_garrote.record import first_problem
@@ -55,6 +63,8 @@ class Settings(BaseSettings):
     allowed_origins: Names = ()
 
     max_body_bytes: Size = ByteSize(2**30)
+    max_in_flight_bytes: Size | None = None
+    body_stall_seconds: Annotated[Seconds, Field(gt=0)] = 30
     max_unpacked_bytes: Size = ByteSize(4 * 2**30)
     max_rows: Count = 10_000_000
     max_columns: Count = 50_000
@@ -80,6 +90,20 @@ class Settings(BaseSettings):
             name, _, reason = first_problem(error).partition(": ")
             raise SettingsError(f"{PREFIX}{name.upper()} is not valid: {reason}.") from None
 
+    @field_validator("port", mode="before")
+    @classmethod
+    def _ignore_service_link(cls, port: Any) -> Any:
+        """Kubernetes sets this variable to the address of any Service named forest-garrote."""
+        is_link = isinstance(port, str) and port.startswith(("tcp://", "udp://", "sctp://"))
+        return cls.model_fields["port"].default if is_link else port
+
+    @field_validator("max_in_flight_bytes")
+    @classmethod
+    def _hold_one_body(cls, size: int | None, info: ValidationInfo) -> int | None:
+        if size is not None and size < info.data.get("max_body_bytes", 0):
+            raise ValueError(f"it must be at least {PREFIX}MAX_BODY_BYTES")
+        return size
+
     @field_validator("log_level", mode="before")
     @classmethod
     def _ignore_case(cls, level: Any) -> Any:
@@ -94,6 +118,10 @@ class Settings(BaseSettings):
         if not separator or scheme.partition("+")[0] not in ("postgres", "postgresql"):
             raise ValueError("it must start with postgresql://, or be unset for SQLite")
         return SecretStr(f"postgresql://{rest}")
+
+    @property
+    def in_flight_bytes(self) -> int:
+        return self.max_in_flight_bytes or 4 * self.max_body_bytes
 
     @property
     def limits(self) -> "Limits":

@@ -22,6 +22,7 @@ def test_flags_win_over_the_environment(monkeypatch):
         ("API_KEYS", " , "),
         ("JOB_SECONDS", "nan"),
         ("MAX_BODY_BYTES", "lots"),
+        ("MAX_IN_FLIGHT_BYTES", "1MiB"),
         ("DATABASE_URL", "mysql://me:hunter2@127.0.0.1/db"),
     ],
 )
@@ -36,3 +37,8 @@ def test_a_bad_setting_is_named_and_not_quoted(monkeypatch, name, value):
 def test_the_usual_postgresql_urls_are_understood(scheme):
     url = Settings(database_url=f"{scheme}://127.0.0.1/db").database_url
     assert url.get_secret_value() == "postgresql://127.0.0.1/db"
+
+
+def test_the_address_that_kubernetes_puts_in_the_port_is_ignored(monkeypatch):
+    monkeypatch.setenv(PREFIX + "PORT", "tcp://127.0.0.1:80")
+    assert Settings.load().port == 8000

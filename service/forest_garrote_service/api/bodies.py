@@ -1,13 +1,15 @@
-"""Request headers, and bodies within the size limit however they are sent."""
+"""Request headers, and bodies within the limits on size and time however they are sent."""
 
+import asyncio
 import io
 
 from anyio import to_thread
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
-from starlette.types import Scope
+from starlette.types import Message, Scope
 
 from forest_garrote.tables.formats.compression import DamagedStreamError, decompress
+from forest_garrote_service.api.intake import Share, share_of
 
 
 def header(scope: Scope, name: bytes) -> str:
@@ -24,28 +26,45 @@ async def read_body(request: Request, limit: int) -> bytes:
     if encoding not in ("identity", "gzip", "x-gzip", "deflate"):
         detail = f"Content-Encoding {encoding!r} is not supported. Use gzip or deflate."
         raise HTTPException(415, detail, {"Accept-Encoding": "gzip, deflate"})
-    if int(header(request.scope, b"content-length") or 0) > limit:
+    share = share_of(request.scope)
+    announced = int(header(request.scope, b"content-length") or 0)
+    if announced > limit:
         raise _too_large(limit)
+    share.check_room(announced)
 
-    body = io.BytesIO()  # grows in place, so the body is never held twice
-    while True:
-        message = await request.receive()
-        if message["type"] == "http.disconnect":
-            raise ClientDisconnect
-        body.write(message.get("body", b""))
-        if body.tell() > limit:
-            raise _too_large(limit)
-        if not message.get("more_body"):
-            break
+    # Closing frees a refused body at once, though the error's traceback still refers to it.
+    with io.BytesIO() as body:  # grows in place, so the body is never held twice
+        while True:
+            message = await _receive(request, share.intake.stall_seconds)
+            body.write(message.get("body", b""))
+            if body.tell() > limit:
+                raise _too_large(limit)
+            share.grow_to(body.tell())
+            if not message.get("more_body"):
+                break
+        data = body.getvalue()
     if encoding == "identity":
-        return body.getvalue()
-    return await to_thread.run_sync(_unpack, body.getvalue(), encoding, limit)
+        return data
+    return await to_thread.run_sync(_unpack, data, encoding, limit, share)
 
 
-def _unpack(data: bytes, encoding: str, limit: int) -> bytes:
+async def _receive(request: Request, seconds: float) -> Message:
+    try:
+        async with asyncio.timeout(seconds):
+            message = await request.receive()
+    except TimeoutError:
+        detail = f"No more of the body came for {seconds:g} s (body_stall_seconds)."
+        raise HTTPException(408, detail, {"Connection": "close"}) from None
+    if message["type"] == "http.disconnect":
+        raise ClientDisconnect
+    return message
+
+
+def _unpack(data: bytes, encoding: str, limit: int, share: Share) -> bytes:
     def check_size(size: int) -> None:
         if size > limit:
             raise _too_large(limit, " once unpacked")
+        share.grow_to(size)
 
     try:
         return decompress(data, "deflate" if encoding == "deflate" else "gzip", check_size)

@@ -20,6 +20,7 @@ from forest_garrote.tables import ReadOptions, prepare
 from forest_garrote_service.api import openapi
 from forest_garrote_service.api.bodies import read_body
 from forest_garrote_service.api.context import Context, Shared
+from forest_garrote_service.api.intake import share_of
 from forest_garrote_service.api.options import TRAINING, Given, ImportOptions, JobOptions
 from forest_garrote_service.api.replies import record_reply
 from forest_garrote_service.api.uploads import Upload, open_form, query_pairs, receive_upload
@@ -53,6 +54,7 @@ async def train(request: Request, context: Shared, key: RetryKey = None) -> Resp
     model = await context.compute(partial(_submit, upload, key, context))
     wait = upload.given.read(JobOptions).wait
     del upload  # waiting may take hours
+    share_of(request.scope).release()
     logger.info("Job accepted", extra={"model_id": model.id})
     if not wait:
         return _created(model, 202, context)
