@@ -124,6 +124,8 @@ FIVE = FEATURES.head(5)
     [
         {"json": {"dataframe_split": {"columns": FIVE.columns, "data": FIVE.rows(), "index": [0]}}},
         {"json": {"dataframe_split": {"data": FIVE.rows()}}},
+        {"json": {"dataframe_split": {"columns": [0, 1, 2], "data": FIVE.rows()}}},
+        {"json": {"dataframe_records": [dict(enumerate(row)) for row in FIVE.rows()]}},
         {"json": {"dataframe_records": ROWS}},
         {"json": {"instances": ROWS}},
         {"json": {"instances": FIVE.rows()}},
@@ -143,6 +145,7 @@ def test_mlflow_payloads(client, regressor, request_):
         ({"instances": ROWS, "inputs": ROWS}, "exactly one"),
         ({"instances": [[1, 2]]}, "'area', 'age', 'town'"),
         ({"inputs": {"area": [1, 2], "age": [1]}}, "'age'"),
+        ({"dataframe_split": {"columns": [0, 1], "data": [[1, 2]]}}, "'area', 'age', 'town'"),
         ({"dataframe_split": []}, "'data'"),
     ],
 )

@@ -26,6 +26,10 @@ def open_payload(
         raise DataError("'params' must be an object.")
 
     rows, columns = _to_rows(keys[0], document[keys[0]], limits)
+    if _are_places(columns, model):
+        columns = None
+    elif rows and isinstance(rows[0], dict) and _are_places([*rows[0]], model):
+        rows, columns = [_in_order(row) for row in rows], None
     if columns is None and rows and not isinstance(rows[0], dict):
         rows, columns = _by_position(rows, model)
     given = Given([*query, *params.items()])
@@ -48,6 +52,20 @@ def _to_rows(key: str, payload: Any, limits: Limits) -> tuple[list[Any], Any]:
             raise DataError(f"Column {name!r} {fault}.", name)
         limits.check_shape(len(cells), len(columns))
     return [list(row) for row in zip(*columns, strict=True)], list(payload)
+
+
+def _are_places(names: Any, model: Model) -> bool:
+    """pandas numbers the columns of a frame without names, and MLflow sends those numbers."""
+    if not isinstance(names, list) or not names:
+        return False
+    is_numbered = all(str(name) == str(place) for place, name in enumerate(names))
+    return is_numbered and set(map(str, names)).isdisjoint(column_order(model))
+
+
+def _in_order(row: Any) -> list[Any]:
+    """The cells of a record whose keys are places. One that has other keys gives too few."""
+    keys = map(str, range(len(row))) if isinstance(row, dict) else ()
+    return [row[key] for key in keys if key in row]
 
 
 def _by_position(rows: list[Any], model: Model) -> tuple[list[Any], list[str]]:
