@@ -6,7 +6,6 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import ExitStack, closing
-from pathlib import Path
 
 import psycopg
 import pytest
@@ -15,9 +14,10 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from procrastinate.schema import SchemaManager
 
+from forest_garrote_service import job_input
 from forest_garrote_service.errors import SettingsError, StorageError
 from forest_garrote_service.settings import Settings
-from forest_garrote_service.store import Store, schema
+from forest_garrote_service.store import Idempotency, Store, schema
 from forest_garrote_service.store.postgres import QueueConnection
 from forest_garrote_service.store.sqlite import FILE_NAME
 from tests.service_harness import wait_for
@@ -42,10 +42,60 @@ def test_the_migrations_make_the_schema(store):
         assert compare_metadata(context, schema.metadata) == []
 
 
-def test_the_queue_schema_is_the_one_that_the_migrations_know():
-    """A Procrastinate with a later script needs a migration that applies it to old databases."""
-    scripts = Path(SchemaManager.get_migrations_path()).glob("*.sql")
-    assert max(scripts).name.startswith("03.04.00_50")
+def test_a_procrastinate_with_other_tables_is_refused(postgres, tmp_path, monkeypatch):
+    (tmp_path / "03.11.00_01_pre_add_a_column.sql").touch()
+    monkeypatch.setattr(SchemaManager, "get_migrations_path", lambda: tmp_path)
+    settings = Settings(database_url=postgres.new_database())
+    with pytest.raises(SettingsError, match="Procrastinate"), Store(settings):
+        pass
+
+
+def test_an_old_sqlite_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 34, 1))
+    with pytest.raises(SettingsError, match=r"needs 3\.35"), Store(Settings(data_dir=tmp_path)):
+        pass
+
+
+def test_an_encoding_must_hold_every_name(postgres):
+    with Store(Settings(database_url=postgres.new_database("SQL_ASCII"))) as store:
+        assert submit(store, "Łódź \U0001f332") == store.get("Łódź \U0001f332")
+    settings = Settings(database_url=postgres.new_database("LATIN1"))
+    with pytest.raises(SettingsError, match="LATIN1"), Store(settings):
+        pass
+
+
+def test_no_statement_is_prepared_since_a_pooler_would_lose_it(postgres):
+    with Store(Settings(database_url=postgres.new_database())) as store:
+        for _ in range(8):
+            submit(store)
+        with store.database.write() as connection:
+            for _ in range(8):
+                assert not connection.scalar(sa.text("SELECT count(*) FROM pg_prepared_statements"))
+
+
+@pytest.mark.parametrize("is_retry", [False, True])
+def test_a_slow_upload_holds_up_no_other(postgres, monkeypatch, is_retry):
+    key, pack, quick = Idempotency("key", "same"), job_input.pack, []
+
+    def pack_slowly(*arguments):
+        monkeypatch.setattr(job_input, "pack", pack)
+        yield from pack(*arguments)
+        quick.append(submit(store, "a", key if is_retry else None))
+
+    with Store(Settings(database_url=postgres.new_database())) as store:
+        monkeypatch.setattr(job_input, "pack", pack_slowly)
+        slow = submit(store, "a", key)
+        assert (quick[0].version, slow.version) == (1, 1 if is_retry else 2)
+        assert count_rows(store, schema.models) == slow.version
+
+
+def test_a_wait_for_a_lock_is_not_blamed_on_the_network(postgres, monkeypatch):
+    with Store(Settings(database_url=postgres.new_database())) as store:
+        monkeypatch.setattr("forest_garrote_service.store.postgres._LOCK_SECONDS", 0.05)
+        with store.database.write() as connection:
+            store.database.lock(connection, "add")
+            with pytest.raises(StorageError, match="too busy"):
+                submit(store)
 
 
 def test_replicas_may_start_together(settings, database_url):

@@ -10,6 +10,7 @@ from forest_garrote import model_file
 from forest_garrote.errors import OptionError
 from forest_garrote.features import Feature
 from forest_garrote_service import errors
+from forest_garrote_service.settings import Settings
 from forest_garrote_service.store import Idempotency, Store, check_name, schema
 from tests.store.databases import (
     QUICK,
@@ -144,3 +145,23 @@ def test_a_damaged_model_does_not_affect_the_others(store, junk):
     assert store.file(sound) == model_file.dumps(small_model())
     store.delete(damaged)
     assert count_rows(store, schema.model_files) == 1
+
+
+def test_a_damaged_model_shows_as_failed_until_its_file_is_put_back(store):
+    model = store.add_model(small_model(), "price")
+    for content, status in [(b"junk", "failed"), (store.file(model.id), "ready")]:
+        with store.database.write() as connection:
+            connection.execute(schema.model_files.update(), {"content": content})
+        record = store.get("price")
+        assert (record.status, "damaged" in str(record.error)) == (status, status == "failed")
+        assert store.page(status=status).models == [record]
+        assert store.counts()[status] == 1
+
+
+def test_a_queued_job_says_what_it_waits_for(tmp_path):
+    with Store(Settings(data_dir=tmp_path)) as store:
+        job = submit(store)
+        store.runs.announce(job.id, "waiting for the compiler")
+        assert store.get(job.id).stage == "waiting for the compiler"
+        store.runs.release(claim(store, job.id))
+        assert store.get(job.id).stage == job.stage == "waiting for its turn"

@@ -24,6 +24,7 @@ Result = TypeVar("Result")
 TICK_SECONDS = 0.25
 """How often a job's limits and lease are checked, and its progress is stored."""
 _STUCK_SECONDS = 60
+_WARMING = "waiting for the training code, which takes about a minute to compile after an install"
 
 logger = logging.getLogger(__name__)
 
@@ -52,6 +53,8 @@ class Supervisor:
         """Whether that settles the job for this runner. If not, it is queued again."""
         run = Run(model_id, secrets.token_hex(8))
         try:
+            if not self._launcher.warm_up():
+                self._insist(lambda: self._runs.announce(model_id, _WARMING))
             while not self._launcher.warm_up(TICK_SECONDS):
                 self._pause(0)
             self._pause(0)

@@ -18,7 +18,13 @@ from forest_garrote_service.jobs.supervisor import TICK_SECONDS, Supervisor
 from forest_garrote_service.logs import configure_logging
 from forest_garrote_service.settings import Settings
 from forest_garrote_service.store import Store
-from forest_garrote_service.store.postgres import TASK, PostgreSQL, QueueConnection, lock_key
+from forest_garrote_service.store.postgres import (
+    CONNECTION_ARGUMENTS,
+    TASK,
+    PostgreSQL,
+    QueueConnection,
+    lock_key,
+)
 
 _RECONNECT_SECONDS = 1
 _LOST = procrastinate.exceptions.ConnectorException, psycopg.Error
@@ -85,6 +91,7 @@ class Worker:
         connector = procrastinate.PsycopgConnector(
             conninfo=self._database.conninfo,
             connection_class=QueueConnection,
+            kwargs=CONNECTION_ARGUMENTS,
             min_size=1,
             max_size=4,
             timeout=3,
@@ -102,7 +109,7 @@ class Worker:
                     concurrency=self._settings.job_slots,
                     update_heartbeat_interval=self._heartbeat_seconds,
                     stalled_worker_timeout=self._settings.stall_seconds,
-                    fetch_job_polling_interval=1,  # a retry is not announced
+                    fetch_job_polling_interval=1,  # for retries, and poolers that drop LISTEN
                     shutdown_graceful_timeout=0,
                     delete_jobs="always",
                     install_signal_handlers=False,

@@ -15,6 +15,7 @@ from forest_garrote_service.store import migrations, schema
 WAIT_SECONDS = 10
 """How long to wait for a lock or a free connection."""
 
+BUSY = "The database is too busy to answer."
 DISK_FULL = "The disk that holds the database is full, or too nearly so."
 
 _TRUST_SECONDS = 0.25
@@ -77,6 +78,10 @@ class Database(ABC):
         """Clear what deleted rows have left in the database's files, as far as it allows."""
 
     @abstractmethod
+    def _check_suitable(self, connection: Connection) -> None:
+        """Raise `SettingsError` if the database lacks something that the service needs."""
+
+    @abstractmethod
     def _begin(self, connection: Connection) -> None: ...
 
     @abstractmethod
@@ -86,6 +91,7 @@ class Database(ABC):
     def _connect(self) -> Connection:
         if not self._is_migrated:
             with self.engine.connect() as connection:
+                self._check_suitable(connection)
                 self._begin(connection)
                 self.lock(connection, "migrate")
                 with _MIGRATING:
@@ -101,7 +107,7 @@ class Database(ABC):
         except exc.IntegrityError:
             raise  # a fault of ours, which waiting would not heal
         except exc.TimeoutError as error:
-            raise StorageError("The database is too busy to answer.") from error
+            raise StorageError(BUSY) from error
         except exc.DBAPIError as error:
             self._trusted_until = 0.0
             raise StorageError(self._explain(error.orig)) from error

@@ -30,6 +30,8 @@ from forest_garrote_service.store.records import (
 from forest_garrote_service.store.schema import model_files, models, summaries, training_data
 from forest_garrote_service.store.sqlite import SQLite
 
+_DAMAGED = "The stored file of model {} is damaged. Train or import it again."
+
 logger = logging.getLogger(__name__)
 
 
@@ -74,17 +76,15 @@ class Store:
         """Queue a job, or return the one that this idempotency key has queued already."""
         options = Options(**{option: options[option] for option in Options.model_fields})
         with self.database.write() as connection:
-            self.database.lock(connection, "add")
-            model_id = _earlier(connection, idempotency)
-            if model_id is None:
-                self._check_room(connection)
+            if (model_id := _earlier(connection, idempotency)) is None:
                 self.database.require_room(dataset.values.nbytes + 2 * dataset.y.nbytes)
-                overview = ModelOverview.of(dataset, options)
-                model_id = _add(connection, overview, name, idempotency, status="queued")
+                draft = _draft(connection, ModelOverview.of(dataset, options), status="queued")
                 for part, content in enumerate(job_input.pack(dataset, options)):
-                    row = {"model_id": model_id, "part": part, "content": content}
+                    row = {"model_id": draft, "part": part, "content": content}
                     connection.execute(training_data.insert(), row)
-                self.database.enqueue(connection, model_id)
+                if (model_id := self._register(connection, draft, name, idempotency)) == draft:
+                    self._check_room(connection, besides=draft)
+                    self.database.enqueue(connection, model_id)
             record = queries.find_record(self.database, connection, model_id)
         self.job_submitted.set()
         return record
@@ -96,12 +96,11 @@ class Store:
         overview, file = ModelOverview.of(model, model.options), model_file.dumps(model)
         ready = {"status": "ready", "progress": 1, "finished_at": datetime.now(UTC)}
         with self.database.write() as connection:
-            self.database.lock(connection, "add")
-            model_id = _earlier(connection, idempotency)
-            if model_id is None:
+            if (model_id := _earlier(connection, idempotency)) is None:
                 self.database.require_room(len(file))
-                model_id = _add(connection, overview, name, idempotency, **ready)
-                runs.add_file(connection, model_id, file)
+                draft = _draft(connection, overview, **ready)
+                runs.add_file(connection, draft, file)
+                model_id = self._register(connection, draft, name, idempotency)
             return queries.find_record(self.database, connection, model_id)
 
     def resolve(self, reference: str) -> Reference:
@@ -110,8 +109,12 @@ class Store:
             return queries.find_reference(connection, reference)
 
     def get(self, reference: str) -> ModelRecord:
+        """A ready model's file is checked, so that a damaged one shows as failed."""
+        model = self.resolve(reference)
+        if model.status == "ready":
+            self._checked_file(model)
         with self.database.read() as connection:
-            return queries.find_record(self.database, connection, reference)
+            return queries.find_record(self.database, connection, model.id)
 
     def page(
         self,
@@ -129,7 +132,7 @@ class Store:
         if name is not None:
             query = query.where(models.c.name == name if names.is_name(name) else sa.false())
         if status is not None:
-            query = query.where(models.c.status == status)
+            query = query.where(queries.shown_status == status)
         with self.database.read() as connection:
             rows = connection.execute(query).all()
             records = [queries.as_record(self.database, connection, row) for row in rows[:limit]]
@@ -137,25 +140,17 @@ class Store:
 
     def counts(self) -> dict[str, int]:
         """The number of models of each status."""
-        query = sa.select(models.c.status, sa.func.count()).group_by(models.c.status)
+        query = sa.select(queries.shown_status, sa.func.count()).group_by(queries.shown_status)
         with self.database.read() as connection:
             return dict.fromkeys(get_args(Status), 0) | dict(connection.execute(query).all())
 
     def file(self, reference: str) -> bytes:
         """The model file, exactly as it was stored."""
-        content = sa.cast(model_files.c.content, sa.LargeBinary)
-        query = sa.select(content, model_files.c.sha256).outerjoin_from(models, model_files)
-        with self.database.read() as connection:
-            model = queries.find_reference(connection, reference)
-            model.require_ready()
-            row = connection.execute(query.where(models.c.id == model.id)).first()
-        if row is None:
-            raise queries.not_found(reference)
-        if row[0] is None or hashlib.sha256(row[0]).hexdigest() != row.sha256:
-            raise errors.DamagedModelError(
-                f"The stored file of model {model.id} is damaged. Train or import it again."
-            )
-        return bytes(row[0])
+        model = self.resolve(reference)
+        model.require_ready()
+        if (file := self._checked_file(model)) is None:
+            raise errors.DamagedModelError(_DAMAGED.format(model.id))
+        return file
 
     def cancel(self, reference: str) -> ModelRecord:
         with self.database.write() as connection:
@@ -193,8 +188,49 @@ class Store:
             connection.execute(_versions(model).values(pinned=False))
             return queries.find_record(self.database, connection, str(model.name))
 
-    def _check_room(self, connection: sa.Connection) -> None:
-        queued = sa.select(sa.func.count()).where(models.c.status == "queued")
+    def _register(
+        self,
+        connection: sa.Connection,
+        draft: str,
+        name: str | None,
+        idempotency: Idempotency | None,
+    ) -> str:
+        """Give a draft its name and key, or drop it for the model of a retry that overtook it.
+
+        New models take turns from here to the commit, so whatever is large is written before.
+        """
+        names.check_name(name)
+        self.database.lock(connection, "add")
+        is_draft = models.c.id == draft
+        if earlier := _earlier(connection, idempotency):
+            connection.execute(models.delete().where(is_draft))
+            return earlier
+        version = None if name is None else names.next_version(connection, name)
+        update = models.update().where(is_draft).values(name=name, version=version)
+        if idempotency is not None:
+            update = update.values(
+                idempotency_key=idempotency.digest, fingerprint=idempotency.fingerprint
+            )
+        connection.execute(update)
+        return draft
+
+    def _checked_file(self, model: Reference) -> bytes | None:
+        """None if it is damaged. The model's `error` says so for as long as that lasts."""
+        content = sa.cast(model_files.c.content, sa.LargeBinary)
+        query = sa.select(content, model_files.c.sha256).outerjoin_from(models, model_files)
+        with self.database.read() as connection:
+            row = connection.execute(query.where(models.c.id == model.id)).first()
+        if row is None:
+            raise queries.not_found(model.id)
+        is_sound = row[0] is not None and hashlib.sha256(row[0]).hexdigest() == row.sha256
+        if (error := None if is_sound else _DAMAGED.format(model.id)) != model.error:
+            with self.database.write() as connection:
+                connection.execute(models.update().where(models.c.id == model.id), {"error": error})
+        return bytes(row[0]) if is_sound else None
+
+    def _check_room(self, connection: sa.Connection, besides: str = "") -> None:
+        queued = sa.select(sa.func.count())
+        queued = queued.where(models.c.status == "queued", models.c.id != besides)
         if connection.execute(queued).scalar_one() >= self._max_queued:
             raise errors.QueueFullError(
                 f"The queue is at its limit of {self._max_queued} jobs (max_queued_jobs). "
@@ -210,19 +246,9 @@ def _database(settings: Settings) -> Database:
     return PostgreSQL(settings.database_url.get_secret_value(), settings.stall_seconds)
 
 
-def _add(
-    connection: sa.Connection,
-    overview: ModelOverview,
-    name: str | None,
-    idempotency: Idempotency | None,
-    **values: Any,
-) -> str:
-    names.check_name(name)
+def _draft(connection: sa.Connection, overview: ModelOverview, **values: Any) -> str:
+    """A new model's id. It has nothing yet that another could want, so it needs no lock."""
     model_id = names.new_id()
-    if name is not None:
-        values |= {"name": name, "version": names.next_version(connection, name)}
-    if idempotency is not None:
-        values |= {"idempotency_key": idempotency.digest, "fingerprint": idempotency.fingerprint}
     connection.execute(models.insert().values(id=model_id, created_at=datetime.now(UTC), **values))
     connection.execute(summaries.insert().values(model_id=model_id, summary=overview.to_bytes()))
     return model_id

@@ -4,16 +4,18 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from pathlib import Path
 from typing import Any, TypeVar
 
 import procrastinate
 import psycopg
 import sqlalchemy as sa
+from procrastinate.schema import SchemaManager
 from psycopg.abc import PQGen
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from forest_garrote_service.errors import SettingsError
-from forest_garrote_service.store.database import DISK_FULL, WAIT_SECONDS, Database
+from forest_garrote_service.store.database import BUSY, DISK_FULL, WAIT_SECONDS, Database
 from forest_garrote_service.store.records import ACTIVE
 from forest_garrote_service.store.schema import models
 
@@ -21,7 +23,17 @@ Result = TypeVar("Result")
 
 TASK = "train"
 
+CONNECTION_ARGUMENTS: dict[str, Any] = {
+    "client_encoding": "UTF8",  # whatever the database or the environment prefers
+    "prepare_threshold": None,  # behind a pooler, the next statement may reach another backend
+}
+
 _ANSWER_SECONDS = 30
+_LOCK_SECONDS = 20
+_OLDEST_VERSION = 13  # that Procrastinate supports
+_WHOLE_ENCODINGS = ("UTF8", "SQL_ASCII")  # the second keeps whatever bytes it is given
+_QUEUE_SCHEMA = "03.04.00_50"
+"""Procrastinate's last migration. A later one needs a migration of ours that applies it."""
 
 # Without these a host that vanishes holds a connection for many minutes. The URL overrides them.
 _CONNECTION_DEFAULTS = {
@@ -92,11 +104,34 @@ class PostgreSQL(Database):
         )
 
     def _open(self) -> psycopg.Connection[Any]:
-        return _Connection.connect(self.conninfo)
+        return _Connection.connect(self.conninfo, **CONNECTION_ARGUMENTS)
+
+    def _check_suitable(self, connection: sa.Connection) -> None:
+        show = "SELECT current_setting('server_version_num'), current_setting('server_encoding')"
+        number, encoding = connection.exec_driver_sql(show).one()
+        if (version := int(number) // 10_000) < _OLDEST_VERSION:
+            raise SettingsError(
+                f"This is PostgreSQL {version}, and the service needs {_OLDEST_VERSION} or later."
+            )
+        if encoding not in _WHOLE_ENCODINGS:
+            raise SettingsError(
+                f"The database's encoding is {encoding}, which cannot hold every name. Make one "
+                "with CREATE DATABASE ... ENCODING 'UTF8' TEMPLATE template0."
+            )
+        if not max(Path(SchemaManager.get_migrations_path()).glob("*.sql")).name.startswith(
+            _QUEUE_SCHEMA
+        ):
+            raise SettingsError(
+                f"Procrastinate {procrastinate.__version__} needs other tables than this release "
+                "makes. Install the version that forest-garrote requires."
+            )
 
     def _begin(self, connection: sa.Connection) -> None:
-        # A frozen process must not keep its locks from the others.
-        connection.exec_driver_sql("SET LOCAL idle_in_transaction_session_timeout = '60s'")
+        # A frozen process must not keep its locks from the others, nor look like a lost database.
+        connection.exec_driver_sql(
+            "SET LOCAL idle_in_transaction_session_timeout = '60s'; "
+            f"SET LOCAL lock_timeout = '{_LOCK_SECONDS}s'"
+        )
 
     def require_room(self, n_bytes: int) -> None:
         """Only the database server knows its disk."""
@@ -133,6 +168,10 @@ class PostgreSQL(Database):
     def _explain(self, error: BaseException | None) -> str:
         if isinstance(error, psycopg.errors.DiskFull):
             return DISK_FULL
+        if isinstance(error, psycopg.errors.LockNotAvailable):
+            return BUSY
+        if isinstance(error, psycopg.errors.InsufficientPrivilege):
+            return "The database's user needs CREATE on its schema, and must own the tables in it."
         if isinstance(error, psycopg.errors.UndefinedTable):
             self._is_migrated = False  # it has come back empty
         if isinstance(error, psycopg.Error) and error.sqlstate:

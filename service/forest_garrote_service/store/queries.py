@@ -15,9 +15,22 @@ from forest_garrote_service.store.schema import models, summaries
 
 Row: TypeAlias = sa.Row[*tuple[Any, ...]]
 
-_SHOWN = [column for column in models.c if column.name in ModelRecord.model_fields]
+# A damaged model stays `ready` in its row, so its name does not slip to an older version unseen.
+_IS_DAMAGED = (models.c.status == sa.literal_column("'ready'")) & models.c.error.is_not(None)
+shown_status = sa.case((_IS_DAMAGED, sa.literal_column("'failed'")), else_=models.c.status)
+
+_SHOWN = [
+    shown_status.label("status") if column is models.c.status else column
+    for column in models.c
+    if column.name in ModelRecord.model_fields
+]
 _OVERVIEW = sa.cast(summaries.c.summary, sa.LargeBinary)  # SQLite lets any type into any column
 RECORDS = sa.select(*_SHOWN, models.c.number, _OVERVIEW).outerjoin_from(models, summaries)
+
+_NO_WORKER = (
+    "waiting for a worker, and none is running yet: start `forest-garrote worker`, "
+    "which compiles for about a minute after an install"
+)
 
 _REFERENCES = sa.select(*(models.c[name] for name in Reference.model_fields))
 
@@ -35,13 +48,10 @@ def as_record(database: Database, connection: sa.Connection, row: Row) -> ModelR
     try:
         fields.update(ModelOverview.model_validate_json(row[-1] or b""))
     except ValidationError:  # one damaged model must not break the list of all
-        fields["error"] = "The stored description of this model is damaged."
+        fields["error"] = row.error or "The stored description of this model is damaged."
     if row.status == "queued":
-        fields["stage"] = (
-            "waiting for its turn"
-            if database.has_runner(connection)
-            else "waiting for a worker, and none is running: start `forest-garrote worker`"
-        )
+        has_runner = database.has_runner(connection)
+        fields["stage"] = (row.stage or "waiting for its turn") if has_runner else _NO_WORKER
     return ModelRecord(**fields)
 
 

@@ -21,7 +21,7 @@ class Reference(Record):
     """Counts the models of this name, from 1. A number is never used twice."""
     status: Status
     error: str | None
-    """Why the job failed."""
+    """Why the job failed, or that the stored model is damaged."""
 
     @property
     def has_ended(self) -> bool:

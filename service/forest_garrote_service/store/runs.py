@@ -49,6 +49,12 @@ class Runs:
         with self._database.read() as connection:
             return [Run(*row) for row in connection.execute(query)]
 
+    def announce(self, model_id: str, stage: str) -> None:
+        """Say what a queued job waits for."""
+        update = models.update().where(models.c.id == model_id, models.c.status == "queued")
+        with self._database.write() as connection:
+            connection.execute(update.values(stage=stage))
+
     def claim(self, run: Run) -> bool:
         start = models.update().where(models.c.id == run.model_id, models.c.status == "queued")
         start = start.values(status="running", stage="starting", started_at=datetime.now(UTC))

@@ -10,11 +10,12 @@ from pathlib import Path
 from sqlalchemy import Connection, QueuePool, create_engine
 
 from forest_garrote_service.errors import SettingsError, StorageError
-from forest_garrote_service.store.database import DISK_FULL, WAIT_SECONDS, Database
+from forest_garrote_service.store.database import BUSY, DISK_FULL, WAIT_SECONDS, Database
 
 FILE_NAME = "forest-garrote.db"
 
 _LEAST_FREE_BYTES = 2**20
+_OLDEST_VERSION = (3, 35)  # the first with RETURNING
 
 
 class SQLite(Database):
@@ -81,6 +82,14 @@ class SQLite(Database):
             self._inode, self._is_migrated = inode, False
         return super()._connect()
 
+    def _check_suitable(self, connection: Connection) -> None:
+        if sqlite3.sqlite_version_info < _OLDEST_VERSION:
+            raise SettingsError(
+                f"This Python has SQLite {sqlite3.sqlite_version}, and the service needs 3.35 or "
+                "later. Use a newer Python or system library, or set FOREST_GARROTE_DATABASE_URL "
+                "to PostgreSQL."
+            )
+
     def _begin(self, connection: Connection) -> None:
         connection.exec_driver_sql("BEGIN IMMEDIATE")
 
@@ -127,6 +136,8 @@ class SQLite(Database):
 
     def _explain(self, error: BaseException | None) -> str:
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code == sqlite3.SQLITE_BUSY:
+            return BUSY
         if code == sqlite3.SQLITE_FULL:
             return DISK_FULL
         if code == sqlite3.SQLITE_IOERR:
