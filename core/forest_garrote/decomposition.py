@@ -1,7 +1,7 @@
 """What a model keeps of its training rows, so that it can be split into effects."""
 
 from collections.abc import Iterable
-from typing import Annotated
+from typing import Annotated, TypeAlias
 
 from pydantic import Field
 
@@ -11,6 +11,8 @@ from forest_garrote.record import Record, omitted_if_none
 
 MOST_COLUMNS = 6
 """A pattern of more columns would split into too many effects to count, or to read."""
+
+Shares: TypeAlias = dict[str, tuple[Annotated[float, Field(ge=0, le=1)], ...]]
 
 
 def can_split(patterns: Iterable[Pattern]) -> bool:
@@ -30,9 +32,11 @@ class EffectSize(Record):
 
 
 class Decomposition(Record):
-    shares: dict[str, tuple[Annotated[float, Field(ge=0, le=1)], ...]]
+    shares: Shares
     """By pattern id, rule after rule: for each set of its columns, the share of the training rows
     on which the conditions on those columns hold. Set `s` has column `j` if bit `j` of `s` is set,
     and the empty set is left out."""
+    plain_shares: Shares | None = omitted_if_none()
+    """If `class_weight` weighed those rows: the same without it, as new rows will come."""
     effects: tuple[EffectSize, ...]
     """Most important first."""

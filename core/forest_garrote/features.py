@@ -98,3 +98,10 @@ class Feature(Record):
         if self.type == "datetime":
             return (_EPOCH + timedelta(seconds=code)).isoformat()
         return float(code)
+
+
+class TargetColumn(Feature):
+    """How training read a table's target, so that a later table's is read alike."""
+
+    weighed_by: str | None = omitted_if_none()
+    """The column of row weights."""

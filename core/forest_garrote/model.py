@@ -5,9 +5,11 @@ from typing import Literal
 
 from forest_garrote.decomposition import Decomposition
 from forest_garrote.diagnostics import Diagnostics, Noise
-from forest_garrote.features import Feature, Task, Value
+from forest_garrote.features import Feature, TargetColumn, Task, Value
+from forest_garrote.history import PastEdit
 from forest_garrote.options import Options
 from forest_garrote.patterns import Pattern, Variable
+from forest_garrote.profiles import Profile
 from forest_garrote.record import Record, omitted_if_none
 from forest_garrote.report import Report
 from forest_garrote.summaries import Summaries
@@ -21,6 +23,8 @@ class Model(Record):
     """
 
     target: str
+    target_column: TargetColumn | None = omitted_if_none()
+    """None if the target was an estimator's array, and in a model of format 1."""
     classes: tuple[Value, ...] | None
     features: tuple[Feature, ...]
     columns: tuple[str, ...] | None = omitted_if_none()
@@ -41,9 +45,13 @@ class Model(Record):
     decomposition: Decomposition | None = omitted_if_none()
     """None in a model of format 1, or with a pattern of very many columns."""
     summaries: Summaries
+    profiles: dict[str, Profile] | None = omitted_if_none()
+    """For each feature. None in a model of format 1."""
     options: Options
     report: Report
     warnings: tuple[str, ...]
+    history: tuple[PastEdit, ...] = ()
+    """Its edits, oldest first. With any, scores, diagnostics and residuals are from before them."""
 
     @property
     def task(self) -> Task:

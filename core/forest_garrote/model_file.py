@@ -103,6 +103,8 @@ def _check_model(model: Model) -> None:
     listed = sorted(variable.name for variable in model.variables)
     _require(listed == sorted(used), "its variables are not those of its patterns")
     _require(model.summaries.suit(model.inputs, labels), "its summaries do not suit its variables")
+    is_profiled = model.profiles is None or model.profiles.keys() == features.keys()
+    _require(is_profiled, "its profiles are not those of its features")
     for variable in model.variables:
         is_same = variable.missing_as == features[variable.name].missing_as
         _require(is_same, f"{variable.name!r} has two values of missing_as")
@@ -113,9 +115,10 @@ def _check_model(model: Model) -> None:
 def _check_decomposition(decomposition: Decomposition, patterns: Sequence[Pattern]) -> None:
     """Effects only add up to the model if there is one for each set of each pattern's columns."""
     _require(can_split(patterns), "it cannot have effects")
-    counts = {id: len(shares) for id, shares in decomposition.shares.items()}
     wanted = {p.id: p.n_rules * (2 ** len(p.columns) - 1) for p in patterns}
-    _require(counts == wanted, "its shares do not match its rules")
+    for shares in decomposition.shares, decomposition.plain_shares:
+        is_whole = shares is None or {id: len(own) for id, own in shares.items()} == wanted
+        _require(is_whole, "its shares do not match its rules")
     subjects = {
         (columns, pattern.label)
         for pattern in patterns

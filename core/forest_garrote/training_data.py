@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from forest_garrote.arrays import Floats, Ints
-from forest_garrote.features import Feature, Task, Value
+from forest_garrote.features import Feature, TargetColumn, Task, Value
 
 FEWEST_EARLIER_ROWS = 5
 
@@ -40,6 +40,7 @@ class Dataset:
     """The labels as the user wrote them, in sorted order. None for regression."""
     warnings: tuple[str, ...] = ()
     keys: RowKeys = NO_KEYS
+    target_column: TargetColumn | None = None
 
     @property
     def task(self) -> Task:

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from forest_garrote.features import Feature, Value
+from forest_garrote.features import Feature, TargetColumn, Value
 from forest_garrote.options import Options
 from forest_garrote.record import Record, omitted_if_none
 from forest_garrote.training_data import Dataset, RowKeys
@@ -18,6 +18,7 @@ class _Header(Record):
     n_rows: int
     features: tuple[Feature, ...]
     target: str
+    target_column: TargetColumn | None = omitted_if_none()
     classes: tuple[Value, ...] | None
     warnings: tuple[str, ...]
     options: Options
@@ -32,6 +33,7 @@ def pack(dataset: Dataset, options: Options) -> Iterator[bytes]:
         n_rows=n_rows,
         features=dataset.features,
         target=dataset.target,
+        target_column=dataset.target_column,
         classes=dataset.classes,
         warnings=dataset.warnings,
         options=options,
@@ -60,6 +62,14 @@ def unpack(parts: Iterator[bytes]) -> tuple[Dataset, Options]:
     y, weights, values = table[:, 0], table[:, 1], table[:, 2:end]
     keys = RowKeys(**dict(zip(names, table[:, end:].T, strict=True)))
     dataset = Dataset(
-        header.features, values, header.target, y, weights, header.classes, header.warnings, keys
+        header.features,
+        values,
+        header.target,
+        y,
+        weights,
+        header.classes,
+        header.warnings,
+        keys,
+        target_column=header.target_column,
     )
     return dataset, header.options

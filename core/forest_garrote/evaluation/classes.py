@@ -23,6 +23,13 @@ def recall_by_class(confusion: Floats) -> tuple[float | None, ...]:
     return _rates(confusion.diagonal(), confusion.sum(axis=1))
 
 
+def area_under_roc(chances: Floats, is_event: Bools, weights: Floats) -> float:
+    """How often an event is ranked above another row. A tie counts half."""
+    _, ranks = np.unique(chances, return_inverse=True)
+    events, others = (np.bincount(ranks, weights * rows) for rows in (is_event, ~is_event))
+    return min(float(events / events.sum() @ (others.cumsum() - others / 2) / others.sum()), 1.0)
+
+
 def class_curves(
     classes: Sequence[Value], chances: Floats, actual: Ints, weights: Floats
 ) -> tuple[ClassCurves, ...]:

@@ -70,7 +70,7 @@ def worst_slices(
         return []
     losses = losses / (losses @ shares)
     cells = [_Cells(feature, column) for feature, column in columns]
-    n_tried = sum(len(own.spans()) for own in cells)
+    n_tried = sum(len(own.spans()) for own in cells) or 1
     doubt = NormalDist().inv_cdf(1 - _FALSE_ALARMS / n_tried)
     best = [(*_worst_span(own, losses, shares, doubt), own) for own in cells]
 

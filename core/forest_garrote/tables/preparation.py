@@ -18,7 +18,13 @@ from forest_garrote.tables.names import find_columns
 from forest_garrote.tables.options import NO_LIMITS, Limits
 from forest_garrote.tables.row_keys import read_row_keys
 from forest_garrote.tables.table import Table
-from forest_garrote.tables.targets import Target, read_target, read_weights, target_from_array
+from forest_garrote.tables.targets import (
+    Target,
+    describe_target,
+    read_target,
+    read_weights,
+    target_from_array,
+)
 from forest_garrote.training_data import Dataset
 
 MIN_ROWS = 10
@@ -83,7 +89,15 @@ def prepare(
         features = tuple(f.model_copy(update={"row_width": row_width}) for f in features)
     keys = read_row_keys(table, groups, time)
     return Dataset(
-        features, values, target, outcome.y, weights, outcome.classes, tuple(warnings), keys
+        features,
+        values,
+        target,
+        outcome.y,
+        weights,
+        outcome.classes,
+        tuple(warnings),
+        keys,
+        target_column=describe_target(table, target, outcome, weighing[0] if weighing else None),
     )
 
 
@@ -171,7 +185,7 @@ def _check_classes(name: str, outcome: Target) -> None:
 
 def _check_target(name: str, outcome: Target, limits: Limits) -> None:
     _check_classes(name, outcome)
-    y, classes = outcome
+    y, classes, _ = outcome
     if classes is None and y.min() == y.max():
         fault = f"is constant: every row has the single value {y[0]:g}"
         fault = "does not vary within its first 15 digits" if abs(y[0]) >= 2**53 else fault

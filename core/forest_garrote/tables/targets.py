@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from forest_garrote.arrays import Bools, Floats
 from forest_garrote.errors import DataError
-from forest_garrote.features import Task, Value
+from forest_garrote.features import Feature, TargetColumn, Task, Value
 from forest_garrote.tables.cells.conventions import Conventions
 from forest_garrote.tables.cells.levels import count_texts, is_boolean, plain_number, to_text
+from forest_garrote.tables.cells.missing import as_markers
 from forest_garrote.tables.cells.notes import on_mostly_values
 from forest_garrote.tables.cells.numerals import scan_numbers
 from forest_garrote.tables.cells.ordered import read_ordered
@@ -25,6 +26,7 @@ from forest_garrote.tables.columns import (
     is_text,
     to_coded,
 )
+from forest_garrote.tables.table import Table
 
 _MOST_DOUBTFUL_CLASSES = 20
 
@@ -33,13 +35,16 @@ class Target(NamedTuple):
     y: Floats
     """NaN where a row has none. For a classifier, a place in `classes`."""
     classes: tuple[Value, ...] | None
+    feature: Feature | None = None
+    """How its numbers were written, if it held numbers."""
 
     def take(self, rows: Bools) -> "Target":
         """These rows, which all have a target, and only the classes among them."""
         if self.classes is None:
-            return Target(self.y[rows], None)
+            return self._replace(y=self.y[rows])
         used, codes = np.unique(self.y[rows], return_inverse=True)
-        return Target(codes.astype(np.float64), tuple(self.classes[int(code)] for code in used))
+        classes = tuple(self.classes[int(code)] for code in used)
+        return self._replace(y=codes.astype(np.float64), classes=classes)
 
 
 def _finite(values: Floats) -> Floats:
@@ -88,18 +93,29 @@ def read_target(
     distinct = np.unique(values[~np.isnan(values)])
     is_binary = len(distinct) == 2 and (distinct == np.floor(distinct)).all()
     if task == "regression" or (task is None and not is_binary):
-        return Target(values, None)
+        return Target(values, None, feature)
     if is_numeric(column):
         return _as_they_are(column)
     coded = to_coded(empty_at(column, np.isnan(values)))
     was_text = table.delimiter is None and all(isinstance(c, str | None) for c in coded.cells)
     if feature.unit or feature.converts or feature.bounds or was_text:
-        return _read_labels(coded)
+        return _read_labels(coded)._replace(feature=feature)
     # A delimited file has no types, so 1 is an integer there unless it is written as 1.0.
     has_mark = is_text(column) and not feature.thousands and "." in "".join(count_texts(coded))
     labels = [number if has_mark else plain_number(number) for number in distinct.tolist()]
     codes = np.where(np.isnan(values), np.nan, np.searchsorted(distinct, values))
-    return Target(codes, tuple(labels))
+    return Target(codes, tuple(labels), feature)
+
+
+def describe_target(table: Table, name: str, target: Target, weight: str | None) -> TargetColumn:
+    """What a model must remember to read this column again."""
+    feature = target.feature or Feature(name=name, type="number", flag=True)
+    markers = *as_markers(table.options.missing_values or ()), *(feature.missing_values or ())
+    fields = {"missing_values": markers or None, "weighed_by": weight}
+    if target.classes is not None:
+        return TargetColumn(name=name, type="category", decimal=feature.decimal, **fields)
+    typical = float(np.quantile(target.y, 0.5, method="lower"))  # tells 0.15 from 15 in 15%
+    return TargetColumn(**dict(feature) | fields | {"missing_as": typical})
 
 
 def _read_classes(name: str, column: Column, warnings: list[str]) -> Target:

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from forest_garrote.arrays import Bins, Ints
+from forest_garrote.measuring.row_sample import RowSample
 from forest_garrote.training.binning import Encoding, encode
 from forest_garrote.training.copies import merge_copies
 from forest_garrote.training.losses import Loss, choose_loss
@@ -52,6 +53,10 @@ class BinnedData(Sample):
         loss = replace(choose_loss(dataset.y, dataset.weights, n_classes), keys=dataset.keys)
         bins, codes = encoding.bin(dataset.values), encoding.of_codes.bin(dataset.values)
         return cls(encoding, bins, codes, loss, dataset)
+
+    @property
+    def rows(self) -> RowSample:
+        return RowSample.of(self.encoding.features, self.dataset.values, self.dataset.weights)
 
     def with_codes(self) -> Self:
         """With the codes as further variables, for rules that test them."""

@@ -11,9 +11,9 @@ from typing import ClassVar, Self
 
 import numpy as np
 from scipy.special import expit, logit, softmax
-from sklearn.metrics import roc_auc_score
 
 from forest_garrote.arrays import Floats, Ints
+from forest_garrote.evaluation.classes import area_under_roc
 from forest_garrote.report import Metric, Score
 from forest_garrote.training_data import NO_KEYS, RowKeys
 
@@ -186,7 +186,7 @@ class Logistic(Loss):
 
     def measure(self, scores: Floats) -> Score:
         areas = [
-            roc_auc_score(truth, ranking, sample_weight=self.weights)
+            area_under_roc(ranking, truth > 0, self.weights)
             for truth, ranking in zip(self.targets, self.mean(scores), strict=True)
             if np.ptp(truth)
         ]

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from forest_garrote.arrays import Floats, Ints
-from forest_garrote.diagnostics import Diagnostics, Noise, Slice
-from forest_garrote.evaluation import bands, classes
-from forest_garrote.evaluation.slices import worst_slices
+from forest_garrote.diagnostics import Diagnostics, Noise
+from forest_garrote.evaluation import bands
+from forest_garrote.evaluation.diagnosis import chances_of, diagnose
 from forest_garrote.report import Margin, Margins, Score, Validation
 from forest_garrote.training.assessment.yardsticks import YardstickForest, constant_scores
 from forest_garrote.training.binned_data import BinnedData
@@ -58,12 +58,12 @@ def assess(
         guess = guess.model_copy(update={"auroc": 0.5})
     found = partial(Assessment, guess, held.loss.measure(grown), validation)
     if given.classes:
-        return found(held.of_classes(given), None, ())
+        return found(held.diagnose(given), None, ())
     [predicted], weights = held.expected, held.loss.weights
     groups = held.loss.keys.groups
     n_subjects = len(held.rows if groups is None else np.unique(groups))
     noise = bands.measure_noise(predicted, held.actual, weights, n_subjects)
-    return found(held.of_regression(), noise, bands.ranked(abs(held.actual - predicted), weights))
+    return found(held.diagnose(given), noise, bands.ranked(abs(held.actual - predicted), weights))
 
 
 class _HeldOut:
@@ -80,7 +80,7 @@ class _HeldOut:
         if self.data.dataset.classes is None:
             return Margin(error=error)
         own, other = (
-            1.0 * (_chances(self.loss.mean(scores)).argmax(axis=1) == self.actual)
+            1.0 * (chances_of(self.loss.mean(scores)).argmax(axis=1) == self.actual)
             for scores in (self.scores, theirs)
         )
         return Margin(error=error, accuracy=self._luck(own - other))
@@ -91,57 +91,14 @@ class _HeldOut:
             parts = np.bincount(groups.astype(np.int64), parts).astype(np.float64)
         return _STANDARD_ERRORS * float(np.linalg.norm(parts))
 
-    def of_regression(self) -> Diagnostics:
-        [predicted], counts = self.expected, _as_counts(self.data.dataset.weights[self.rows])
-        return Diagnostics(
-            slices=self._slices(),
-            bands=bands.residual_bands(predicted, self.actual, counts),
-            residuals=bands.residual_histogram(self.actual - predicted, counts),
-        )
-
-    def of_classes(self, given: Dataset) -> Diagnostics:
-        """Without class weights, since a threshold will meet the classes as they really come."""
-        weighted, actual = self.data.dataset, self.actual.astype(np.int64)
-        before, after = (np.bincount(d.y.astype(np.int64), d.weights) for d in (given, weighted))
-        counts = _as_counts(weighted.weights[self.rows] * (before / after)[actual])
-        chances = _chances(self.expected)
-        confusion = classes.confusion_matrix(chances, actual, counts)
-        return Diagnostics(
-            slices=self._slices(),
-            confusion=confusion.round(2).tolist(),
-            recall=classes.recall_by_class(confusion),
-            curves=classes.class_curves(given.classes or (), chances, actual, counts),
-        )
-
-    def _slices(self) -> tuple[Slice, ...]:
-        features, values = self.data.encoding.features, self.data.dataset.values
-        columns = ((feature, values[self.rows, at]) for at, feature in enumerate(features))
-        slices = []
-        for found in worst_slices(columns, self.loss.per_row(self.scores), self.loss.weights):
-            loss, has_one_score = self.loss.on(np.flatnonzero(found.rows)), len(self.scores) == 1
-            slices.append(
-                Slice(
-                    variable=found.variable,
-                    description=found.description,
-                    share=min(self.loss.weights @ found.rows, 1.0),
-                    score=loss.measure(self.scores[:, found.rows]),
-                    predicted=self.expected[0, found.rows] @ loss.weights
-                    if has_one_score
-                    else None,
-                    actual=self.actual[found.rows] @ loss.weights if has_one_score else None,
-                )
+    def diagnose(self, given: Dataset) -> Diagnostics:
+        weighted = self.data.dataset
+        weights = weighted.weights[self.rows]
+        if given.classes:  # take the class weights out again
+            before, after = (
+                np.bincount(d.y.astype(np.int64), d.weights) for d in (given, weighted)
             )
-        return tuple(slices)
-
-
-def _chances(expected: Floats) -> Floats:
-    """Rows by classes."""
-    return np.vstack([1 - expected, expected]).T if len(expected) == 1 else expected.T
-
-
-def _as_counts(weights: Floats) -> Floats:
-    """Whole weights count rows as they are. Others are scaled to a mean of one."""
-    if weights.max() < 1e12 and np.allclose(weights, weights.round(), rtol=1e-9, atol=0):
-        return weights.round()
-    relative = np.maximum(weights / weights.max(), 1e-30)
-    return np.asarray(relative / relative.mean())
+            weights = weights * (before / after)[self.actual.astype(np.int64)]
+        features = self.data.encoding.features
+        columns = ((own, weighted.values[self.rows, at]) for at, own in enumerate(features))
+        return diagnose(self.loss, self.scores, self.actual, weights, given.classes, columns)

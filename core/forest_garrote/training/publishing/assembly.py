@@ -2,6 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
+from forest_garrote.measuring.effect_sizes import count_shares, decompose
+from forest_garrote.measuring.profiling import profile_columns
+from forest_garrote.measuring.row_sample import RowSample
+from forest_garrote.measuring.variables import summarise_variables
 from forest_garrote.model import Model
 from forest_garrote.options import Options
 from forest_garrote.patterns import Pattern
@@ -13,10 +17,8 @@ from forest_garrote.training.assessment.suspicions import suspicions
 from forest_garrote.training.ensembles.growing import Grown
 from forest_garrote.training.garrote.solver import Solution
 from forest_garrote.training.progress import Progress
-from forest_garrote.training.publishing.effect_sizes import decompose
 from forest_garrote.training.publishing.figure_data import summarise
-from forest_garrote.training.publishing.row_sample import RowSample
-from forest_garrote.training.publishing.translation import publish, summarise_variables
+from forest_garrote.training.publishing.translation import publish
 from forest_garrote.training.sampling import subsample
 from forest_garrote.training.selection.contenders import Contender
 from forest_garrote.training.selection.final_solve import Weights
@@ -44,9 +46,13 @@ def assemble_model(
     with clock.stage("publishing", 1):
         intercept, patterns = publish(data, weights.rules, weights.retained, solution)
         patterns = tuple(in_own_words(pattern, data.encoding.features) for pattern in patterns)
-        decomposition, variables = decompose(
-            RowSample.of(data), patterns, summarise_variables(patterns, data)
-        )
+        variables = summarise_variables(patterns, data.encoding.features, given.classes)
+        decomposition, variables = decompose(data.rows, patterns, variables)
+        plain = RowSample.of(data.encoding.features, given.values, given.weights)
+        if decomposition and options.class_weight:
+            unweighted = {"plain_shares": count_shares(plain, patterns)}
+            decomposition = decomposition.model_copy(update=unweighted)
+        profiles = profile_columns(plain, {variable.name for variable in variables})
         summaries = summarise(data, rules, patterns, variables)
         suspected = list(suspicions(data, [variable.name for variable in variables]))
         training = _training_scores(ensemble, solution)
@@ -73,6 +79,7 @@ def assemble_model(
     )
     return Model(
         target=data.dataset.target,
+        target_column=given.target_column,
         classes=data.dataset.classes,
         features=data.encoding.features,
         intercept=intercept[0] if len(intercept) == 1 else tuple(intercept),
@@ -83,6 +90,7 @@ def assemble_model(
         diagnostics=assessment.diagnostics if assessment else None,
         decomposition=decomposition,
         summaries=summaries,
+        profiles=profiles,
         options=options,
         report=report,
         warnings=(

@@ -10,6 +10,7 @@ import numpy as np
 from forest_garrote.arrays import Floats
 from forest_garrote.decomposition import can_split
 from forest_garrote.features import Feature, Value
+from forest_garrote.measuring.row_sample import RowSample
 from forest_garrote.options import Direction
 from forest_garrote.patterns import Pattern, Variable
 from forest_garrote.summaries import (
@@ -24,7 +25,6 @@ from forest_garrote.terms import Term, spaced
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.garrote.design import evaluate
 from forest_garrote.training.garrote.rules import NONE, VARIABLE_SHIFT, Rules
-from forest_garrote.training.publishing.row_sample import RowSample
 
 _ROWS, _ROWS_AVERAGED = 20_000, 1000
 _OVERALL = 36
@@ -44,7 +44,7 @@ def summarise(
     subjects = _subjects(patterns, variables)
     used = {variable.name for variable in variables}
     compared = {name for names, _ in subjects for name in names}
-    rows = RowSample.of(data).at_most(_ROWS)
+    rows = data.rows.at_most(_ROWS)
     spreads = {
         name: _spread(*rows.column(name), rows.shares, name in compared)
         for name in rows.features

@@ -1,14 +1,11 @@
 """Turns the retained patterns from bins and codes into the user's own names and units."""
 
-from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from forest_garrote.arrays import Bins, Floats, Ints
-from forest_garrote.options import Direction
-from forest_garrote.patterns import Condition, Effect, Pattern, PatternVariable, Rule, Variable
+from forest_garrote.patterns import Condition, Effect, Pattern, PatternVariable, Rule
 from forest_garrote.reading.words import describe
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.garrote.design import evaluate
@@ -136,32 +133,3 @@ class _Names:
             self._thresholds[index] = Thresholds(feature, variable)
         threshold = self._thresholds[index].at(cut)
         return Condition(variable=feature.name, op=">" if is_above else "<=", value=threshold)
-
-
-def summarise_variables(patterns: Sequence[Pattern], data: BinnedData) -> tuple[Variable, ...]:
-    """Each pattern shares its importance equally among its variables."""
-    by_name = {feature.name: feature for feature in data.encoding.features}
-    last_class = (data.dataset.classes or [None])[-1]
-    importance: dict[str, float] = defaultdict(float)
-    rises: dict[str, set[bool]] = defaultdict(set)
-    for pattern in patterns:
-        for variable in pattern.variables:
-            importance[variable.name] += pattern.importance / pattern.degree
-            if not variable.missing and by_name[variable.name].type != "category":
-                is_against = (pattern.label not in (None, last_class)) != (variable.level is False)
-                rises[variable.name].add((variable.direction == "increasing") != is_against)
-    return tuple(
-        Variable(
-            name=name,
-            importance=min(share, 1.0),
-            missing_as=by_name[name].missing_as,
-            monotone=_direction(rises[name]),
-        )
-        for name, share in sorted(importance.items(), key=lambda item: -item[1])
-    )
-
-
-def _direction(rises: set[bool]) -> Direction | None:
-    if len(rises) != 1:
-        return None
-    return "increasing" if True in rises else "decreasing"

@@ -7,12 +7,12 @@ from typing import TypeAlias
 import numpy as np
 
 from forest_garrote.arrays import Bools, Floats
-from forest_garrote.decomposition import Decomposition, EffectSize, can_split
+from forest_garrote.decomposition import Decomposition, EffectSize, Shares, can_split
 from forest_garrote.features import Value
+from forest_garrote.measuring.row_sample import RowSample
 from forest_garrote.partial_dependence import effect_signs, members, partial_weights
 from forest_garrote.patterns import Pattern, Variable
 from forest_garrote.terms import in_blocks, masks_of
-from forest_garrote.training.publishing.row_sample import RowSample
 
 _ROWS_COUNTED, _ROWS_MEASURED, _FEWEST_ROWS = 100_000, 10_000, 1000
 _MOST_TESTS = 1 << 29  # of a set of conditions on a row
@@ -28,12 +28,27 @@ def decompose(
     """The decomposition, and the variables ranked by their mean absolute Shapley value."""
     if not can_split(patterns):
         return None, tuple(variables)
-    n_sets = sum(pattern.n_rules << len(pattern.columns) for pattern in patterns) + 1
-    counted = rows.at_most(max(min(_MOST_TESTS // n_sets, _ROWS_COUNTED), _FEWEST_ROWS))
-    shares = {pattern.id: _count_shares(pattern, counted) for pattern in patterns}
+    return measure_effects(
+        _counted(rows, patterns), patterns, variables, count_shares(rows, patterns)
+    )
 
+
+def count_shares(rows: RowSample, patterns: Sequence[Pattern]) -> Shares:
+    counted = _counted(rows, patterns)
+    return {pattern.id: _count_shares(pattern, counted) for pattern in patterns}
+
+
+def _counted(rows: RowSample, patterns: Sequence[Pattern]) -> RowSample:
+    n_sets = sum(pattern.n_rules << len(pattern.columns) for pattern in patterns) + 1
+    return rows.at_most(max(min(_MOST_TESTS // n_sets, _ROWS_COUNTED), _FEWEST_ROWS))
+
+
+def measure_effects(
+    rows: RowSample, patterns: Sequence[Pattern], variables: Sequence[Variable], shares: Shares
+) -> tuple[Decomposition, tuple[Variable, ...]]:
+    """What `decompose` gives, from shares that are already counted."""
     n_effects = sum(1 << len(pattern.columns) for pattern in patterns) + 1
-    measured = counted.at_most(max(min(_MOST_VALUES // n_effects, _ROWS_MEASURED), _FEWEST_ROWS))
+    measured = rows.at_most(max(min(_MOST_VALUES // n_effects, _ROWS_MEASURED), _FEWEST_ROWS))
     effects = _evaluate_effects(patterns, shares, measured)
     ranked = _rank(variables, effects, measured.shares)
     sizes = _measure(effects, [variable.name for variable in ranked], measured.shares)
@@ -59,7 +74,7 @@ def _count_shares(pattern: Pattern, rows: RowSample) -> tuple[float, ...]:
 
 
 def _evaluate_effects(
-    patterns: Sequence[Pattern], shares: dict[str, tuple[float, ...]], rows: RowSample
+    patterns: Sequence[Pattern], shares: Shares, rows: RowSample
 ) -> dict[_Subject, Floats]:
     effects: dict[_Subject, Floats] = defaultdict(lambda: np.zeros(len(rows)))
     for pattern in patterns:

@@ -1,5 +1,6 @@
 """Training rows in the user's own units, as many as a summary can afford."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,7 +9,6 @@ import numpy as np
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.features import Feature
 from forest_garrote.summaries import middles_of
-from forest_garrote.training.binned_data import BinnedData
 
 
 @dataclass(frozen=True)
@@ -20,11 +20,10 @@ class RowSample:
     """The rows' weights, which sum to one."""
 
     @classmethod
-    def of(cls, data: BinnedData) -> Self:
-        columns = zip(data.encoding.features, data.dataset.values.T, strict=True)
-        features = {feature.name: (feature, column) for feature, column in columns}
-        weights = data.dataset.weights / data.dataset.weights.max()
-        return cls(features, np.arange(len(data)), weights / weights.sum())
+    def of(cls, features: Sequence[Feature], values: Floats, weights: Floats) -> Self:
+        columns = {f.name: (f, column) for f, column in zip(features, values.T, strict=True)}
+        weights = weights / weights.max()
+        return cls(columns, np.arange(len(values)), weights / weights.sum())
 
     def __len__(self) -> int:
         return len(self.rows)
