@@ -40,15 +40,20 @@ wrk.body = [====[%s]====]
 function done(summary, latency)
   local e = summary.errors
   local failed = e.status + e.connect + e.read + e.write + e.timeout
-  print(summary.requests / summary.duration * 1e6, latency:percentile(99) / 1e3, failed)
+  print(summary.requests, summary.duration / 1e6, latency:percentile(99) / 1e3, failed)
 end
 """
 
 
 @dataclass(frozen=True)
 class Load:
-    rate: float
+    requests: float
+    seconds: float
     p99_ms: float
+
+    @property
+    def rate(self) -> float:
+        return self.requests / self.seconds
 
 
 @dataclass(frozen=True)
@@ -62,10 +67,10 @@ class Wrk:
         script.write_text(WRK_SCRIPT % json.dumps(body))
         command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{self.seconds}s", "--timeout", "10s"]
         output = subprocess.check_output([*command, "-s", script, url], text=True)
-        rate, p99_ms, failed = map(float, output.splitlines()[-1].split())
+        requests, seconds, p99_ms, failed = map(float, output.splitlines()[-1].split())
         if failed:
             raise SystemExit(f"{failed:.0f} requests to {url} failed.")
-        return Load(rate, p99_ms)
+        return Load(requests, seconds, p99_ms)
 
 
 def submit(client: httpx.Client, table: pl.DataFrame, **options: Any) -> str:

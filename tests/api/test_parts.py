@@ -3,6 +3,7 @@
 import asyncio
 import json
 import logging
+from contextlib import nullcontext
 
 import httpx
 import pytest
@@ -101,3 +102,15 @@ def test_a_crash_is_a_problem_and_its_message_is_not_logged(caplog):
     assert line["exceptions"][0]["type"] == "ValueError"
     assert line["exceptions"][0]["stack"][-1].endswith("in crash")
     assert "secret" not in caplog.text + reply.text
+
+
+@settings(derandomize=True, deadline=None, max_examples=150)
+@given(VALUES, st.integers(1, 6))
+def test_a_small_body_is_held_to_the_exact_depth(value, limit):
+    def depth(value):
+        inner = value.values() if isinstance(value, dict) else value
+        return 1 + max(map(depth, inner), default=0) if isinstance(value, list | dict) else 0
+
+    document = [[value]] * 4
+    with pytest.raises(LimitError) if depth(document) > limit else nullcontext():
+        assert parse_json(json.dumps(document).encode(), Limits(max_json_depth=limit)) == document

@@ -52,6 +52,11 @@ class Predictor:
         records = n_rules + 2 * len(self._plan.cuts) + len(self.model.features)
         return 5 * sum(array.nbytes for array in self._plan) + records * _BYTES_PER_RECORD
 
+    def has_compiled(self, *, contributions: bool, shapley: bool) -> bool:
+        """Whether these are quick to give. The first call of each makes its plan."""
+        needed = {"_plan_by_pattern": contributions, "_shapley_plan": shapley}
+        return all(name in vars(self) for name, is_needed in needed.items() if is_needed)
+
     def reading(self, columns: Ints, width: int) -> "Predictor":
         """A twin that finds its inputs at these columns of a wider matrix, which saves a copy."""
         twin = copy(self)

@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from itertools import chain
@@ -35,11 +36,12 @@ from forest_garrote.tables.columns import (
     to_coded,
     to_floats,
 )
-from forest_garrote.tables.frames import table_from_rows
+from forest_garrote.tables.few_rows import MAX_ROWS, FewRows, NeedsTableError
+from forest_garrote.tables.frames import table_from_columns, table_from_rows
 from forest_garrote.tables.names import find_columns
+from forest_garrote.tables.options import NO_LIMITS, Limits
 from forest_garrote.tables.table import Table
 
-_MAX_ROWS_BY_CELL = 200
 _NEEDED = "which the model needs"
 _EPOCH = date(1970, 1, 1).toordinal()
 _WORKBOOK_EPOCH = date(1899, 12, 31).toordinal() - _EPOCH
@@ -148,20 +150,28 @@ def _read_levels(table: Table, name: str, feature: Feature, warnings: list[str])
         column = from_enum(known) if known.null_count() == column.null_count() else column
     codes, unseen = code_levels(to_coded(column), feature)
     if unseen:
-        warnings.append(
-            f"Column {quote(name)} has {count_of(len(unseen), 'unseen level')}, read as none of "
-            f"those known from training: {quote_some(unseen, 5)}."
-        )
+        warnings.append(notes.on_unseen(name, unseen))
     return codes
 
 
+def read_columns(
+    columns: Mapping[str, Any], features: Sequence[Feature], limits: Limits = NO_LIMITS
+) -> tuple[Floats, list[str]]:
+    """What `read_inputs` gives for lists or arrays by name, and quickly if they are short."""
+    lengths = set(map(len, columns.values()))
+    if len(lengths) == 1 and 0 < (n_rows := lengths.pop()) <= MAX_ROWS:
+        limits.check_shape(n_rows, len(columns))
+        lists = {name: c.tolist() if type(c) is np.ndarray else c for name, c in columns.items()}
+        with suppress(NeedsTableError):
+            return _read_few(lists, n_rows, features)
+    return read_inputs(table_from_columns(columns, limits), features)
+
+
 def read_rows(rows: Any, columns: Any, features: Sequence[Feature]) -> tuple[Floats, list[str]]:
-    """What `read_inputs` gives for JSON rows, without making a table of a few plain ones."""
-    if type(rows) is list and 0 < len(rows) <= _MAX_ROWS_BY_CELL:
-        try:
-            return np.array([_read_row(row, columns, features) for row in rows], np.float64), []
-        except (LookupError, TypeError, ValueError, OverflowError):
-            pass
+    """What `read_inputs` gives for JSON rows, and quickly if they are few."""
+    if type(rows) is list and 0 < len(rows) <= MAX_ROWS:
+        with suppress(NeedsTableError):
+            return _read_few(_transpose(rows, columns), len(rows), features)
     if isinstance(rows, list) and rows and all(type(row) is dict for row in rows):
         return read_inputs(_needed_columns(rows, features), features)
     return read_inputs(table_from_rows(rows, columns), features)
@@ -178,31 +188,23 @@ def _needed_columns(rows: list[dict[str, Any]], features: Sequence[Feature]) -> 
     return Table(columns, len(rows))
 
 
-def _read_row(row: Any, columns: Any, features: Sequence[Feature]) -> list[float]:
-    """Raises on anything but finite numbers, nulls, ISO dates and known levels."""
-    if type(row) is list and type(columns) is list and set(map(type, columns)) == {str}:
-        row = dict(zip(columns, row, strict=True))
-        if len(row) < len(columns):
-            raise ValueError
-    elif type(row) is not dict or columns is not None:
-        raise TypeError
-    values = []
-    for feature in features:
-        cell = row[feature.name]
-        kind = type(cell)
-        if cell is None:
-            values.append(math.nan)
-        elif feature.missing_values and (cell in feature.missing_values or "date" in feature.type):
-            raise ValueError
-        elif feature.type == "number":
-            if (kind is not float and kind is not int) or not math.isfinite(cell):
-                raise ValueError
-            values.append(cell)
-        elif feature.levels is not None:
-            values.append(feature.codes[cell])
-        elif len(cell) == 10 and cell[4] == cell[7] == "-":
-            days = date.fromisoformat(cell).toordinal() - _EPOCH
-            values.append(days if feature.type == "date" else days * DAY)
-        else:
-            raise ValueError
-    return values
+def _read_few(
+    columns: Mapping[str, Sequence[Any]], n_rows: int, features: Sequence[Feature]
+) -> tuple[Floats, list[str]]:
+    warnings: list[str] = []
+    names = find_columns(columns, [feature.name for feature in features], _NEEDED, warnings)
+    return FewRows(columns, names, features).read(n_rows, warnings), warnings
+
+
+def _transpose(rows: list[Any], names: Any) -> dict[str, Sequence[Any]]:
+    """Of objects with the same keys, or of arrays with a name for each cell."""
+    if type(rows[0]) is dict:
+        keys = rows[0].keys()
+        if any(type(row) is not dict or row.keys() != keys for row in rows[1:]):
+            raise NeedsTableError
+        names, rows = [*keys], [[*map(row.__getitem__, keys)] for row in rows]
+    if type(names) is not list or not set(map(type, names)) <= {str}:
+        raise NeedsTableError
+    if set(map(type, rows)) != {list} or len({*map(len, rows), len(names), len(set(names))}) > 1:
+        raise NeedsTableError
+    return dict(zip(names, zip(*rows, strict=True), strict=True))

@@ -1,6 +1,7 @@
 """The options of a request, wherever it gives them: query, form or JSON."""
 
 from collections.abc import Collection, Iterable
+from functools import cache
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import ConfigDict, Field
@@ -73,6 +74,11 @@ TRAINING = (JobOptions, Options, ReadOptions)
 PREDICTION = (PredictOptions, ReadOptions)
 
 
+@cache
+def _names_of(kind: type[OptionRecord]) -> tuple[str, ...]:
+    return tuple(kind.descriptions())
+
+
 class Given:
     """Options by name. Only lists and maps may come in parts, so nothing overrides in silence."""
 
@@ -84,15 +90,18 @@ class Given:
     def __bool__(self) -> bool:
         return bool(self._values)
 
+    def has_any(self, kind: type[OptionRecord]) -> bool:
+        return bool(self._values) and not self._values.keys().isdisjoint(_names_of(kind))
+
     def check_names(self, kinds: Iterable[type[OptionRecord]], *others: str) -> None:
-        known = [name for kind in kinds for name in kind.descriptions()]
+        known = [name for kind in kinds for name in _names_of(kind)]
         for name in self._values:
             if name not in known and name not in others:
                 raise unknown("option", name, known)
 
     def read(self, kind: type[Kind], columns: Collection[str] = ()) -> Kind:
         """Those of the options that belong to `kind`. Lists take a name in `columns` whole."""
-        own = kind.descriptions()
+        own = _names_of(kind)
         return kind.parse(
             {name: self._merge(name, columns) for name in self._values if name in own}
         )

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
+from urllib.parse import parse_qsl
 
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
@@ -72,7 +73,7 @@ class Upload:
 
     def inputs(self, features: Sequence[Feature]) -> tuple[Floats, list[str]]:
         """Rows by features, and warnings."""
-        if self.document is None or (self.given and self.given.read(ReadOptions).model_fields_set):
+        if self.document is None or self.given.has_any(ReadOptions):
             return read_inputs(self.table(features), features)
         rows, columns = self.document["rows"], self.document.get("columns")
         if isinstance(rows, list) and rows:
@@ -87,7 +88,8 @@ def column_order(model: Model) -> Sequence[str]:
 
 
 def query_pairs(request: Request) -> list[tuple[str, Any]]:
-    return request.query_params.multi_items() if request.scope["query_string"] else []
+    query = request.scope["query_string"]
+    return parse_qsl(query.decode("latin-1"), keep_blank_values=True) if query else []
 
 
 def open_upload(

@@ -1,6 +1,7 @@
 """A category's levels: which are kept at training, and which a cell stands for."""
 
 import math
+import weakref
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from itertools import islice
@@ -33,6 +34,7 @@ from forest_garrote.tables.columns import Coded
 _MOST_KEPT = 10_000
 
 _OTHER_SPELLINGS = {"true": (1, "yes"), "false": (0, "no")}
+_INDEXES: dict[int, dict[Hashable, Value | None]] = {}
 
 
 def plain_number(number: float) -> int | float:
@@ -108,24 +110,28 @@ def expected_texts(feature: Feature) -> pl.Enum:
 
 def code_levels(coded: Coded, feature: Feature) -> tuple[Floats, list[Value]]:
     """Each row's code, and the cells that training never saw."""
-    mark = feature.decimal or "."
-    exact = feature.codes
-    loose: dict[Hashable, Value | None] | None = None
-    codes: list[float] = []
-    unseen: list[Value] = []
-    for cell in coded.cells:
-        level = to_text(cell)
-        if level in exact:
-            codes.append(exact[level])
-        elif cell is None or is_missing(cell):
-            codes.append(math.nan)
-        else:
-            loose = _index(exact, mark) if loose is None else loose
-            match = truth_of(cell) if feature.type == "boolean" else _match(cell, loose, mark)
-            codes.append(OTHER if match is None else exact[match])
-            if match is None:
-                unseen.append(level)
-    return coded.spread(codes), sorted(set(unseen), key=str)
+    codes = [code_level(cell, feature) for cell in coded.cells]
+    unseen = {to_text(cell) for cell, code in zip(coded.cells, codes, strict=True) if code is None}
+    return coded.spread([OTHER if code is None else code for code in codes]), [*sorted(unseen)]
+
+
+def code_level(cell: Cell, feature: Feature) -> float | None:
+    """None for a cell that training never saw."""
+    exact, mark = feature.codes, feature.decimal or "."
+    if (level := to_text(cell)) in exact:
+        return exact[level]
+    if cell is None or is_missing(cell):
+        return math.nan
+    match = truth_of(cell) if feature.type == "boolean" else _match(cell, _index_of(feature), mark)
+    return None if match is None else exact[match]
+
+
+def _index_of(feature: Feature) -> dict[Hashable, Value | None]:
+    """Kept for as long as the feature lives, since one row must not pay for all its levels."""
+    if (key := id(feature)) not in _INDEXES:
+        _INDEXES[key] = _index(feature.codes, feature.decimal or ".")
+        weakref.finalize(feature, _INDEXES.pop, key, None)
+    return _INDEXES[key]
 
 
 def _match(cell: Value, loose: Mapping[Hashable, Value | None], mark: str) -> Value | None:

@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from forest_garrote.arrays import Ints
 from forest_garrote.column_names import has_identifier_name
 from forest_garrote.features import Feature
+from forest_garrote.reading.words import count_of
 from forest_garrote.tables.cells.dates import is_date
 from forest_garrote.tables.cells.levels import count_texts, to_text
 from forest_garrote.tables.cells.numerals import Numbers, parse_numeral
@@ -59,6 +60,13 @@ def on_numbers(name: str, column: Column, numbers: Numbers, scale: Scale) -> Ite
         cell = quote(cell_at(column, units[CLOCK][0]))
         parts = "minutes and seconds" if scale.unit == LAP else "hours and minutes"
         yield f"{subject} has times such as {cell}, read as {parts}. Write h:mm:ss to be sure."
+
+
+def on_unseen(name: str, levels: Collection[object]) -> str:
+    return (
+        f"Column {quote(name)} has {count_of(len(levels), 'unseen level')}, read as none of "
+        f"those known from training: {quote_some(levels, 5)}."
+    )
 
 
 def on_fractions(name: str) -> str:

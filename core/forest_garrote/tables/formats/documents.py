@@ -19,6 +19,7 @@ from forest_garrote.tables.table import Table, check_names
 
 _DEEPEST = 200  # even without a limit, since Python recurses into what it prints
 _STEP = 1 << 20
+_SMALL = 1 << 13  # for which NumPy would take longer than the parser
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}",'))
 _FIRST_OBJECT = re.compile(rb'\{(?:[^{}\[\]"]++|"(?:[^"\\]++|\\.)*+")*+\}')
 _ROW_KEYS = ("rows", "data", "records")
@@ -56,6 +57,11 @@ def _check_structure(data: bytes, limits: Limits) -> None:
         return
     if b"\\" in data:
         data = data.replace(b"\\\\", b"").replace(b'\\"', b"")
+    if len(data) <= _SMALL:
+        outline = data.translate(None, _NOT_STRUCTURE + b",").replace(b'""', b"")
+        outer = outline.replace(b"[]", b"").replace(b"{}", b"")  # takes off two levels at most
+        if outer.count(b"[") + outer.count(b"{") + 2 <= deepest:
+            return
     depth, n_commas, inside = 0, 0, False
     allowance = (limits.max_columns or 0) + 100  # for a list of columns, and for options
     opened = np.zeros(deepest + 1, np.int64)

@@ -13,10 +13,10 @@ from forest_garrote.errors import DataError
 from forest_garrote.features import Value
 from forest_garrote.model import Model
 from forest_garrote.record import Record, first_problem
-from forest_garrote.tables import parse_json, read_inputs, table_from_columns
+from forest_garrote.tables import parse_json, read_columns
 from forest_garrote.tables.cells.levels import to_text
 from forest_garrote_service.api import openapi, tensors
-from forest_garrote_service.api.bodies import read_body
+from forest_garrote_service.api.bodies import header, read_body
 from forest_garrote_service.api.context import Context, Shared, context_of
 from forest_garrote_service.api.replies import JSON, model_headers
 from forest_garrote_service.api.routes.predict import run_model
@@ -26,6 +26,7 @@ from forest_garrote_service.cache import Served
 router = APIRouter(tags=["Open Inference Protocol"])
 
 _DATATYPES = {"number": "FP64", "boolean": "BOOL"}
+_JSON_LENGTH = tensors.JSON_LENGTH.lower().encode()
 _MODEL = "/v2/models/{id}"
 _VERSION = "/v2/models/{id}/versions/{version}"
 
@@ -142,11 +143,11 @@ async def infer(request: Request) -> Response:
     context = context_of(request)
     served = await context.cache.get(_key(request))
     body = await read_body(request, context.settings.max_body_bytes)
-    length = request.headers.get(tensors.JSON_LENGTH, str(len(body)))
+    length = header(request.scope, _JSON_LENGTH) or str(len(body))
     if not (length.isdecimal() and len(length) < 20 and int(length) <= len(body)):
         raise DataError(f"{tensors.JSON_LENGTH} must be from 0 to the body's {len(body)} bytes.")
     return await context.compute(
-        lambda: _infer(body, int(length), served, context), is_quick=len(body) <= SMALL // 4
+        lambda: _infer(body, int(length), served, context), is_quick=len(body) <= SMALL
     )
 
 
@@ -161,7 +162,7 @@ def _infer(body: bytes, json_length: int, served: Served, context: Context) -> R
     columns = tensors.read_columns(
         request.inputs, memoryview(body)[json_length:], column_order(model)
     )
-    values, warnings = read_inputs(table_from_columns(columns, limits), model.inputs)
+    values, warnings = read_columns(columns, model.inputs, limits)
     result = run_model(served, values, warnings, context)
 
     outputs = {"predictions": result.predictions}

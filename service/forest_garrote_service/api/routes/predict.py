@@ -29,6 +29,7 @@ router = APIRouter(tags=["Prediction"])
 _PLAIN = PredictOptions()
 _BYTES_PER_OUTPUT = 64
 _OUTPUTS_PER_REASON = 6
+_QUICKLY_EXPLAINED = 8
 
 
 class Prediction(Record):
@@ -93,8 +94,20 @@ async def _answer(request: Request, upload: Upload, served: Served, context: Con
         result = run_model(served, values, warnings, context, options)
         return (csv_reply if as_csv else json_reply)(result, served.reference)
 
-    is_quick = upload.is_small and not (options.explain or options.reasons or as_csv)
-    return await context.compute(work, is_quick)
+    return await context.compute(work, not as_csv and _is_quick(upload, served, options))
+
+
+def _is_quick(upload: Upload, served: Served, options: PredictOptions) -> bool:
+    if not upload.is_small or not (options.explain or options.reasons):
+        return upload.is_small
+    rows = (upload.document or {}).get("rows")
+    return (
+        isinstance(rows, list)
+        and len(rows) <= _QUICKLY_EXPLAINED
+        and served.predictor.has_compiled(
+            contributions=options.explain, shapley=options.reasons is not None
+        )
+    )
 
 
 def run_model(
