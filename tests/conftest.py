@@ -14,6 +14,7 @@ SLOW = (
     "tests/training/test_fit.py",
     "tests/estimators/",
     "tests/assessment/",
+    "tests/upkeep/",
     "tests/reading/test_figures.py",
     "tests/reading/test_listing.py",
     "tests/tables/test_fuzz.py",

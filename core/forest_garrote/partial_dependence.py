@@ -24,16 +24,16 @@ from forest_garrote.patterns import Pattern
 from forest_garrote.terms import Term, features_named, in_blocks, masks_of, terms
 
 
-def decomposition_of(model: Model) -> Decomposition:
+def decomposition_of(model: Model, view: str = "effects and reasons") -> Decomposition:
     if model.decomposition is not None:
         return model.decomposition
     widest = max((len(pattern.columns) for pattern in model.patterns), default=0)
     if widest > MOST_COLUMNS:
         raise UnavailableError(
-            f"Effects and reasons need patterns of at most {MOST_COLUMNS} columns, and this model "
+            f"{view.capitalize()} need patterns of at most {MOST_COLUMNS} columns, and this model "
             f"has one of {widest}. Train again with a max_degree of {MOST_COLUMNS} or less."
         )
-    raise UnavailableError.from_earlier_release("effects and reasons")
+    raise UnavailableError.from_earlier_release(view)
 
 
 def members(subset: int, n_columns: int) -> list[int]:
@@ -53,9 +53,14 @@ def shapley_factors(n_columns: int) -> Floats:
     return np.asarray(is_member / np.maximum(is_member.sum(axis=0), 1) @ effect_signs(n_columns))
 
 
+def share_table(pattern: Pattern, shares: Sequence[float]) -> Floats:
+    """Rules by sets, with the empty set, which every row meets."""
+    return np.insert(np.reshape(shares, (pattern.n_rules, -1)), 0, 1.0, axis=1)
+
+
 def partial_weights(pattern: Pattern, shares: Sequence[float]) -> Floats:
     """Rules by sets: a rule's weight once the columns outside the set are averaged out."""
-    table = np.insert(np.reshape(shares, (pattern.n_rules, -1)), 0, 1.0, axis=1)
+    table = share_table(pattern, shares)
     weights = np.array([rule.weight for rule in pattern.rules])
     return np.asarray(weights[:, None] * table[:, ::-1])  # backwards, the sets are the complements
 
@@ -68,6 +73,18 @@ def baseline_of(model: Model) -> float | tuple[float, ...]:
             :, 0
         ].sum()
     return tuple(means.tolist()) if isinstance(model.intercept, tuple) else means.item()
+
+
+def mean_shapley_values(model: Model) -> Floats:
+    """Inputs by scores: the mean over the training rows, which an interaction can move from 0."""
+    found, places = decomposition_of(model), {f.name: at for at, f in enumerate(model.inputs)}
+    means = np.zeros((len(places), len(model.labels)))
+    for pattern in model.patterns:
+        held = share_table(pattern, (found.plain_shares or found.shares)[pattern.id])
+        dependences = (partial_weights(pattern, found.shares[pattern.id]) * held).sum(axis=0)
+        inputs = [places[name] for name in pattern.columns]
+        means[inputs, model.output_of(pattern.label)] += shapley_factors(len(inputs)) @ dependences
+    return means
 
 
 @dataclass(frozen=True)

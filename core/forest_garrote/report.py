@@ -86,6 +86,8 @@ class Report(Record):
     n_rows: int
     n_copies: int | None = omitted_if_none()
     """Further rows that were exact copies of one of those, and became its weight."""
+    before_edit: Literal[True] | None = omitted_if_none()
+    """Set if the model was edited since. Only the counts `after` describe it as it is now."""
     metric: Metric
     held_out: Scores | None
     """From folds that repeat the whole fit. None with `n_folds=0`."""

@@ -3,6 +3,7 @@
 from typing import Self
 
 from forest_garrote.features import Feature, Task, Value
+from forest_garrote.history import PastEdit
 from forest_garrote.model import Model
 from forest_garrote.options import Options
 from forest_garrote.record import Record
@@ -20,6 +21,8 @@ class ModelOverview(Record):
     report: Report | None = None
     """Null until the model is ready."""
     warnings: tuple[str, ...] = ()
+    history: tuple[PastEdit, ...] = ()
+    """Its edits, oldest first."""
 
     @classmethod
     def of(cls, source: Dataset | Model, options: Options) -> Self:
@@ -31,6 +34,7 @@ class ModelOverview(Record):
             options=options,
             report=source.report if isinstance(source, Model) else None,
             warnings=source.warnings,
+            history=source.history if isinstance(source, Model) else (),
         )
 
     def to_bytes(self) -> bytes:

@@ -230,3 +230,25 @@ def test_help_needs_no_heavy_library(folder):
     absent = "sys.modules.update(dict.fromkeys(['sklearn', 'cvxpy', 'matplotlib', 'fastapi']))"
     done = in_new_process(folder, absent, "--help")
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_an_edited_model_is_evaluated(run):
+    edit = [
+        "edit",
+        "model.json",
+        "--remove-variables",
+        SHOP,
+        "--scale",
+        "p1=0.5",
+        "--note",
+        "Unfair",
+    ]
+    assert "Removed the column [red]shop\\x1b[2J." in run(*edit, "-o", "edited.json").err
+    assert "it is also an input" in run(*edit, "-o", "model.json", status=1).err
+    edited = forest_garrote.load("edited.json")
+    assert (edited.history_[0].scale, edited.history_[0].note) == ({"p1": 0.5}, "Unfair")
+    found = json.loads(run("evaluate", "edited.json", "houses.csv", "--json").out)
+    assert found["scores"]["r2"] == pytest.approx(edited.score(DATA.drop("price"), DATA["price"]))
+    text = run("evaluate", "edited.json", "houses.csv").out
+    assert "No column has drifted" in text
+    assert "\x1b" not in text

@@ -153,7 +153,7 @@ def test_nothing_is_wider_than_a_small_screen(page, awkward, width):
         )
 
     page.set_viewport_size({"width": width, "height": 700})
-    for tab in ("overview", "accuracy", "patterns/p1", "figures", "try", "use"):
+    for tab in ("overview", "accuracy", "patterns/p1", "figures", "try", "evaluate", "edit", "use"):
         page.goto(f"/#/models/{awkward}/{tab}")
         expect(
             page.locator(f".tabs [aria-current][href$='{tab.partition('/')[0]}']")

@@ -23,7 +23,6 @@ from sklearn.utils.validation import (
 from forest_garrote import model_file
 from forest_garrote.arrays import Bools, Floats, Ints
 from forest_garrote.errors import DataError, GarroteWarning
-from forest_garrote.estimators.answers import Answers
 from forest_garrote.estimators.explanations import Explanation
 from forest_garrote.estimators.inputs import (
     as_frame_or_matrix,
@@ -34,6 +33,7 @@ from forest_garrote.estimators.inputs import (
     names_in,
     table_to_fit,
 )
+from forest_garrote.estimators.upkeep import Upkeep
 from forest_garrote.model import Model
 from forest_garrote.options import Options
 from forest_garrote.predictor import Predictor
@@ -44,7 +44,7 @@ from forest_garrote.training.fit import fit
 from forest_garrote.training_data import Dataset, RowKeys
 
 
-class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
+class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
     _selects_rules: ClassVar[bool] = False
 
     def __init__(
@@ -155,7 +155,7 @@ class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
         model = fit(
             dataset, options, estimator=estimator, by_rule=self._selects_rules, n_jobs=self.n_jobs
         )
-        _warn(model.warnings)
+        warn(model.warnings)
         about_columns = {"columns": table.names, "has_column_names": bool(names_in(X)) or None}
         return self._adopt(model.model_copy(update=about_columns))
 
@@ -235,20 +235,30 @@ class GarroteEstimator(Answers, BaseEstimator, ABC):  # type: ignore[misc]
         X = as_frame_or_matrix(X)
         if (frame := self._named(X)) is not None:
             table = table_from_frame(frame, [feature.name for feature in inputs])
-        elif X.shape[1] != self.n_features_in_:
+        else:
+            table = self._by_place(X)
+            renamed = zip(inputs, self._places, strict=True)
+            inputs = tuple(f.model_copy(update={"name": table.names[at]}) for f, at in renamed)
+        values, notes = read_inputs(table, inputs)
+        warn(notes)
+        return self._predictor, values
+
+    def _by_place(self, X: Any) -> Table:
+        if X.shape[1] != self.n_features_in_:
             raise DataError(
                 f"X has {X.shape[1]} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input."
             )
-        else:
-            if names_in(X):
-                _warn(["The model was fitted without column names, so X's are matched by place."])
-            table = table_from_frame(X)
-            renamed = zip(inputs, self._places, strict=True)
-            inputs = tuple(f.model_copy(update={"name": table.names[at]}) for f, at in renamed)
-        values, notes = read_inputs(table, inputs)
-        _warn(notes)
-        return self._predictor, values
+        if names_in(X):
+            warn(["The model was fitted without column names, so X's are matched by place."])
+        return table_from_frame(X)
+
+    def _as_trained(self, X: Any) -> Table:
+        if (frame := self._named(X)) is not None:
+            return table_from_frame(frame, [feature.name for feature in self.model_.features])
+        table = self._by_place(X)
+        columns = zip(self.model_.column_names, table.columns.values(), strict=True)
+        return Table(dict(columns), table.n_rows)
 
     def _named(self, X: Any) -> Any | None:
         had_names = self.model_.is_named or hasattr(self, "feature_names_in_")
@@ -333,6 +343,6 @@ def _read_keys(groups: Any, time: Any, rows: Bools) -> RowKeys:
     return read_row_keys(table, *(name if name in given else None for name in ("groups", "time")))
 
 
-def _warn(notes: Iterable[str]) -> None:
+def warn(notes: Iterable[str]) -> None:
     for note in notes:
         warnings.warn(note, GarroteWarning, stacklevel=3)

@@ -98,6 +98,8 @@ class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignor
     diagnostics_ : Quality
         The `verdict` against a Random Forest, where the model is `worst`, and the `held_out`
         numbers behind its figures.
+    history_ : tuple of PastEdit
+        What `edit` changed since the fit, oldest first.
     feature_importances_ : ndarray of shape (n_features_in_,)
         Each column's share of the mean absolute Shapley values. It is 0 if no pattern uses it.
     report_ : dict

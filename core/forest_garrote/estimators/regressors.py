@@ -8,9 +8,9 @@ from sklearn.base import RegressorMixin
 from sklearn.utils import check_array
 
 from forest_garrote.arrays import Floats
-from forest_garrote.estimators.base import GarroteEstimator
+from forest_garrote.estimators.base import GarroteEstimator, warn
 from forest_garrote.options import Options
-from forest_garrote.predictor.intervals import intervals_around
+from forest_garrote.predictor.intervals import doubts_of_intervals, intervals_around
 from forest_garrote.tables import Table, prepare_xy
 from forest_garrote.training_data import Dataset
 
@@ -78,6 +78,8 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
     diagnostics_ : Quality
         The `verdict` against a Random Forest, where the model is `worst`, and the `held_out`
         numbers behind its figures.
+    history_ : tuple of PastEdit
+        What `edit` changed since the fit, oldest first.
     feature_importances_ : ndarray of shape (n_features_in_,)
         Each column's share of the mean absolute Shapley values. It is 0 if no pattern uses it.
     report_ : dict
@@ -179,6 +181,7 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         (3, 2)
         """
         predictions = self._scores(X)
+        warn(doubts_of_intervals(self.model_))
         return intervals_around(self.model_, predictions, level)
 
 
@@ -242,6 +245,8 @@ class RuleEnsembleRegressor(ForestGarroteRegressor):
     diagnostics_ : Quality
         The `verdict` against a Random Forest, where the model is `worst`, and the `held_out`
         numbers behind its figures.
+    history_ : tuple of PastEdit
+        What `edit` changed since the fit, oldest first.
     feature_importances_ : ndarray of shape (n_features_in_,)
         Each column's share of the mean absolute Shapley values. It is 0 if no pattern uses it.
     report_ : dict

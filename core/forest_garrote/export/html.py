@@ -12,7 +12,7 @@ from forest_garrote.model import Model
 from forest_garrote.reading import listing, own_words, verdict, words
 from forest_garrote.reading.effects import list_effects
 from forest_garrote.reading.figures import Listing, draw, list_figures, render
-from forest_garrote.reading.quality import class_tables, quality_of, score_table
+from forest_garrote.reading.quality import held_out_tables, quality_of
 from forest_garrote.reading.typical_row import typical_row
 
 if TYPE_CHECKING:
@@ -69,7 +69,7 @@ def to_html(model: Model, title: str | None = None) -> str:
             pairs=first("pairs"),
             higher=list(map(picture, of_higher[:_HIGHER_DEGREES])),
             quality=quality_of(model),
-            tables=[score_table(model), *class_tables(model)],
+            tables=list(held_out_tables(model)),
             held_out=first("calibration", "roc", "precision_recall", "predicted", "residuals"),
             typical=_typical(model),
             budget=first("budget"),

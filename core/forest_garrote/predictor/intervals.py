@@ -19,6 +19,11 @@ def intervals_around(model: Model, predictions: Floats, level: float) -> Floats:
     return np.column_stack([predictions - widths, predictions + widths])
 
 
+def doubts_of_intervals(model: Model) -> list[str]:
+    stale = "The intervals were measured before the model was edited, and may be too narrow."
+    return [stale] if model.history else []
+
+
 def half_width(model: Model, level: float) -> float:
     """How far from its prediction the truth lies, at most, for a share `level` of all rows."""
     if model.classes is not None:

@@ -11,7 +11,7 @@ from forest_garrote.arrays import Floats
 from forest_garrote.errors import OptionError
 from forest_garrote.model import Model
 from forest_garrote.predictor import Predictor, to_probabilities
-from forest_garrote.predictor.intervals import intervals_around
+from forest_garrote.predictor.intervals import doubts_of_intervals, intervals_around
 from forest_garrote.reading.reasons import Reasons, Top, count_reasons, pool_rare_levels
 
 
@@ -107,6 +107,7 @@ def predict(
             result.predictions = labels[(result.probabilities[:, 1] >= threshold).astype(np.int64)]
     if interval is not None:
         result.intervals = intervals_around(model, scores, interval)
+        result.warnings = [*warnings, *doubts_of_intervals(model)]
     if explain:
         result.contributions = predictor.contributions(values)
     if reasons is not None:

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from forest_garrote.errors import OptionError, unknown
 from forest_garrote.features import Value
+from forest_garrote.history import PastEdit
 from forest_garrote.model import Model
 from forest_garrote.patterns import Pattern, Rule, Variable
 from forest_garrote.reading.grids import Grid, grid_of
@@ -134,6 +135,10 @@ def headline(model: Model) -> list[str]:
     ]
 
 
+def describe_edit(edit: PastEdit) -> str:
+    return f"Edit: {edit.description}" + (f" Note: {edit.note}" if edit.note else "")
+
+
 def effect_range(pattern: Pattern) -> str:
     return f"{signed(pattern.effect.low)} to {signed(pattern.effect.high)}"
 
@@ -155,7 +160,8 @@ def as_text(
         )
         for rule in p.rules if rules else ():
             rows.append(("", "", signed(rule.weight), "", f"  if {rule_in_words(model, rule)}"))
-    sentences = [*headline(model), *(f"Warning: {warning}" for warning in warnings_of(model))]
+    sentences = [*headline(model), *map(describe_edit, model.history)]
+    sentences += [f"Warning: {warning}" for warning in warnings_of(model)]
     if model.patterns and not patterns:
         sentences += ["", "No pattern matches."]
     text = lay_out(sentences, ("id", "importance", "effect", "rows", "pattern"), rows, width)

@@ -1,8 +1,8 @@
 """How good a model is and where it is wrong, as a record and as text."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from forest_garrote.diagnostics import ClassCurves, Diagnostics, Slice
+from forest_garrote.diagnostics import Band, ClassCurves, Diagnostics, Slice
 from forest_garrote.errors import UnavailableError
 from forest_garrote.features import Value
 from forest_garrote.model import Model
@@ -12,11 +12,14 @@ from forest_garrote.reading.verdict import (
     compared_scores,
     describe_rows,
     judge,
+    measured_on,
     measures,
+    own_score,
     warnings_of,
 )
 from forest_garrote.reading.words import amount, percent, spell
 from forest_garrote.record import Record, omitted_if_none
+from forest_garrote.report import Score
 
 _THRESHOLDS_SHOWN = [tenth / 10 for tenth in range(1, 10)]
 _MOST_CLASSES_SHOWN = 8
@@ -52,21 +55,29 @@ def diagnostics_of(model: Model) -> Diagnostics:
 
 def quality_of(model: Model) -> Quality:
     try:
-        worst = [_describe_slice(model, own) for own in diagnostics_of(model).slices]
+        worst = describe_slices(model, diagnostics_of(model), own_score(model))
     except UnavailableError as error:
-        worst = [str(error)]
+        worst = (str(error),)
+    else:
+        worst = tuple(f"Before the edit: {text}" for text in worst) if model.history else worst
     return Quality(
         verdict=judge(model),
         rows=describe_rows(model.report),
         warnings=tuple(warnings_of(model)),
         classes=model.classes,
-        worst=tuple(worst or ["No range or level of a column is clearly worse than the rest."]),
+        worst=worst,
         held_out=model.diagnostics,
     )
 
 
-def _describe_slice(model: Model, own: Slice) -> str:
-    here, overall = measures(own.score), measures(compared_scores(model)["This model"])
+def describe_slices(model: Model, found: Diagnostics, score: Score) -> tuple[str, ...]:
+    """`score` is that of all the rows."""
+    worst = tuple(_describe_slice(model, own, score) for own in found.slices)
+    return worst or ("No range or level of a column is clearly worse than the rest.",)
+
+
+def _describe_slice(model: Model, own: Slice, score: Score) -> str:
+    here, overall = measures(own.score), measures(score)
     clauses = [
         f"{title} is {here[title]} against {overall[title]}"
         for title in ("RMSE", "accuracy", "log loss")
@@ -85,19 +96,47 @@ def _describe_slice(model: Model, own: Slice) -> str:
 
 
 def score_table(model: Model) -> Table:
-    columns = {name: measures(score) for name, score in compared_scores(model).items()}
-    rows = [
-        (title, *(own.get(title, "") for own in columns.values()))
-        for title in columns["This model"]
-    ]
-    title = f"On {'held-out' if model.report.held_out else 'training'} rows"
-    return Table(title=title, headings=("Measure", *columns), rows=tuple(rows))
+    return compare_scores(f"On {measured_on(model)}", compared_scores(model))
 
 
-def class_tables(model: Model) -> Iterator[Table]:
+def compare_scores(title: str, scores: Mapping[str, Score]) -> Table:
+    """A column for each, with the measures that the first has."""
+    columns = [measures(score) for score in scores.values()]
+    rows = ((measure, *(own.get(measure, "") for own in columns)) for measure in columns[0])
+    return Table(title=title, headings=("Measure", *scores), rows=tuple(rows))
+
+
+def held_out_tables(model: Model) -> Iterator[Table]:
+    yield score_table(model)
+    for table in _class_tables(model, model.diagnostics) if model.diagnostics else ():
+        title = f"{table.title}, before the edit" if model.history else table.title
+        yield table.model_copy(update={"title": title})
+
+
+def diagnostic_tables(model: Model, found: Diagnostics | None) -> Iterator[Table]:
+    """With the bands too, for where there are no figures to show them."""
+    if found is None:
+        return
+    yield from _class_tables(model, found)
+    if found.bands:
+        yield _band_table(f"Predicted against actual {model.target}", found.bands, amount)
+    elif found.curves and len(model.classes or ()) == 2:
+        title = f"Predicted against actual share of {spell(found.curves[0].label)}"
+        yield _band_table(title, found.curves[0].calibration, _rate)
+
+
+def _band_table(title: str, bands: Sequence[Band], write: Callable[[float], str]) -> Table:
+    rows = (
+        (str(rank), f"{band.rows:,.0f}", write(band.predicted), write(band.actual))
+        for rank, band in enumerate(bands, 1)
+    )
+    return Table(title=title, headings=("Group", "Rows", "Predicted", "Actual"), rows=tuple(rows))
+
+
+def _class_tables(model: Model, found: Diagnostics) -> Iterator[Table]:
     """The confusion matrix with each class's recall and, of two classes, what thresholds do."""
-    found, names = model.diagnostics, [spell(label) for label in model.classes or ()]
-    if found is None or found.confusion is None or found.recall is None:
+    names = [spell(label) for label in model.classes or ()]
+    if found.confusion is None or found.recall is None:
         return
     shown = len(names) if len(names) <= _MOST_CLASSES_SHOWN else 0
     rows = [
@@ -129,13 +168,15 @@ def _rate(share: float | None) -> str:
     return "" if share is None else f"{share:.1%}"
 
 
+def table_as_text(table: Table, width: int) -> str:
+    rows = [(*row, "") for row in table.rows]
+    return lay_out([f"{table.title}:"], [*table.headings, ""], rows, width)
+
+
 def quality_as_text(model: Model, width: int = 100) -> str:
     quality = quality_of(model)
     warnings = (f"Warning: {warning}" for warning in quality.warnings)
     opening = [f"{quality.verdict.headline}.", *quality.verdict.grounds, quality.rows, *warnings]
-    tables = [
-        lay_out([f"{table.title}:"], [*table.headings, ""], [(*r, "") for r in table.rows], width)
-        for table in (score_table(model), *class_tables(model))
-    ]
+    tables = [table_as_text(table, width) for table in held_out_tables(model)]
     closing = lay_out(["Where it is worst:", *quality.worst], (), (), width)
     return "\n\n".join([lay_out(opening, (), (), width), *tables, closing])

@@ -35,6 +35,16 @@ def measures(score: Score) -> dict[str, str]:
     }
 
 
+def own_score(model: Model) -> Score:
+    return (model.report.held_out or model.report.training).garrote
+
+
+def measured_on(model: Model) -> str:
+    """The rows that its report's scores are of."""
+    rows = "held-out rows" if model.report.held_out else "training rows"
+    return f"{rows} before the edit" if model.history else rows
+
+
 def compared_scores(model: Model) -> dict[str, Score]:
     """The model's own, and then its yardsticks'."""
     scores = model.report.held_out or model.report.training
@@ -52,7 +62,7 @@ def summarise_scores(model: Model) -> str:
         for name, score in compared_scores(model).items()
     )
     beside = f" ({': '.join(others[0])})" if others else ""
-    return f"On {'held-out' if model.report.held_out else 'training'} rows: {own[1]}{beside}."
+    return f"On {measured_on(model)}: {own[1]}{beside}."
 
 
 def describe_rows(report: Report) -> str:
@@ -82,6 +92,14 @@ def warnings_of(model: Model) -> list[str]:
 
 
 def judge(model: Model) -> Verdict:
+    verdict = _judge_as_trained(model)
+    if not model.history:
+        return verdict
+    before = f"Before the edit: {verdict.headline[0].lower()}{verdict.headline[1:]}."
+    return Verdict(headline="Edited since it was measured", grounds=(before, *verdict.grounds))
+
+
+def _judge_as_trained(model: Model) -> Verdict:
     scores, validation = model.report.held_out, model.report.validation
     if scores is None:
         why = (

@@ -24,6 +24,7 @@ from forest_garrote.tables.targets import (
     read_target,
     read_weights,
     target_from_array,
+    weights_from_array,
 )
 from forest_garrote.training_data import Dataset
 
@@ -116,14 +117,10 @@ def prepare_xy(
     for count, noun in zip(shape, ("sample", "feature"), strict=True):
         if not count:
             raise DataError(f"Found 0 {noun}(s) (shape={shape}) while a minimum of 1 is required.")
-    weights = np.ones(table.n_rows) if weights is None else np.asarray(weights, np.float64)
+    weights = np.ones(table.n_rows) if weights is None else weights_from_array(weights)
     for array, name in ((y, "y"), (weights, "sample_weight")):
         if array.shape != shape[:1]:
             raise DataError(f"{name} has shape {array.shape}, but X has {shape[0]} rows.")
-    wrong = np.flatnonzero(~np.isfinite(weights) | (weights < 0))
-    if len(wrong):
-        fault = f"row {wrong[0] + 1} has {weights[wrong[0]]}"
-        raise DataError(f"A weight must be finite and not negative; {fault}.", row=wrong[0] + 1)
     asked = find_columns(table.columns, categorical or (), "named by 'categorical'", warnings)
 
     table.check_unique(table.names)

@@ -175,3 +175,12 @@ def target_from_array(y: NDArray[Any], task: Task) -> Target:
         return Target(_finite(y.astype(np.float64)), None)
     except (TypeError, ValueError) as error:
         raise DataError(f"The target of a regression must hold numbers: {error}.") from None
+
+
+def weights_from_array(given: NDArray[Any]) -> Floats:
+    weights = np.asarray(given, np.float64)
+    wrong = np.flatnonzero(~np.isfinite(weights) | (weights < 0))
+    if len(wrong):
+        fault = f"row {wrong[0] + 1} has {weights.flat[wrong[0]]}"
+        raise DataError(f"A weight must be finite and not negative; {fault}.", row=wrong[0] + 1)
+    return weights

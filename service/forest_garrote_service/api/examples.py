@@ -15,6 +15,7 @@ TRAIN = {"target": "price", **PREVIEW, "options": {"name": "houses", "max_patter
 TRAIN_CSV = "".join(",".join(map(str, row)) + "\n" for row in [_COLUMNS, *_HOUSES])
 PREDICT = {"rows": [{"area": 71, "town": "Ely"}]}
 PREDICT_CSV = "area,town\n71,Ely\n"
+EDIT = {"remove_variables": ["town"], "note": "Prices may not depend on the town."}
 INVOKE = {"dataframe_split": {"columns": ["area", "town"], "data": [[71, "Ely"]]}}
 INFER = {
     "inputs": [

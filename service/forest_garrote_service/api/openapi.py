@@ -7,12 +7,19 @@ from fastapi import FastAPI
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
+from forest_garrote.history import Edit
 from forest_garrote.record import Record
 from forest_garrote.tables import ReadOptions
 from forest_garrote_service.api import examples, problems
 from forest_garrote_service.api.context import KEY_DESCRIPTION
 from forest_garrote_service.api.guard import is_public
-from forest_garrote_service.api.options import PREDICTION, TRAINING, ImportOptions, WaterfallOptions
+from forest_garrote_service.api.options import (
+    EVALUATION,
+    PREDICTION,
+    TRAINING,
+    ImportOptions,
+    WaterfallOptions,
+)
 from forest_garrote_service.api.tensors import InferRequest
 
 Json: TypeAlias = dict[str, Any]
@@ -117,6 +124,11 @@ PREVIEW = _operation(_READING, _table(_READING, examples.PREVIEW, examples.TRAIN
 PREDICT = _operation(_PREDICTION, _table(_PREDICTION, examples.PREDICT, examples.PREDICT_CSV), _KEY)
 _WATERFALL = _options(WaterfallOptions, ReadOptions)
 WATERFALL = _operation(_WATERFALL, _table(_WATERFALL, examples.PREDICT, examples.PREDICT_CSV))
+_EVALUATION = _options(*EVALUATION)
+EVALUATE = _operation(_EVALUATION, _table(_EVALUATION, examples.PREVIEW, examples.TRAIN_CSV))
+EDIT = _operation(
+    {}, {"application/json": {"schema": Edit.model_json_schema(), "example": examples.EDIT}}
+)
 INVOKE = _operation(
     _PREDICTION,
     {

@@ -57,6 +57,15 @@ class PredictOptions(OptionRecord):
     """of two classes, the probability from which the event is predicted, from 0 to 1"""
 
 
+class EvaluationOptions(OptionRecord):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    target: str | None = None
+    """the column of true values, or left out for training's, if the table has it"""
+    weight: str | None = None
+    """a column of row weights, or left out for training's, if the table has it"""
+
+
 class WaterfallOptions(OptionRecord):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
@@ -72,6 +81,7 @@ class WaterfallOptions(OptionRecord):
 
 TRAINING = (JobOptions, Options, ReadOptions)
 PREDICTION = (PredictOptions, ReadOptions)
+EVALUATION = (EvaluationOptions, ReadOptions)
 
 
 @cache

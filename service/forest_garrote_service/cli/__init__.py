@@ -15,6 +15,8 @@ _MODULES = {
     "predict": "predict",
     "effects": "answers",
     "diagnostics": "answers",
+    "evaluate": "evaluate",
+    "edit": "edit",
     "patterns": "views",
     "plot": "plot",
     "export": "views",

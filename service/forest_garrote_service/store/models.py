@@ -103,6 +103,12 @@ class Store:
                 model_id = self._register(connection, draft, name, idempotency)
             return queries.find_record(self.database, connection, model_id)
 
+    def find_retried(self, idempotency: Idempotency | None) -> ModelRecord | None:
+        """The model that this idempotency key has made already."""
+        with self.database.read() as connection:
+            model_id = _earlier(connection, idempotency)
+        return None if model_id is None else self.get(model_id)
+
     def resolve(self, reference: str) -> Reference:
         """Like `get`, but it reads one short row."""
         with self.database.read() as connection:

@@ -11,6 +11,16 @@ from forest_garrote.reading.verdict import ensemble_name
 from forest_garrote.reading.words import join, spell
 from forest_garrote.record import Record
 
+_MEASURED_IN_TRAINING = {
+    "budget",
+    "calibration",
+    "roc",
+    "precision_recall",
+    "confusion",
+    "predicted",
+    "residuals",
+}
+
 
 class Listing(Record):
     name: FigureName
@@ -39,6 +49,8 @@ def title(name: FigureName, model: Model, subject: str = "", label: Value | None
         "residuals": "How far off the predictions are",
         "waterfall": f"Why this row gets {subject}",
     }[name]
+    if model.history and name in _MEASURED_IN_TRAINING:
+        text += ", before the edit"
     return text if label is None else f"{text}, for {spell(label)}"
 
 

@@ -1,4 +1,4 @@
-"""Routes that make a model: training and import."""
+"""Routes that make a model: training, import and editing."""
 
 import asyncio
 import hashlib
@@ -13,13 +13,15 @@ from fastapi import APIRouter, Header, Request, Response
 
 from forest_garrote import model_file
 from forest_garrote.checks import check_options
+from forest_garrote.editing import edit_model
 from forest_garrote.errors import OptionError
+from forest_garrote.history import Edit
 from forest_garrote.options import Options
 from forest_garrote.predictor import Predictor
-from forest_garrote.tables import ReadOptions, prepare
+from forest_garrote.tables import ReadOptions, parse_json, prepare
 from forest_garrote_service.api import openapi
 from forest_garrote_service.api.bodies import read_body
-from forest_garrote_service.api.context import Context, Shared
+from forest_garrote_service.api.context import Context, Ready, Shared
 from forest_garrote_service.api.intake import share_of
 from forest_garrote_service.api.options import TRAINING, Given, ImportOptions, JobOptions
 from forest_garrote_service.api.replies import record_reply
@@ -141,6 +143,35 @@ async def import_model(request: Request, context: Shared, key: RetryKey = None) 
 
     model = await context.compute(store)
     logger.info("Model imported", extra={"model_id": model.id})
+    return _created(model, 201, context)
+
+
+@router.post(
+    "/models/{id}/edits", status_code=201, response_model=ModelRecord, openapi_extra=openapi.EDIT
+)
+async def add_edit(
+    served: Ready, request: Request, context: Shared, key: RetryKey = None
+) -> Response:
+    """Make a new model with patterns removed or scaled, or with columns removed.
+
+    It is the next version of the model's name, if that has one. The original stays as it is.
+    """
+    body = await read_body(request, context.settings.max_body_bytes)
+    Given(query_pairs(request)).check_names([])
+
+    def store() -> ModelRecord:
+        if not isinstance(fields := parse_json(body or b"null", context.limits), dict):
+            raise OptionError('An edit must be a JSON object, such as {"remove": ["p7"]}.')
+        edit = Edit.parse({name: value for name, value in fields.items() if value is not None})
+        model, name = served.predictor.model, served.reference.name
+        # By the time of a retry, a name means the version that the first try made.
+        retry = _idempotency(key, body, request.path_params["id"])
+        return context.store.find_retried(retry) or context.store.add_model(
+            edit_model(model, edit), name, retry
+        )
+
+    model = await context.compute(store)
+    logger.info("Model edited", extra={"model_id": model.id})
     return _created(model, 201, context)
 
 

@@ -85,8 +85,9 @@ function row(model, signal, onDeleted) {
 function outcome({ status, progress, error, report }) {
   if (status === "running") return h("progress", { value: progress, "aria-label": "Progress" });
   if (!report) return h("span.clamped", error);
-  const score = report.held_out?.garrote;
+  const score = report.before_edit ? null : report.held_out?.garrote;
   const quality = [
+    report.before_edit && "edited",
     score?.r2 > 0 && `explains ${percent(score.r2)}`,
     score?.accuracy != null && `${percent(score.accuracy)} right`,
   ];

@@ -70,16 +70,32 @@ const line = (title, ...cells) =>
     cells.map((cell) => h("td", cell)),
   );
 
-function scoreTable({ report, classes }) {
-  const scores = report.held_out ?? report.training;
-  const models = MODELS.filter(([key]) => key in scores);
+/** The rows that the scores in the model's report are of. */
+export function heldOut({ report }) {
+  const rows = report.held_out ? "On held-out rows" : "On training rows";
+  return report.before_edit ? `${rows}, before the edit` : rows;
+}
+
+function scoreTable(model) {
+  const scores = model.report.held_out ?? model.report.training;
+  const columns = MODELS.filter(([key]) => key in scores).map(([key, title]) => [
+    title,
+    scores[key],
+  ]);
+  return scoreComparison(heldOut(model), columns, model);
+}
+
+/** `columns` are pairs of a title and a score. */
+export function scoreComparison(corner, columns, { classes }) {
   const rows = MEASURES.filter(
-    ([name]) => name in scores.garrote && (name !== "error" || classes),
+    ([name]) => name in columns[0][1] && (name !== "error" || classes),
   ).map(([name, title, meaning, write]) =>
-    line([title, h("small", meaning)], ...models.map(([key]) => write(scores[key][name]))),
+    line(
+      [title, h("small", meaning)],
+      ...columns.map(([, score]) => (name in score ? write(score[name]) : "")),
+    ),
   );
-  const first = report.held_out ? "On held-out rows" : "On training rows";
-  return table("comparison", [first, ...models.map(([, title]) => title)], h("tbody", rows));
+  return table("comparison", [corner, ...columns.map(([title]) => title)], h("tbody", rows));
 }
 
 function sizeTable(report) {

@@ -6,6 +6,7 @@ import { figure } from "../../parts/figure.js";
 import { load, notice } from "../../parts/notices.js";
 import { listed, percent } from "../../words.js";
 import { verdictCard } from "./accuracy.js";
+import { historyCard } from "./edit.js";
 import { patternTable } from "./patterns.js";
 
 const COLUMNS_AT_FIRST = 6;
@@ -24,7 +25,7 @@ export function overview(view) {
       return [notice("warning", error.message), patternTable(view)]; // it has no effects
     }
   });
-  return [verdictCard(view), drivers];
+  return [verdictCard(view), historyCard(view), drivers];
 }
 
 /** A choice of figures. Gives the control, the place where it draws, and a way to set it. */

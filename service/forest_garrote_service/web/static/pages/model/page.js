@@ -6,6 +6,8 @@ import { remove, versionOf } from "../../parts/jobs.js";
 import { action } from "../../parts/notices.js";
 import { count, moment, titleOf, whole } from "../../words.js";
 import { accuracy } from "./accuracy.js";
+import { editTab } from "./edit.js";
+import { evaluateTab } from "./evaluate.js";
 import { exportCard } from "./export.js";
 import { gallery } from "./gallery.js";
 import { jobCard } from "./job.js";
@@ -22,6 +24,8 @@ const TABS = new Map([
   ["accuracy", ["Accuracy", accuracy]],
   ["patterns", ["Patterns", patternTable]],
   ["figures", ["Figures", gallery]],
+  ["evaluate", ["Evaluate", evaluateTab]],
+  ["edit", ["Edit", editTab]],
   ["use", ["Score and export", (view) => [scoringCard(view), exportCard(view)]]],
 ]);
 
@@ -41,7 +45,16 @@ export async function modelPage(key, signal, reload) {
   ]);
   const address = (...rest) => ["#/models", key, ...rest].join("/");
   const threshold = h("input", { type: "number", min: 0, max: 1, step: "any", placeholder: 0.5 });
-  const view = { model, listing, quality, typical: typical.row, threshold, signal, address };
+  const view = {
+    model,
+    listing,
+    quality,
+    typical: typical.row,
+    threshold,
+    signal,
+    address,
+    reload,
+  };
   const links = new Map(
     [...TABS].map(([tab, [text]]) => [tab, h("a", { href: address(tab) }, text)]),
   );
@@ -51,7 +64,7 @@ export async function modelPage(key, signal, reload) {
   page.show = (asked, detail) => {
     const tab = TABS.has(asked) ? asked : "overview";
     for (const [name, link] of links) link.ariaCurrent = name === tab ? "page" : null;
-    if (!built.has(tab)) built.set(tab, TABS.get(tab)[1](view));
+    if (!built.has(tab)) built.set(tab, TABS.get(tab)[1](view, detail));
     fill(panel, built.get(tab));
     if (detail)
       panel.querySelector(".patterns")?.dispatchEvent(new CustomEvent("reveal", { detail }));
@@ -72,6 +85,7 @@ function header(model) {
   const facts = [
     model.target && ["Predicts ", term(model.target), ` (${model.task})`],
     model.report && trainedOn(model.report),
+    model.history.length > 0 && count(model.history.length, "edit"),
     moment(model.created_at),
   ];
   const about = facts.filter(Boolean).map((fact, place) => [place > 0 && " · ", fact]);

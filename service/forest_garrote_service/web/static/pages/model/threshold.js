@@ -45,7 +45,12 @@ export function thresholdCard({ model, quality, threshold, address }) {
         " (precision).",
       ],
     ];
-    const headings = ["Held-out rows", ["Given ", event()], ["Given ", other()], "Recall"];
+    const headings = [
+      model.report.before_edit ? "Before the edit" : "Held-out rows",
+      ["Given ", event()],
+      ["Given ", other()],
+      "Recall",
+    ];
     chosen.textContent = slider.ariaValueText = String(thresholds[at]);
     fill(
       outcome,

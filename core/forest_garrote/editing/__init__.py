@@ -1,0 +1,97 @@
+"""A model and an `Edit` to a new model. It needs no rows, and leaves the original as it is."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from forest_garrote.arrays import Floats
+from forest_garrote.editing.parts import Part, parts_of
+from forest_garrote.editing.remeasuring import remeasure
+from forest_garrote.errors import OptionError, unknown
+from forest_garrote.history import Edit, PastEdit
+from forest_garrote.model import Model
+from forest_garrote.partial_dependence import decomposition_of
+from forest_garrote.patterns import Pattern, Variable
+from forest_garrote.reading.listing import check_columns
+from forest_garrote.reading.words import spell
+from forest_garrote.report import Reduction, Report
+from forest_garrote.summaries import Summaries
+
+_EDITED = (
+    "This model was edited. Its scores, diagnostics and intervals were measured before that, and "
+    "its importances are estimates. Evaluate it on a table to see how good it is now."
+)
+
+
+def edit_model(model: Model, edit: Edit) -> Model:
+    """The mean score of the training rows stays, since the intercept takes up what was lost."""
+    _check(model, edit)
+    factors = dict.fromkeys(edit.remove, 0.0) | edit.scale
+    before = parts_of(model)
+    scaled = filter(None, (part.times(factors.get(part.pattern.id, 1)) for part in before))
+    after = [left for part in scaled if (left := part.without(edit.remove_variables))]
+
+    intercept = (model.intercept + _means(model, before) - _means(model, after)).tolist()
+    patterns, variables, decomposition = remeasure(model, after)
+    changes = {
+        "intercept": intercept if isinstance(model.intercept, tuple) else intercept[0],
+        "patterns": patterns,
+        "variables": variables,
+        "decomposition": decomposition,
+        "summaries": _summaries_of(model.summaries, {variable.name for variable in variables}),
+        "report": _recounted(model.report, patterns, variables),
+        "warnings": tuple(dict.fromkeys([_EDITED, *model.warnings])),
+        "history": (
+            *model.history,
+            PastEdit(**dict(edit), description=" ".join(_describe(model, edit))),
+        ),
+    }
+    # Not `model_copy`, which would carry over what the original has cached.
+    return Model(**{name: model[name] for name in Model.model_fields} | changes)
+
+
+def _check(model: Model, edit: Edit) -> None:
+    if not (edit.remove or edit.scale or edit.remove_variables):
+        raise OptionError("The edit changes nothing. Give 'remove', 'scale' or 'remove_variables'.")
+    ids = [pattern.id for pattern in model.patterns]
+    for id in (*edit.remove, *edit.scale):
+        if id not in ids:
+            raise unknown("pattern", id, ids)
+        if id in edit.remove and id in edit.scale:
+            raise OptionError(f"Pattern {id!r} is named by both 'remove' and 'scale'.")
+    if check_columns(model, edit.remove_variables):
+        decomposition_of(model, "edits that remove a column")
+
+
+def _means(model: Model, parts: Sequence[Part]) -> Floats:
+    """What the patterns add to each of the model's scores, on average."""
+    outputs = np.array([model.output_of(part.pattern.label) for part in parts], np.int64)
+    return np.asarray(np.bincount(outputs, [part.mean for part in parts], len(model.labels)))
+
+
+def _summaries_of(summaries: Summaries, used: set[str]) -> Summaries:
+    return Summaries(
+        spreads=tuple(spread for spread in summaries.spreads if spread.name in used),
+        overall=(),  # those are pictures of the model as it was
+        ensemble=tuple(effect for effect in summaries.ensemble if used.issuperset(effect.names)),
+    )
+
+
+def _recounted(
+    report: Report, patterns: Sequence[Pattern], variables: Sequence[Variable]
+) -> Report:
+    n_rules = sum(pattern.n_rules for pattern in patterns)
+    counts = {"patterns": len(patterns), "rules": n_rules, "variables": len(variables)}
+    sizes = {name: Reduction(before=report[name].before, after=n) for name, n in counts.items()}
+    return report.model_copy(update=sizes | {"before_edit": True})
+
+
+def _describe(model: Model, edit: Edit) -> Iterator[str]:
+    for pattern in model.patterns:
+        if pattern.id in edit.remove:
+            yield f"Removed {pattern.id} ({pattern.description})."
+        elif pattern.id in edit.scale:
+            factor = spell(edit.scale[pattern.id])
+            yield f"Scaled {pattern.id} ({pattern.description}) by {factor}."
+    for name in dict.fromkeys(edit.remove_variables):
+        yield f"Removed the column {name}{'' if name in model.ranks else ', which was not in use'}."

@@ -1,0 +1,126 @@
+"""The sizes of an edited model's patterns, effects and columns. No prediction depends on them.
+
+The training rows are gone, so stand-ins are drawn: each column as it was distributed, but without
+regard to the others. They show how much a size changed, and the stored size is moved by that much.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from forest_garrote.arrays import Floats
+from forest_garrote.decomposition import Decomposition, EffectSize, Shares
+from forest_garrote.editing.parts import Part
+from forest_garrote.features import OTHER, Feature
+from forest_garrote.measuring.effect_sizes import measure_effects
+from forest_garrote.measuring.row_sample import RowSample
+from forest_garrote.measuring.variables import summarise_variables
+from forest_garrote.model import Model
+from forest_garrote.patterns import Effect, Pattern, Variable
+from forest_garrote.reading.own_words import in_own_words
+from forest_garrote.summaries import middles_of
+from forest_garrote.terms import masks_of
+
+Ranked = TypeVar("Ranked", Pattern, Variable, EffectSize)
+
+_ROWS = 4096
+_MOST_CORRECTION = 4
+
+
+def remeasure(
+    model: Model, parts: Sequence[Part]
+) -> tuple[tuple[Pattern, ...], tuple[Variable, ...], Decomposition | None]:
+    """Of the model that has only these parts, each most important first."""
+    rows = _stand_ins(model)
+    degrees = {pattern.id: pattern.degree for pattern in model.patterns}
+    patterns = tuple(
+        part.pattern if part.pattern.degree == degrees[part.pattern.id] else _anew(part, rows)
+        for part in parts
+    )
+    patterns = _ranked(patterns, [pattern.effect.std for pattern in patterns])
+    variables = summarise_variables(patterns, model.features, model.classes)
+    if (stored := model.decomposition) is None:
+        return patterns, variables, None
+
+    before, ranked_before = measure_effects(rows, model.patterns, model.variables, stored.shares)
+    after, variables = measure_effects(rows, patterns, variables, _shares(parts, 0))
+    were = ({v.name: v.importance for v in own} for own in (model.variables, ranked_before))
+    true, seen = were
+    variables = _ranked(
+        variables, [_moved(true[v.name], seen[v.name], v.importance) for v in variables]
+    )
+    decomposition = Decomposition(
+        shares=after.shares,
+        plain_shares=_shares(parts, 1) if stored.plain_shares else None,
+        effects=_effects(stored, before, after, [variable.name for variable in variables]),
+    )
+    return patterns, variables, decomposition
+
+
+def _stand_ins(model: Model) -> RowSample:
+    rng, values = np.random.default_rng(0), np.empty((len(model.inputs), _ROWS))
+    for column, feature in zip(values, model.inputs, strict=True):
+        points, shares = _distribution(model, feature)
+        taken = np.searchsorted(shares.cumsum(), middles_of((0, shares.sum()), _ROWS))
+        column[:] = rng.permutation(points[taken])
+    return RowSample.of(model.inputs, values.T, np.ones(_ROWS))
+
+
+def _distribution(model: Model, feature: Feature) -> tuple[Floats, Floats]:
+    """A column's values, and their shares of the training rows."""
+    spread = model.summaries.spread(feature.name)
+    points, shares = [*spread.middles[: len(spread.shares)]], [*spread.shares]
+    ranked = model.profiles[feature.name].quantiles if model.profiles else None
+    if spread.is_binned and ranked:
+        points, shares = [*ranked], [(1 - spread.missing) / len(ranked)] * len(ranked)
+    rare = 0 if feature.is_ordered else max(1 - spread.missing - sum(shares), 0)
+    return np.array([*points, OTHER, math.nan]), np.array([*shares, rare, spread.missing])
+
+
+def _anew(part: Part, rows: RowSample) -> Pattern:
+    """A pattern that has lost columns, with its own words and sizes."""
+    pattern = part.pattern
+    features, columns = zip(*map(rows.column, pattern.columns), strict=True)
+    held = np.logical_and.reduce(masks_of(pattern.rules, features, columns))
+    values = np.einsum("r,rn->n", [rule.weight for rule in pattern.rules], held)
+    low, high = min(values.min(), part.mean), max(values.max(), part.mean)
+    effect = Effect(low=low, high=high, mean=part.mean, std=values.std())
+    sizes = {"effect": effect, "coverage": float(held.any(axis=0).mean())}
+    return in_own_words(pattern.model_copy(update=sizes), features)
+
+
+def _shares(parts: Sequence[Part], kind: int) -> Shares:
+    return {part.pattern.id: tuple(part.shares[kind][:, 1:].ravel().tolist()) for part in parts}
+
+
+def _effects(
+    stored: Decomposition, before: Decomposition, after: Decomposition, ranking: Sequence[str]
+) -> tuple[EffectSize, ...]:
+    true, seen = (
+        {(frozenset(size.columns), size.label): size for size in own.effects}
+        for own in (stored, before)
+    )
+    effects, importances = [], []
+    for size in after.effects:
+        was, seemed = (own[frozenset(size.columns), size.label] for own in (true, seen))
+        is_same = np.allclose((size.low, size.high), (seemed.low, seemed.high), atol=0)
+        columns = tuple(sorted(size.columns, key=ranking.index))
+        effects.append((was if is_same else size).model_copy(update={"columns": columns}))
+        importances.append(_moved(was.importance, seemed.importance, size.importance))
+    return _ranked(effects, importances)
+
+
+def _moved(stored: float, before: float, after: float) -> float:
+    """The stored size, changed as it changed on the stand-ins. Those may miss a rare thing."""
+    if not before:
+        return after or stored
+    return after * min(max(stored / before, 1 / _MOST_CORRECTION), _MOST_CORRECTION)
+
+
+def _ranked(items: Sequence[Ranked], sizes: Sequence[float]) -> tuple[Ranked, ...]:
+    """Largest first, each with its share of the sizes as its importance."""
+    total = sum(sizes) or 1.0
+    pairs = sorted(zip(items, sizes, strict=True), key=lambda pair: -pair[1])
+    return tuple(item.model_copy(update={"importance": size / total}) for item, size in pairs)

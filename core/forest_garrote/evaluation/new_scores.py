@@ -1,0 +1,22 @@
+"""A model's score and diagnostics on a new table, measured as on its held-out rows."""
+
+import numpy as np
+
+from forest_garrote.checks import weigh_classes
+from forest_garrote.diagnostics import Diagnostics
+from forest_garrote.evaluation.diagnosis import diagnose
+from forest_garrote.predictor import Predictor
+from forest_garrote.report import Score
+from forest_garrote.training.losses import choose_loss
+from forest_garrote.training_data import Dataset
+
+
+def score_rows(predictor: Predictor, rows: Dataset) -> tuple[Score, Diagnostics]:
+    """The model's inputs are the first features of `rows`."""
+    model = predictor.model
+    n_classes = len(model.classes) if model.classes else None
+    loss = choose_loss(rows.y, weigh_classes(rows, model.options), n_classes)
+    published = np.atleast_2d(predictor.scores(rows.values[:, : len(model.inputs)]).T)
+    scores = (published - loss.origin) / loss.unit
+    columns = zip(rows.features, rows.values.T, strict=True)
+    return loss.measure(scores), diagnose(loss, scores, rows.y, rows.weights, rows.classes, columns)

@@ -1,0 +1,116 @@
+"""A table to evaluate a model on: its columns and any target, read as in training."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from forest_garrote.arrays import Floats
+from forest_garrote.errors import DataError
+from forest_garrote.features import OTHER, Feature, TargetColumn
+from forest_garrote.model import Model
+from forest_garrote.tables.cells.conventions import Conventions
+from forest_garrote.tables.cells.levels import code_levels, to_text
+from forest_garrote.tables.cells.missing import as_markers, without
+from forest_garrote.tables.cells.spellings import are_booleans, quote, quote_some, truth_of
+from forest_garrote.tables.columns import to_coded
+from forest_garrote.tables.inputs import read_inputs
+from forest_garrote.tables.names import find_columns, name_key
+from forest_garrote.tables.table import Table
+from forest_garrote.tables.targets import read_weights
+
+
+@dataclass(frozen=True)
+class NewRows:
+    features: tuple[Feature, ...]
+    """The model's inputs, and then those of its other features that the table has."""
+    values: Floats
+    """Rows by features."""
+    weights: Floats
+    y: Floats | None = None
+    """NaN where a row has none. For a classifier, a place in its classes."""
+    warnings: tuple[str, ...] = ()
+
+
+def expected_columns(model: Model) -> list[Feature | str]:
+    """For `read_table`, which finds the header and the sheet by them."""
+    return [*model.inputs] or [model.target]
+
+
+def read_new_rows(
+    table: Table, model: Model, target: str | None = None, weight: str | None = None
+) -> NewRows:
+    """`target` and `weight` name columns. Left out, they are training's, if the table has those."""
+    rows, trained = read_features(table, model), _target_column(model)
+    warnings, keys = list(rows.warnings), set(map(name_key, table.columns))
+
+    def find(option: str, given: str | None, usual: str | None) -> str | None:
+        if given is None and (usual is None or name_key(usual) not in keys):
+            return None
+        role = f"named by the option {option!r}" if given else f"the {option} in training"
+        [name] = find_columns(table.columns, [given or usual or ""], role, warnings)
+        table.check_unique([name])
+        return name
+
+    is_a_feature = model.target in (feature.name for feature in model.features)
+    if name := find("target", target, None if is_a_feature else model.target):
+        rows = replace(rows, y=read_truth(table, name, model, warnings))
+    if name := find("weight", weight, trained.weighed_by):
+        conventions, every = Conventions(table, table.names), np.ones(table.n_rows, np.bool_)
+        rows = replace(rows, weights=read_weights(conventions, name, every))
+    elif trained.weighed_by:
+        warnings.append(
+            f"Training weighed its rows by {quote(trained.weighed_by)}. The table lacks that "
+            "column, so all its rows count alike."
+        )
+    return replace(rows, warnings=tuple(dict.fromkeys(warnings)))
+
+
+def read_features(table: Table, model: Model) -> NewRows:
+    """The columns in use must be there. Any other is left out if it is absent or unreadable."""
+    if not table.n_rows:
+        raise DataError("The table has no rows to evaluate the model on.")
+    keys, skipped = set(map(name_key, table.columns)), []
+    others = [f for f in model.features if f.name not in model.ranks and name_key(f.name) in keys]
+    while True:
+        features = (*model.inputs, *others)
+        try:
+            values, warnings = read_inputs(table, features)
+        except DataError as error:
+            readable = [f for f in others if name_key(f.name) != name_key(error.column or "")]
+            if len(readable) == len(others):
+                raise
+            others = readable
+            skipped.append(f"{error} The model does not use that column, so it was left out.")
+        else:
+            return NewRows(features, values, np.ones(table.n_rows), None, (*warnings, *skipped))
+
+
+def read_truth(table: Table, name: str, model: Model, warnings: list[str]) -> Floats:
+    """A column as the model's target, in its unit or as places in its classes."""
+    trained = _target_column(model).model_copy(update={"name": name})
+    if model.classes is None:
+        values, notes = read_inputs(table, [trained])
+        warnings += notes
+        return np.where(np.isinf(values[:, 0]), np.nan, values[:, 0])
+
+    markers = *as_markers(table.options.missing_values or ()), *(trained.missing_values or ())
+    coded = to_coded(without(table.columns[name], markers, trained.decimal))
+    labels = Feature(name=name, type="category", levels=model.classes, decimal=trained.decimal)
+    codes = code_levels(coded, labels)[0]
+    truths = [truth_of(label) for label in model.classes]
+    if set(truths) == {False, True} and are_booleans([*map(to_text, model.classes)]):
+        # Training took Y, yes and 1 for one class.
+        said = [OTHER if (t := truth_of(c)) is None else truths.index(t) for c in coded.cells]
+        codes = np.where(codes == OTHER, coded.spread(said), codes)
+    if len(strange := np.flatnonzero(codes == OTHER)):
+        raise table.refuse(
+            name,
+            strange[0],
+            f"is none of the model's classes, which are {quote_some(model.classes)}. To leave such "
+            "rows out, name it in the option 'missing_values'.",
+        )
+    return codes
+
+
+def _target_column(model: Model) -> TargetColumn:
+    return model.target_column or TargetColumn(name=model.target, type="number", flag=True)
