@@ -250,5 +250,5 @@ def test_an_edited_model_is_evaluated(run):
     found = json.loads(run("evaluate", "edited.json", "houses.csv", "--json").out)
     assert found["scores"]["r2"] == pytest.approx(edited.score(DATA.drop("price"), DATA["price"]))
     text = run("evaluate", "edited.json", "houses.csv").out
-    assert "No column has drifted" in text
+    assert "With under 200 rows, chance alone" in text
     assert "\x1b" not in text

@@ -1,5 +1,7 @@
 """An edit does exactly what it says to the predictions, and leaves a model that is whole."""
 
+from functools import reduce
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -116,6 +118,11 @@ def test_removing_everything_leaves_the_mean():
 def test_a_wrong_edit_is_refused(estimator, changes, words):
     with pytest.raises(OptionError, match=words):
         estimator.edit(**changes)
+
+
+def test_edits_cannot_pile_up_to_an_overflow(estimator):
+    with pytest.raises(OptionError, match="too large to add up"):
+        reduce(edit_model, [Edit(scale={"p1": 1000})] * 60, estimator.model_)
 
 
 def test_an_estimator_carries_its_edits_and_marks_what_is_older(estimator, tmp_path):

@@ -96,7 +96,7 @@ def test_a_shift_is_the_change_in_the_mean_shapley_value(regressor):
     assert by_name(found, "shift") == pytest.approx(dict(zip(X, change, strict=True)), abs=1e-9)
     assert [found.drift[0].variable, found.drift[-1].variable] == ["a", "idle"]
     assert found.drift[-1].psi > found.drift[0].psi > 0.25
-    assert "The drift in a matters most" in found.summary[-1]
+    assert "The change in a matters most" in found.summary[-1]
     assert regressor.evaluate(moved.to_numpy()).drift == found.drift
 
 
@@ -115,6 +115,11 @@ def test_the_psi_is_of_tenths_or_levels_and_of_gaps(regressor):
     assert then == pytest.approx([0.1] * 10, abs=0.002)
     assert by_name(found, "psi")["b"] == psi(now, then)
     assert "unseen level" in found.warnings[0]
+
+
+def test_an_error_that_overflows_is_refused(regressor):
+    with pytest.raises(DataError, match="overflows"):
+        regressor.evaluate(X[:2], [1e200, 1e200])
 
 
 def test_a_column_that_is_not_in_use_may_be_absent_or_unreadable(regressor):

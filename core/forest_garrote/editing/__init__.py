@@ -17,6 +17,7 @@ from forest_garrote.reading.words import spell
 from forest_garrote.report import Reduction, Report
 from forest_garrote.summaries import Summaries
 
+_LARGEST_WEIGHT = 1e150  # whose square is still a number
 _EDITED = (
     "This model was edited. Its scores, diagnostics and intervals were measured before that, and "
     "its importances are estimates. Evaluate it on a table to see how good it is now."
@@ -53,12 +54,16 @@ def edit_model(model: Model, edit: Edit) -> Model:
 def _check(model: Model, edit: Edit) -> None:
     if not (edit.remove or edit.scale or edit.remove_variables):
         raise OptionError("The edit changes nothing. Give 'remove', 'scale' or 'remove_variables'.")
-    ids = [pattern.id for pattern in model.patterns]
+    patterns = {pattern.id: pattern for pattern in model.patterns}
     for id in (*edit.remove, *edit.scale):
-        if id not in ids:
-            raise unknown("pattern", id, ids)
-        if id in edit.remove and id in edit.scale:
+        if id not in patterns:
+            raise unknown("pattern", id, list(patterns))
+    for id, factor in edit.scale.items():
+        if id in edit.remove:
             raise OptionError(f"Pattern {id!r} is named by both 'remove' and 'scale'.")
+        sizes = patterns[id].gamma, *(abs(rule.weight) for rule in patterns[id].rules)
+        if factor > 1 and factor * max(sizes) > _LARGEST_WEIGHT:
+            raise OptionError(f"Scaled by {factor:g}, pattern {id!r} would be too large to add up.")
     if check_columns(model, edit.remove_variables):
         decomposition_of(model, "edits that remove a column")
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from forest_garrote.checks import weigh_classes
 from forest_garrote.diagnostics import Diagnostics
+from forest_garrote.errors import DataError
 from forest_garrote.evaluation.diagnosis import diagnose
 from forest_garrote.predictor import Predictor
 from forest_garrote.report import Score
@@ -17,6 +18,12 @@ def score_rows(predictor: Predictor, rows: Dataset) -> tuple[Score, Diagnostics]
     n_classes = len(model.classes) if model.classes else None
     loss = choose_loss(rows.y, weigh_classes(rows, model.options), n_classes)
     published = np.atleast_2d(predictor.scores(rows.values[:, : len(model.inputs)]).T)
-    scores = (published - loss.origin) / loss.unit
     columns = zip(rows.features, rows.values.T, strict=True)
-    return loss.measure(scores), diagnose(loss, scores, rows.y, rows.weights, rows.classes, columns)
+    try:
+        with np.errstate(over="raise"):
+            scores = (published - loss.origin) / loss.unit
+            score = loss.measure(scores)
+    except FloatingPointError:
+        fault = "is so far from the predictions that its error overflows"
+        raise DataError(f"The target {rows.target!r} {fault}.", rows.target) from None
+    return score, diagnose(loss, scores, rows.y, rows.weights, rows.classes, columns)

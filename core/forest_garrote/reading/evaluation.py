@@ -23,7 +23,7 @@ from forest_garrote.reading.quality import (
 )
 from forest_garrote.reading.terminal import lay_out
 from forest_garrote.reading.verdict import measured_on, measures, own_score
-from forest_garrote.reading.words import count_of, signed, spell
+from forest_garrote.reading.words import count_of, join, signed, spell
 from forest_garrote.record import Record, omitted_if_none
 from forest_garrote.report import Score
 from forest_garrote.tables.new_rows import NewRows
@@ -31,6 +31,7 @@ from forest_garrote.training_data import Dataset
 
 _SOME_DRIFT, _MUCH_DRIFT = 0.1, 0.25
 _ROWS_FOR_PSI = 200
+_MOST_NAMED = 5
 
 
 class Evaluation(Record):
@@ -67,14 +68,12 @@ def evaluate(predictor: Predictor, rows: NewRows) -> Evaluation:
         if labelled is None:
             raise lack
         warnings.append(str(lack))
-    elif len(rows.values) < _ROWS_FOR_PSI:
-        warnings.append(f"With under {_ROWS_FOR_PSI} rows, chance alone often gives a high PSI.")
 
     unscored = f"The table has no values of {model.target}, so the model was not scored."
     found = {"summary": [unscored]} if labelled is None else _scored(predictor, labelled)
     return Evaluation(
         n_rows=len(rows.values),
-        summary=(*found.pop("summary"), *_describe_drift(model, drift)),
+        summary=(*found.pop("summary"), *_describe_drift(model, drift, len(rows.values))),
         drift=drift,
         units=units(model),
         warnings=tuple(warnings),
@@ -123,21 +122,23 @@ def _scored(predictor: Predictor, rows: Dataset) -> dict[str, Any]:
     }
 
 
-def _describe_drift(model: Model, drift: Sequence[Drift]) -> Iterator[str]:
-    drifted = [own for own in drift if own.psi >= _SOME_DRIFT]
-    if drift and not drifted:
-        yield f"No column has drifted: each has a PSI under {_SOME_DRIFT}."
+def _describe_drift(model: Model, drift: Sequence[Drift], n_rows: int) -> Iterator[str]:
+    if not drift:
+        return
+    drifted = [own.variable for own in drift if own.psi >= _SOME_DRIFT]
+    if n_rows < _ROWS_FOR_PSI:
+        yield f"With under {_ROWS_FOR_PSI} rows, chance alone often gives a high PSI."
     elif drifted:
-        text = f"{count_of(len(drifted), 'column')} drifted, with a PSI of {_SOME_DRIFT} or more"
-        if (first := drifted[0]).shift:
-            yield (
-                f"{text}. The drift in {first.variable} matters most: it moves the average "
-                f"{units(model, first.label) if model.classes else 'prediction'} by "
-                f"{signed(first.shift)}."
-            )
-        else:
-            is_idle = all(own.shift == 0 for own in drifted)
-            yield f"{text}{', which moves no prediction' if is_idle else ''}."
+        named, others = drifted[:_MOST_NAMED], drifted[_MOST_NAMED:]
+        names = join([*named, f"{len(others):,} more"] if others else named)
+        yield f"The values of {names} have drifted, with a PSI of {_SOME_DRIFT} or more."
+    else:
+        yield f"No column has drifted: each has a PSI under {_SOME_DRIFT}."
+        return
+    if shift := drift[0].shift:
+        moved = units(model, drift[0].label) if model.classes else "prediction"
+        change = f"moves the average {moved} by {signed(shift)}"
+        yield f"The change in {drift[0].variable} matters most: it {change}."
 
 
 def drift_table(evaluation: Evaluation) -> Table:
