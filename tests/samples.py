@@ -4,6 +4,7 @@ import operator
 
 import numpy as np
 import pandas as pd
+import polars as pl
 
 from forest_garrote.features import Feature
 from forest_garrote.training.binned_data import BinnedData
@@ -79,3 +80,15 @@ def naive_contributions(model, frame):
             for row in frame.to_dict("records")
         ]
     )
+
+
+def policies(n_rows, seed=0):
+    """Claims whose rate is a product of two factors, under each loss's name as its target."""
+    rng = np.random.default_rng(seed)
+    age, urban = rng.integers(18, 80, n_rows), rng.random(n_rows) < 0.4
+    years = rng.uniform(0.1, 2, n_rows).round(3)
+    expected = years * np.exp(1.5 - 0.05 * age + 0.8 * urban)
+    counts, sizes = rng.poisson(expected), rng.gamma(2, 0.5, n_rows)
+    columns = {"age": age, "urban": urban, "noise": rng.normal(size=n_rows), "years": years}
+    targets = {"poisson": counts, "tweedie": counts * sizes, "gamma": expected * sizes}
+    return pl.DataFrame(columns | targets | {"expected": expected})

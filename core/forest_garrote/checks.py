@@ -26,9 +26,19 @@ def check_options(dataset: Dataset, options: Options) -> None:
             "With n_folds=0 nothing can be chosen on held-out rows: name an ensemble, and set "
             "budget to a number or to match."
         )
+    _check_loss(dataset, options)
     weigh_classes(dataset, options)
     put_event_last(dataset, options)
     _check_keys(*dataset.keys)
+
+
+def _check_loss(dataset: Dataset, options: Options) -> None:
+    if dataset.classes is not None and options.loss != "squared":
+        raise OptionError("Option 'loss' is for regression, and this is classification.")
+    if dataset.exposure and options.loss == "squared":
+        raise OptionError(
+            "Option 'exposure' needs a regression whose 'loss' is poisson, gamma or tweedie."
+        )
 
 
 def _check_keys(groups: Floats | None, times: Floats | None) -> None:

@@ -78,6 +78,8 @@ class Diagnostics(Record):
     """For regression, by ascending prediction."""
     residuals: Histogram | None = omitted_if_none()
     """For regression: actual less predicted."""
+    tenths: tuple[Band, ...] | None = omitted_if_none(min_length=1)
+    """Under a log link: actual against expected, by ascending prediction per unit of exposure."""
     confusion: tuple[tuple[Rows, ...], ...] | None = omitted_if_none()
     """For classes: a row for each actual class, with a count for each predicted one."""
     recall: tuple[Share | None, ...] | None = omitted_if_none()

@@ -14,12 +14,16 @@ from forest_garrote.record import Record, omitted_if_none
 from forest_garrote.report import Report
 from forest_garrote.summaries import Summaries
 
+LARGEST_LOG = 700.0
+"""A score is held within this before its exponential is taken."""
+
 
 class Model(Record):
     """The intercept plus the weights of the rules that hold is the prediction.
 
     For two classes that sum is the log-odds of the second, the event. For more there is one sum per
-    class, and their softmax gives the probabilities.
+    class, and their softmax gives the probabilities. Under a log link the prediction is the
+    exponential of the sum, times the row's exposure.
     """
 
     target: str
@@ -27,6 +31,8 @@ class Model(Record):
     """None if the target was an estimator's array, and in a model of format 1."""
     classes: tuple[Value, ...] | None
     features: tuple[Feature, ...]
+    exposure: Feature | None = omitted_if_none()
+    """The column that a prediction is in proportion to."""
     columns: tuple[str, ...] | None = omitted_if_none()
     """Set by the estimators: every column of `X` in order, so that plain arrays can be read."""
     has_column_names: Literal[True] | None = omitted_if_none()
@@ -56,6 +62,11 @@ class Model(Record):
     @property
     def task(self) -> Task:
         return "regression" if self.classes is None else "classification"
+
+    @property
+    def has_log_link(self) -> bool:
+        """Whether the score is the log of the prediction, so that patterns act as factors."""
+        return self.options.loss != "squared"
 
     @cached_property
     def column_names(self) -> tuple[str, ...]:

@@ -73,6 +73,10 @@ def _check_model(model: Model) -> None:
     _require(model.classes is None or len(classes) > 1, "it has fewer than two classes")
     _require(_are_distinct(classes), "a class is listed twice")
     _require(set(features) <= set(model.columns or features), "a feature is not among its columns")
+    _require(not (classes and model.has_log_link), "its loss is not for classes")
+    if model.exposure:
+        is_usable = model.has_log_link and model.exposure.type == "number"
+        _require(is_usable, "its exposure must be a number, under a loss with a log link")
     labels = model.labels
     if isinstance(model.intercept, tuple):
         _require(

@@ -10,6 +10,7 @@ from forest_garrote.record import OptionRecord
 
 Direction: TypeAlias = Literal["increasing", "decreasing"]
 EnsembleName: TypeAlias = Literal["random_forest", "extra_trees", "boosting"]
+LossName: TypeAlias = Literal["squared", "poisson", "gamma", "tweedie"]
 Count: TypeAlias = Annotated[int, Field(ge=1, lt=2**31)]
 Share: TypeAlias = Annotated[float, Field(gt=0, le=1)]
 Weight: TypeAlias = Annotated[float, Field(gt=0, le=1e12)]
@@ -40,6 +41,10 @@ class Options(OptionRecord):
     """balanced, or a map from class label to a positive weight"""
     positive: Value | None = None
     """of two classes, the one that is the event, or left out for the last in sorted order"""
+    loss: LossName = "squared"
+    """squared, or poisson for counts, gamma for amounts, and tweedie for amounts with zeros"""
+    tweedie_power: Annotated[float, Field(gt=1, lt=2)] = 1.5
+    """the power of the tweedie loss, between 1 and 2"""
     n_folds: Annotated[int, Field(ge=0, le=100)] | None = None
     """the folds that measure held-out error, up to 100, or none to choose them from the data"""
     random_state: Annotated[int, Field(ge=0, lt=2**32)] = 0
@@ -54,6 +59,11 @@ class Options(OptionRecord):
     def is_refined(self) -> bool:
         """Whether the fit departs from the paper, for a model that is smaller and reads better."""
         return self.budget == "auto"
+
+    @property
+    def power(self) -> float | None:
+        """Under a log link, the power of its mean that the target's variance grows with."""
+        return {"poisson": 1.0, "gamma": 2.0, "tweedie": self.tweedie_power}.get(self.loss)
 
     @field_validator("*", mode="before")
     @classmethod

@@ -4,14 +4,17 @@ from typing import Literal, TypeAlias
 
 from forest_garrote.record import Record, omitted_if_none
 
-Metric: TypeAlias = Literal["mse", "log_loss"]
+Metric: TypeAlias = Literal["mse", "log_loss", "deviance"]
 
 
 class Score(Record):
     """Weighted error on some rows."""
 
     error: float
-    """Mean squared error, or log loss for a classifier."""
+    """Mean squared error, mean deviance under a log link, or log loss for a classifier."""
+    deviance: float | None = omitted_if_none()
+    d2: float | None = omitted_if_none()
+    """The share of a constant rate's deviance that is explained."""
     rmse: float | None = omitted_if_none()
     r2: float | None = omitted_if_none()
     accuracy: float | None = omitted_if_none()

@@ -26,6 +26,17 @@ class RowKeys(NamedTuple):
 NO_KEYS = RowKeys()
 
 
+class Exposure(NamedTuple):
+    """How much each row was exposed to, such as years insured. The target grows in proportion."""
+
+    feature: Feature
+    amounts: Floats
+    """Positive and finite."""
+
+    def take(self, rows: Ints) -> "Exposure":
+        return Exposure(self.feature, self.amounts[rows])
+
+
 @dataclass(frozen=True)
 class Dataset:
     features: tuple[Feature, ...]
@@ -41,6 +52,7 @@ class Dataset:
     warnings: tuple[str, ...] = ()
     keys: RowKeys = NO_KEYS
     target_column: TargetColumn | None = None
+    exposure: Exposure | None = None
 
     @property
     def task(self) -> Task:

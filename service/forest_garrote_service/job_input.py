@@ -8,7 +8,7 @@ import numpy as np
 from forest_garrote.features import Feature, TargetColumn, Value
 from forest_garrote.options import Options
 from forest_garrote.record import Record, omitted_if_none
-from forest_garrote.training_data import Dataset, RowKeys
+from forest_garrote.training_data import Dataset, Exposure, RowKeys
 
 PART_BYTES = 2**22
 _FLOAT = np.dtype("<f8")
@@ -24,11 +24,13 @@ class _Header(Record):
     options: Options
     keys: tuple[Literal["groups", "times"], ...] | None = omitted_if_none()
     """Those that follow the features in each row."""
+    exposure: Feature | None = omitted_if_none()
+    """If there is one, it ends each row."""
 
 
 def pack(dataset: Dataset, options: Options) -> Iterator[bytes]:
     n_rows, n_features = dataset.values.shape
-    keys = dataset.keys.given
+    keys, exposure = dataset.keys.given, dataset.exposure
     header = _Header(
         n_rows=n_rows,
         features=dataset.features,
@@ -38,10 +40,12 @@ def pack(dataset: Dataset, options: Options) -> Iterator[bytes]:
         warnings=dataset.warnings,
         options=options,
         keys=tuple(keys) or None,
+        exposure=exposure.feature if exposure else None,
     )
     yield header.model_dump_json().encode()
-    columns = dataset.y, dataset.weights, dataset.values, *keys.values()
-    step = max(1, PART_BYTES // (_FLOAT.itemsize * (2 + n_features + len(keys))))
+    further = [*keys.values(), *([exposure.amounts] if exposure else [])]
+    columns = dataset.y, dataset.weights, dataset.values, *further
+    step = max(1, PART_BYTES // (_FLOAT.itemsize * (2 + n_features + len(further))))
     for start in range(0, n_rows, step):
         block = np.column_stack([own[start : start + step] for own in columns])
         yield block.astype(_FLOAT, copy=False).tobytes()
@@ -51,7 +55,7 @@ def unpack(parts: Iterator[bytes]) -> tuple[Dataset, Options]:
     """Raises ValueError if the parts are not all there."""
     header = _Header.model_validate_json(next(parts, b""))
     end, names = 2 + len(header.features), header.keys or ()
-    table = np.empty((header.n_rows, end + len(names)), order="F")
+    table = np.empty((header.n_rows, end + len(names) + bool(header.exposure)), order="F")
     filled = 0
     for part in parts:
         block = np.frombuffer(part, _FLOAT).reshape(-1, table.shape[1])
@@ -60,7 +64,7 @@ def unpack(parts: Iterator[bytes]) -> tuple[Dataset, Options]:
     if filled != header.n_rows:
         raise ValueError(f"{filled} of {header.n_rows} rows are there")
     y, weights, values = table[:, 0], table[:, 1], table[:, 2:end]
-    keys = RowKeys(**dict(zip(names, table[:, end:].T, strict=True)))
+    keys = RowKeys(**dict(zip(names, table[:, end : end + len(names)].T, strict=True)))
     dataset = Dataset(
         header.features,
         values,
@@ -70,6 +74,7 @@ def unpack(parts: Iterator[bytes]) -> tuple[Dataset, Options]:
         header.classes,
         header.warnings,
         keys,
+        exposure=Exposure(header.exposure, table[:, -1]) if header.exposure else None,
         target_column=header.target_column,
     )
     return dataset, header.options

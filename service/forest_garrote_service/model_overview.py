@@ -6,9 +6,9 @@ from forest_garrote.features import Feature, Task, Value
 from forest_garrote.history import PastEdit
 from forest_garrote.model import Model
 from forest_garrote.options import Options
-from forest_garrote.record import Record
+from forest_garrote.record import Record, omitted_if_none
 from forest_garrote.report import Report
-from forest_garrote.training_data import Dataset
+from forest_garrote.training_data import Dataset, Exposure
 
 
 class ModelOverview(Record):
@@ -17,6 +17,7 @@ class ModelOverview(Record):
     target: str | None = None
     classes: tuple[Value, ...] | None = None
     features: tuple[Feature, ...] = ()
+    exposure: Feature | None = omitted_if_none()
     options: Options | None = None
     report: Report | None = None
     """Null until the model is ready."""
@@ -26,11 +27,13 @@ class ModelOverview(Record):
 
     @classmethod
     def of(cls, source: Dataset | Model, options: Options) -> Self:
+        exposure = source.exposure
         return cls(
             task=source.task,
             target=source.target,
             classes=source.classes,
             features=source.features,
+            exposure=exposure.feature if isinstance(exposure, Exposure) else exposure,
             options=options,
             report=source.report if isinstance(source, Model) else None,
             warnings=source.warnings,

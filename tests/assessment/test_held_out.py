@@ -6,7 +6,7 @@ import pytest
 from sklearn import metrics
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
-from forest_garrote import ForestGarroteClassifier, ForestGarroteRegressor
+from forest_garrote import ForestGarroteClassifier, ForestGarroteRegressor, GarroteWarning
 from forest_garrote.evaluation import classes
 from forest_garrote.evaluation.slices import worst_slices
 from forest_garrote.features import Feature
@@ -115,7 +115,9 @@ def test_intervals_hold_their_level_in_each_fifth_of_skewed_predictions(level):
         X = rng.uniform(-1.5, 1.5, (n_rows, 2))
         return X, np.exp(X[:, 0] + 0.5 * X[:, 1] + rng.normal(0, 0.4, n_rows))
 
-    model, (X, y) = ForestGarroteRegressor(n_trees=20).fit(*table(3000, 0)), table(10_000, 1)
+    with pytest.warns(GarroteWarning, match="skewed"):
+        model = ForestGarroteRegressor(n_trees=20).fit(*table(3000, 0))
+    X, y = table(10_000, 1)
     low, high = model.predict_interval(X, level).T
     fifths = np.argsort(model.predict(X)).reshape(5, -1)
     np.testing.assert_allclose(((low <= y) & (y <= high))[fifths].mean(axis=1), level, atol=0.05)

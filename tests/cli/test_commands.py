@@ -16,6 +16,7 @@ from forest_garrote import model_file
 from forest_garrote.options import Options
 from forest_garrote.tables import ReadOptions
 from forest_garrote_service.cli import main
+from tests.samples import policies
 
 _random = np.random.default_rng(0)
 SHOP = "[red]shop\x1b[2J"
@@ -252,3 +253,14 @@ def test_an_edited_model_is_evaluated(run):
     text = run("evaluate", "edited.json", "houses.csv").out
     assert "With under 200 rows, chance alone" in text
     assert "\x1b" not in text
+
+
+def test_counts_are_fitted_and_predicted_with_their_exposure(run):
+    table = policies(200).select("age", "urban", "years", "tweedie")
+    table.write_csv("policies.csv")
+    flags = "--target tweedie --loss tweedie --tweedie-power 1.2 --exposure years --budget 1"
+    assert "deviance" in run("fit", "policies.csv", "-o", "costs.json", *flags.split(), *QUICK).err
+    model = forest_garrote.load("costs.json")
+    assert model.tweedie_power == 1.2
+    predicted = pl.read_csv(run("predict", "costs.json", "policies.csv").out.encode())
+    assert_allclose(predicted["prediction"], model.predict(table, exposure=table["years"]))

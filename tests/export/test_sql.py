@@ -12,6 +12,7 @@ import polars as pl
 import psycopg
 import pytest
 
+from forest_garrote import ForestGarroteRegressor
 from forest_garrote.errors import OptionError
 from forest_garrote.export import to_sql
 from forest_garrote.features import Feature
@@ -19,6 +20,7 @@ from forest_garrote.model import Model
 from forest_garrote.patterns import Condition, PatternVariable, Rule
 from forest_garrote.predictor import Predictor
 from tests.reading.models import KINDS, MONEY, TOWN, awkward, coded, model
+from tests.samples import PAPER, policies
 from tests.service_harness import postgres_or_skip
 
 TYPES = {
@@ -304,3 +306,16 @@ def test_named_missing_values_are_missing_in_sql_too(database):
     frame = pl.DataFrame({"a": [-200.0, 1], "b": ["not given", "p"], "c": days, "d": days})
     database.store(frame.cast({"d": pl.Datetime}))
     assert database.run(to_sql(fitted, database.dialect))[0] == ("prediction", [15, 0])
+
+
+@pytest.mark.parametrize("is_exposed", [True, False])
+def test_a_log_link_gives_the_rate_times_the_exposure(database, is_exposed):
+    table = policies(100)
+    fitted = ForestGarroteRegressor(loss="poisson", **PAPER | {"n_folds": 0})
+    fitted.fit(
+        table["age", "urban"], table["poisson"], exposure=table["years"] if is_exposed else None
+    )
+    database.store(table.with_columns(table["years"].clone().scatter([0, 1], [None, -1.0])))
+    result = dict(database.run(to_sql(fitted.model_, database.dialect)))
+    np.testing.assert_allclose(result["prediction"][2:], fitted.predict(table[2:]), rtol=1e-9)
+    assert (result["prediction"][:2] == [None, None]) == is_exposed

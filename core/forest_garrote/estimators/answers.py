@@ -61,8 +61,9 @@ class Answers(Views, ABC):
         Returns
         -------
         values : ndarray of shape (n_samples, n_features) or (n_samples, n_features, n_classes)
-            By the columns of `X`, in its order. `baseline_` plus a row's sum is its prediction, or
-            the log-odds of the event. Three or more classes have a last axis for their scores.
+            By the columns of `X`, in its order. `baseline_` plus a row's sum is its prediction, the
+            log of that per unit of exposure under a log link, or the log-odds of the event. Three
+            or more classes have a last axis for their scores.
 
         Examples
         --------

@@ -27,6 +27,7 @@ from forest_garrote.estimators.explanations import Explanation
 from forest_garrote.estimators.inputs import (
     as_frame_or_matrix,
     as_frozen_saw_it,
+    exposure_to_fit,
     for_features,
     name_columns,
     named_as_trained,
@@ -84,7 +85,13 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         super().__setstate__({name: p.default for name, p in parameters.items()} | state)
 
     def fit(
-        self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None, time: Any = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        groups: Any = None,
+        time: Any = None,
+        exposure: Any = None,
     ) -> Self:
         """Grow the ensemble, and cut it down to patterns.
 
@@ -104,6 +111,9 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         time : array-like of shape (n_samples,) or None, default=None
             Each row's date, or a number that orders the rows. The folds then hold out later rows,
             and train on earlier ones.
+        exposure : array-like of shape (n_samples,) or None, default=None
+            For a `loss` with a log link: what each row's target is in proportion to, such as years
+            insured. The model file knows it by the series' name, or else as "exposure".
 
         Returns
         -------
@@ -143,13 +153,15 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
             if sample_weight is None
             else column_or_1d(sample_weight, dtype=np.float64)
         )
-        check_consistent_length(X, y, weights, groups, time)
+        check_consistent_length(X, y, weights, groups, time, exposure)
         table = table_to_fit(X, self.missing_values, self.ensemble)
         options = Options.parse(self._options(table))
         dataset = self._prepare(table, y, weights, target, options)
         if isinstance(self.ensemble, FrozenEstimator):
             dataset = as_frozen_saw_it(dataset, self.ensemble, X, table.names, weights > 0)
         dataset = replace(dataset, keys=_read_keys(groups, time, weights > 0))
+        if exposure is not None:
+            dataset = replace(dataset, exposure=exposure_to_fit(exposure, table.names, weights > 0))
         is_given = not isinstance(self.ensemble, str)
         estimator = for_features(self.ensemble, table.names, dataset) if is_given else None
         model = fit(

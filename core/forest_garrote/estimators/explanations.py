@@ -27,7 +27,7 @@ class Explanation:
     intercept : float or tuple of float
         Where every row starts.
     contributions : ndarray of shape (n_samples, n_patterns)
-        In the target's units, or in log-odds.
+        In the target's units, in its log under a log link, or in log-odds.
     patterns : tuple of Pattern
         The pattern behind each column of `contributions`, most important first.
 

@@ -15,16 +15,18 @@ from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import check_array
 
-from forest_garrote.arrays import Floats
+from forest_garrote.arrays import Bools, Floats
 from forest_garrote.errors import DataError, LimitError, OptionError
 from forest_garrote.features import Feature
-from forest_garrote.tables import ReadOptions, Table, table_from_frame
+from forest_garrote.tables import ReadOptions, Table, table_from_columns, table_from_frame
 from forest_garrote.tables.cells.spellings import quote_some
 from forest_garrote.tables.columns import polars_errors, to_cell
+from forest_garrote.tables.exposure import settle_exposure
 from forest_garrote.tables.frames import is_pandas, label_of, labels_of
+from forest_garrote.tables.names import name_key
 from forest_garrote.training.ensembles.readers import is_lightgbm, is_readable
 from forest_garrote.training.ensembles.settings import Origin, translate_columns
-from forest_garrote.training_data import Dataset
+from forest_garrote.training_data import Dataset, Exposure
 
 _MOST_SPARSE_CELLS = 2**28  # 2 GiB once filled in
 
@@ -58,6 +60,16 @@ def table_to_fit(X: Any, missing_values: Any, ensemble: Any) -> Table:
     markers = [*map(to_cell, np.ravel(np.array(missing_values, object)))]
     options = ReadOptions.parse({"missing_values": [m for m in markers if m is not None]})
     return replace(table_from_frame(X), options=options)
+
+
+def exposure_to_fit(exposure: Any, taken: Sequence[str], rows: Bools) -> Exposure:
+    """One without a name of its own must not pass for a column of the table."""
+    name = getattr(exposure, "name", None)
+    if not (isinstance(name, str) and name):
+        name = "exposure"
+        while name_key(name) in map(name_key, taken):
+            name = f"row_{name}"
+    return settle_exposure(table_from_columns({name: exposure}).take(np.flatnonzero(rows)), name)
 
 
 def names_in(X: Any) -> list[str] | None:

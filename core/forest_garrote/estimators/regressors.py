@@ -5,14 +5,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 from sklearn.utils import check_array
 
 from forest_garrote.arrays import Floats
+from forest_garrote.errors import DataError, OptionError
 from forest_garrote.estimators.base import GarroteEstimator, warn
+from forest_garrote.estimators.inputs import as_frame_or_matrix, names_in
 from forest_garrote.options import Options
+from forest_garrote.predictor import to_predictions
 from forest_garrote.predictor.intervals import doubts_of_intervals, intervals_around
-from forest_garrote.tables import Table, prepare_xy
+from forest_garrote.tables import (
+    Table,
+    prepare_xy,
+    read_exposure,
+    table_from_columns,
+    table_from_frame,
+)
+from forest_garrote.tables.targets import check_range
 from forest_garrote.training_data import Dataset
+
+_NOT_SHARED = ("self", "loss", "tweedie_power", "__class__")
 
 
 class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[misc]
@@ -51,6 +64,11 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         moves the other way with that column.
     categorical : list of str or int, or None, default=None
         Numeric columns to read as categories, by name or place. Text needs no mention here.
+    loss : {"squared", "poisson", "gamma", "tweedie"}, default="squared"
+        "poisson" suits counts, "gamma" positive amounts, and "tweedie" amounts with zeros. Under
+        these the patterns add up to the log of the prediction, so each is a factor on it.
+    tweedie_power : float, default=1.5
+        Between 1, which is Poisson's, and 2, which is gamma's. Only "tweedie" reads it.
     n_folds : int or None, default=None
         The folds that choose the budget and measure held-out error, from 2 to 100. None chooses
         their number from the data. 0 skips them, and then nothing can be chosen on held-out rows:
@@ -113,16 +131,42 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
     array([10., 30.])
     """
 
+    def __init__(
+        self,
+        ensemble: Any = "random_forest",
+        *,
+        budget: float | str = "auto",
+        max_degree: int | None = 3,
+        max_patterns: int | None = None,
+        n_trees: int | None = None,
+        max_depth: int | None = None,
+        max_features: float | str | None = None,
+        monotone: dict[Any, str] | None = None,
+        categorical: Any = None,
+        loss: str = "squared",
+        tweedie_power: float = 1.5,
+        n_folds: int | None = None,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+        missing_values: Any = None,
+    ) -> None:
+        super().__init__(**{k: v for k, v in locals().items() if k not in _NOT_SHARED})
+        self.loss = loss
+        self.tweedie_power = tweedie_power
+
     def _prepare(
         self, table: Table, y: NDArray[Any], weights: Floats, target: str, options: Options
     ) -> Dataset:
         y = check_array(y, dtype=np.float64, ensure_2d=False, input_name="y")
+        if options.power:
+            rows = np.flatnonzero(weights > 0)
+            check_range(table_from_columns({target: y}).take(rows), target, y[rows], options.loss)
         categorical = options.categorical or ()
         return prepare_xy(
             table, y, weights, task="regression", target=target, categorical=categorical
         )
 
-    def predict(self, X: Any) -> Floats:
+    def predict(self, X: Any, exposure: Any = None) -> Floats:
         """Predict the target for each row.
 
         Parameters
@@ -130,11 +174,15 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         X : array-like or data frame of shape (n_samples, n_features)
             The rows. A frame's columns are matched by name, and those that no pattern uses may be
             left out. An array's are matched by place.
+        exposure : array-like of shape (n_samples,) or None, default=None
+            For a model that was fitted with one. None takes the column of that name from a frame,
+            or else predicts for one unit, with a warning.
 
         Returns
         -------
         y : ndarray of shape (n_samples,)
-            The intercept plus what each pattern adds.
+            The intercept plus what each pattern adds. Under a log link it is the exponential of
+            that, times the exposure.
 
         Examples
         --------
@@ -145,9 +193,57 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         >>> model.predict([[20], [80]]).round()
         array([10., 30.])
         """
-        return self._scores(X)
+        scores = self._scores(X)
+        return to_predictions(self.model_, scores, self._exposure(X, exposure, len(scores)))
 
-    def predict_interval(self, X: Any, level: float = 0.9) -> Floats:
+    def _exposure(self, X: Any, given: Any, n_rows: int) -> Floats | None:
+        if (feature := self.model_.exposure) is None:
+            if given is not None:
+                raise OptionError("This model was fitted without an exposure, so it takes none.")
+            return None
+        if given is not None:
+            table = table_from_columns({feature.name: given})
+            if table.n_rows != n_rows:
+                raise DataError(f"X has {n_rows:,} rows, but exposure has {table.n_rows:,}.")
+        elif names_in(frame := as_frame_or_matrix(X)):
+            table = table_from_frame(frame, [feature.name])
+        else:
+            table = table_from_columns({})
+        notes: list[str] = []
+        amounts = read_exposure(table, feature, notes)
+        warn(notes)
+        return amounts
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None, exposure: Any = None) -> float:
+        """Give the R² of the predictions, whatever the loss.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The rows, as for `predict`.
+        y : array-like of shape (n_samples,)
+            Their true targets.
+        sample_weight : array-like of shape (n_samples,) or None, default=None
+            Relative weights. None weighs all rows alike.
+        exposure : array-like of shape (n_samples,) or None, default=None
+            As for `predict`.
+
+        Returns
+        -------
+        score : float
+            1 is perfect, and 0 is as good as the mean of `y`.
+
+        Examples
+        --------
+        >>> from forest_garrote import ForestGarroteRegressor
+        >>> X = [[area] for area in range(100)]
+        >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
+        >>> round(ForestGarroteRegressor(n_trees=10).fit(X, y).score(X, y), 2)
+        1.0
+        """
+        return float(r2_score(y, self.predict(X, exposure), sample_weight=sample_weight))
+
+    def predict_interval(self, X: Any, level: float = 0.9, exposure: Any = None) -> Floats:
         """Give each row a range that holds its true value with probability `level`.
 
         The ranges come from the residuals of held-out rows, and are wider at predictions where
@@ -160,6 +256,8 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
             left out. An array's are matched by place.
         level : float, default=0.9
             The share of true values to cover, between 0 and 1.
+        exposure : array-like of shape (n_samples,) or None, default=None
+            As for `predict`.
 
         Returns
         -------
@@ -180,7 +278,7 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         >>> model.predict_interval([[20], [80], [90]], level=0.8).shape
         (3, 2)
         """
-        predictions = self._scores(X)
+        predictions = self.predict(X, exposure)
         warn(doubts_of_intervals(self.model_))
         return intervals_around(self.model_, predictions, level)
 
@@ -219,6 +317,11 @@ class RuleEnsembleRegressor(ForestGarroteRegressor):
         moves the other way with that column.
     categorical : list of str or int, or None, default=None
         Numeric columns to read as categories, by name or place. Text needs no mention here.
+    loss : {"squared", "poisson", "gamma", "tweedie"}, default="squared"
+        "poisson" suits counts, "gamma" positive amounts, and "tweedie" amounts with zeros. Under
+        these the patterns add up to the log of the prediction, so each is a factor on it.
+    tweedie_power : float, default=1.5
+        Between 1, which is Poisson's, and 2, which is gamma's. Only "tweedie" reads it.
     n_folds : int or None, default=None
         The folds that choose the budget and measure held-out error, from 2 to 100. None chooses
         their number from the data. 0 skips them, and then nothing can be chosen on held-out rows:

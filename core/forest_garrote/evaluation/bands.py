@@ -31,6 +31,11 @@ def calibration(predicted: Floats, actual: Floats, weights: Floats) -> tuple[Ban
     return tuple(_band(predicted[r], actual[r], weights[r]) for r in split_by(predicted, 30, 10))
 
 
+def tenths(rates: Floats, predicted: Floats, actual: Floats, weights: Floats) -> tuple[Band, ...]:
+    """Rows are ranked by their predicted rate, since their exposure is no merit of the model."""
+    return tuple(_band(predicted[r], actual[r], weights[r]) for r in split_by(rates, 10, 10))
+
+
 def residual_bands(predicted: Floats, actual: Floats, weights: Floats) -> tuple[Band, ...]:
     def band(rows: Ints) -> Band:
         ranked = quantiles((actual - predicted)[rows], [0.05, 0.25, 0.75, 0.95], weights[rows])

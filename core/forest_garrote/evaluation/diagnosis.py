@@ -6,7 +6,7 @@ import numpy as np
 
 from forest_garrote.arrays import Floats
 from forest_garrote.diagnostics import Diagnostics, Slice
-from forest_garrote.evaluation.bands import residual_bands, residual_histogram
+from forest_garrote.evaluation.bands import residual_bands, residual_histogram, tenths
 from forest_garrote.evaluation.classes import class_curves, confusion_matrix, recall_by_class
 from forest_garrote.evaluation.slices import worst_slices
 from forest_garrote.features import Feature, Value
@@ -25,11 +25,13 @@ def diagnose(
 
     `weights` have no class weights, since a threshold will meet the classes as they really come.
     """
-    expected, counts = loss.mean(scores * loss.unit + loss.origin), _as_counts(weights)
+    expected, counts = loss.predict(scores), _as_counts(weights)
     slices = tuple(_slices(loss, scores, expected, actual, columns))
     if not classes:
+        is_rate = loss.metric == "deviance"
         return Diagnostics(
             slices=slices,
+            tenths=tenths(scores[0], expected[0], actual, counts) if is_rate else None,
             bands=residual_bands(expected[0], actual, counts),
             residuals=residual_histogram(actual - expected[0], counts),
         )
@@ -56,10 +58,10 @@ def _slices(
         yield Slice(
             variable=found.variable,
             description=found.description,
-            share=min(loss.weights @ found.rows, 1.0),
+            share=min(loss.row_shares @ found.rows, 1.0),
             score=own.measure(scores[:, found.rows]),
-            predicted=expected[0, found.rows] @ own.weights if has_one_score else None,
-            actual=actual[found.rows] @ own.weights if has_one_score else None,
+            predicted=expected[0, found.rows] @ own.row_shares if has_one_score else None,
+            actual=actual[found.rows] @ own.row_shares if has_one_score else None,
         )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from forest_garrote.errors import OptionError, unknown
 from forest_garrote.export.dialects import ENGINES, Engine, quote
 from forest_garrote.features import Feature, Value
-from forest_garrote.model import Model
+from forest_garrote.model import LARGEST_LOG, Model
 from forest_garrote.patterns import Condition, Rule
 from forest_garrote.reading.words import spell
 from forest_garrote.tables.cells.dates import parse_date
@@ -25,28 +25,36 @@ def to_sql(
 ) -> str:
     """Its columns are `prediction`, a classifier's probabilities and scores, and those of `keep`.
 
+    Under a log link it also has `log_rate`, and the `exposure_used` if the model has one.
     `table` may be `schema.table`. By default all its columns are kept.
     """
     if dialect not in ENGINES:
         raise unknown("dialect", dialect, list(ENGINES))
     engine = ENGINES[dialect]
-    _check_distinct(engine, [feature.name for feature in model.inputs])
+    _check_distinct(engine, _columns_read(model))
     classes = model.classes or ()
     chances = _name_per_class(engine, "probability", classes)
     scores = _name_per_class(engine, "score", classes) if len(classes) > 2 else ["log_odds"]
-    scores = scores if classes else ["prediction"]
+    scores = scores if classes else ["log_rate" if model.has_log_link else "prediction"]
 
     intercepts = np.atleast_1d(model.intercept).tolist()
     sums = [
         (name, *_Sum(model, engine).of(label, intercept))
         for name, label, intercept in zip(scores, model.labels, intercepts, strict=True)
     ]
-    kept = _kept(model, engine, keep, ["prediction", *chances, *scores])
+    if model.exposure:
+        amount = _read(engine, model.exposure)
+        sums.append(("exposure_used", f"CASE WHEN {amount} >= 0 THEN {amount} END", {}))
+    kept = _kept(model, engine, keep, ["prediction", *chances, *(name for name, _, _ in sums)])
     select = engine.add_columns(sums, f"{_table(table)} AS source", kept)
-    if not classes:
+    scored = [f"scored.{quote(name)}" for name, _, _ in sums]
+    if classes:
+        prediction, shares = _classify(engine, classes, scored)
+    elif model.has_log_link:
+        prediction, shares = " * ".join([_exp(engine, scored[0]), *scored[1:]]), []
+    else:
         return select + "\n"
-    label, shares = _classify(engine, classes, [f"scored.{quote(name)}" for name in scores])
-    items = zip([label, *shares], ["prediction", *chances], strict=True)
+    items = zip([prediction, *shares], ["prediction", *chances], strict=True)
     columns = "".join(f"  {expression} AS {quote(name)},\n" for expression, name in items)
     return f"SELECT\n{columns}  scored.*\nFROM ({select}{engine.fence}) AS scored\n"
 
@@ -148,15 +156,17 @@ def _nest(parts: list[str], combine: Callable[[Sequence[str]], str]) -> str:
     return parts[0]
 
 
+def _exp(engine: Engine, log: str) -> str:
+    """PostgreSQL raises an error where exp overflows or underflows."""
+    return f"exp({engine.greatest}({engine.least}({log}, {LARGEST_LOG:g}), -{LARGEST_LOG:g}))"
+
+
 def _classify(engine: Engine, classes: Sequence[Value], scores: list[str]) -> tuple[str, list[str]]:
     """The likeliest class, the first of them in a tie, and each class's probability."""
     scores = scores if len(scores) > 1 else ["0", *scores]
 
     def odds(other: str, own: str) -> str:
-        """PostgreSQL raises an error where exp overflows or underflows."""
-        if other == own:
-            return "1"
-        return f"exp({engine.greatest}({engine.least}({other} - {own}, 700), -700))"
+        return "1" if other == own else _exp(engine, f"{other} - {own}")
 
     def total(own: str) -> str:
         return _nest([odds(other, own) for other in scores], lambda s: f"({' + '.join(s)})")
@@ -176,6 +186,10 @@ def _name_per_class(engine: Engine, prefix: str, classes: Sequence[Value]) -> li
     return [f"{prefix}_{place}" for place in range(len(classes))]
 
 
+def _columns_read(model: Model) -> list[str]:
+    return [feature.name for feature in (*model.inputs, model.exposure) if feature]
+
+
 def _check_distinct(engine: Engine, names: Sequence[str]) -> None:
     seen: dict[bytes, str] = {}
     for name in names:
@@ -190,10 +204,10 @@ def _kept(model: Model, engine: Engine, keep: Sequence[str] | None, outputs: lis
     """The source's columns. One that has the name of an output is renamed, if it is known of."""
     taken = set(map(engine.identity, outputs))
     if keep is None:
-        known = [feature.name for feature in model.features] + [model.target]
+        known = [feature.name for feature in model.features] + [model.target, *_columns_read(model)]
         if taken.isdisjoint(map(engine.identity, known)):
             return "source.*"
-        keep = [feature.name for feature in model.inputs]
+        keep = _columns_read(model)
     items = []
     names = list(dict.fromkeys([keep] if isinstance(keep, str) else keep))
     in_use = taken | set(map(engine.identity, names))

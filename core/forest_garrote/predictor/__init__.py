@@ -10,7 +10,7 @@ import numpy as np
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.errors import DataError
 from forest_garrote.jit import count_threads
-from forest_garrote.model import Model
+from forest_garrote.model import LARGEST_LOG, Model
 from forest_garrote.partial_dependence import baseline_of
 from forest_garrote.predictor.kernels import run
 from forest_garrote.predictor.plan import Plan, make_plan
@@ -64,7 +64,7 @@ class Predictor:
         return twin
 
     def scores(self, values: Floats, n_jobs: int | None = None) -> Floats:
-        """Predictions, log-odds of the second class, or a column per class if there are more."""
+        """Predictions or their logs, log-odds of the event, or a column per class if over two."""
         sums = self._run(self._plan, self._intercept, values, count_threads(n_jobs))
         return sums[:, 0] if len(self._intercept) == 1 else sums
 
@@ -99,6 +99,21 @@ class Predictor:
 def _pool(process: int) -> ThreadPoolExecutor:
     """Starting a thread takes as long as 10,000 predictions. Threads do not survive a fork."""
     return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix=f"predict-{process}")
+
+
+def to_predictions(model: Model, scores: Floats, exposure: Floats | None = None) -> Floats:
+    """From what `Predictor.scores` returns for a regression. No exposure means one unit."""
+    if not model.has_log_link:
+        return scores
+    rates: Floats = np.exp(scores.clip(-LARGEST_LOG, LARGEST_LOG))
+    with np.errstate(over="ignore"):
+        totals = rates if exposure is None else rates * exposure
+    if np.isinf(totals).any():
+        row = int(totals.argmax()) + 1
+        raise DataError(
+            f"Row {row} has so large an exposure that its prediction overflows.", row=row
+        )
+    return totals
 
 
 def to_probabilities(scores: Floats) -> Floats:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from forest_garrote.arrays import Floats
+from forest_garrote.diagnostics import Noise
 from forest_garrote.errors import OptionError
 from forest_garrote.model import Model
 
@@ -15,8 +16,18 @@ def intervals_around(model: Model, predictions: Floats, level: float) -> Floats:
     widths: Floats | float = half_width(model, level)
     if noise := model.noise:
         scales = np.interp(predictions, noise.predictions, noise.scales)
+        if (power := model.options.power) and noise.predictions[0] > 0:
+            scales = np.maximum(scales, _beyond(noise, predictions, power))
         widths = _at_level(noise.ratios, level) * scales
-    return np.column_stack([predictions - widths, predictions + widths])
+    lowest = 0 if model.has_log_link else -np.inf
+    return np.column_stack([np.maximum(predictions - widths, lowest), predictions + widths])
+
+
+def _beyond(noise: Noise, predictions: Floats, power: float) -> Floats:
+    """An exposure can take a row far above those held out. There the loss's own law holds."""
+    knots, upper = np.array(noise.predictions), slice(len(noise.scales) // 2, None)
+    size = np.mean(noise.scales[upper] / knots[upper] ** (power / 2))
+    return np.where(predictions > knots[-1], size * predictions ** (power / 2), 0.0)
 
 
 def doubts_of_intervals(model: Model) -> list[str]:

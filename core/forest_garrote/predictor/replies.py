@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from forest_garrote.arrays import Floats
 from forest_garrote.errors import OptionError
 from forest_garrote.model import Model
-from forest_garrote.predictor import Predictor, to_probabilities
+from forest_garrote.predictor import Predictor, to_predictions, to_probabilities
 from forest_garrote.predictor.intervals import doubts_of_intervals, intervals_around
 from forest_garrote.reading.reasons import Reasons, Top, count_reasons, pool_rare_levels
 
@@ -80,6 +80,7 @@ def predict(
     predictor: Predictor,
     values: Floats,
     *,
+    exposure: Floats | None = None,
     explain: bool = False,
     interval: float | None = None,
     reasons: Top | str | None = None,
@@ -96,7 +97,9 @@ def predict(
         _check_threshold(model, threshold)
     in_full, values = values, values if reasons is None else pool_rare_levels(model, values)
     scores = predictor.scores(values, n_jobs)
-    result = Predictions(model, np.ascontiguousarray(scores), warnings=warnings)
+    result = Predictions(
+        model, np.ascontiguousarray(to_predictions(model, scores, exposure)), warnings=warnings
+    )
     if model.classes is not None:
         is_numeric = {type(label) for label in model.classes} in ({bool}, {int}, {float})
         labels = np.array(model.classes, None if is_numeric else object)
@@ -106,7 +109,7 @@ def predict(
         else:
             result.predictions = labels[(result.probabilities[:, 1] >= threshold).astype(np.int64)]
     if interval is not None:
-        result.intervals = intervals_around(model, scores, interval)
+        result.intervals = intervals_around(model, result.predictions, interval)
         result.warnings = [*warnings, *doubts_of_intervals(model)]
     if explain:
         result.contributions = predictor.contributions(values)

@@ -67,7 +67,8 @@ def list_effects(
 
 
 def effects_as_text(model: Model, listed: EffectList, width: int = 100) -> str:
-    opening = f"{describe_start(model, listed.baseline)} (the average), and each effect adds to it."
+    acts = "multiplies" if model.has_log_link else "adds to"
+    opening = f"{describe_start(model, listed.baseline)} (the average), and each effect {acts} it."
     rows = [(e.id, f"{e.importance:.1%}", e.description) for e in listed.effects]
     warnings = [f"Warning: {warning}" for warning in warnings_of(model)]
     return lay_out([opening, *warnings], ("id", "importance", "effect"), rows, width)

@@ -11,7 +11,7 @@ from forest_garrote.history import PastEdit
 from forest_garrote.model import Model
 from forest_garrote.patterns import Pattern, Rule, Variable
 from forest_garrote.reading.grids import Grid, grid_of
-from forest_garrote.reading.own_words import rule_in_words
+from forest_garrote.reading.own_words import name_change, per_unit, rule_in_words
 from forest_garrote.reading.sentence_parts import SentencePart, parts_of_pattern, parts_of_rule
 from forest_garrote.reading.terminal import lay_out
 from forest_garrote.reading.verdict import ensemble_name, judge, summarise_scores, warnings_of
@@ -19,6 +19,7 @@ from forest_garrote.reading.verdict import measures as measures  # where release
 from forest_garrote.reading.words import (
     amount,
     count_of,
+    factor,
     percent,
     signed,
     spell,
@@ -36,6 +37,8 @@ class ListedPattern(Pattern):
     """Only on request."""
     parts: tuple[SentencePart, ...] | None = omitted_if_none()
     """Only on request: its description, split where names and verbs begin and end."""
+    factors: str | None = omitted_if_none()
+    """Under a log link, its effect in words, such as "multiplies claims by 1 to 1.3"."""
     grid: Grid | None = omitted_if_none()
     """Only on request, and for patterns of up to six columns."""
 
@@ -89,6 +92,9 @@ def list_patterns(
 
     def listed(pattern: Pattern) -> dict[str, Any]:
         item = pattern.model_dump(mode="json", exclude=None if rules else {"rules"})
+        if model.has_log_link:
+            low, high = factor(pattern.effect.low), factor(pattern.effect.high)
+            item["factors"] = f"multiplies {model.target} by {low} to {high}"
         if grid and (found := grid_of(model, pattern)):
             item["grid"] = found.model_dump(mode="json")
         if parts:
@@ -108,7 +114,7 @@ def list_patterns(
 def units(model: Model, label: Value | None = None) -> str:
     """What the patterns add to."""
     if model.classes is None:
-        return model.target
+        return f"log of {model.target}" if model.has_log_link else model.target
     if len(model.classes) == 2:
         return f"log-odds that {model.target} is {spell(model.classes[1])}"
     return "class score" if label is None else f"score of {spell(label)}"
@@ -120,18 +126,20 @@ def describe_start(model: Model, start: float | tuple[float, ...]) -> str:
         starts = zip(model.classes or (), start, strict=True)
         each = ", ".join(f"{amount(value, 4)} for {spell(label)}" for label, value in starts)
         return f"Each {units(model)} starts at {each}"
+    if model.has_log_link:
+        return f"The prediction starts at {factor(start)}{per_unit(model)}"
     return f"The {units(model) if model.classes else 'prediction'} starts at {amount(start, 4)}"
 
 
 def headline(model: Model) -> list[str]:
     """Its size, its accuracy, and how to read its table."""
-    verdict = judge(model)
+    verdict, acts = judge(model), "multiplies it by" if model.has_log_link else "adds"
     return [
         f"Predicts {model.target} with {count_of(len(model.patterns), 'pattern')} over "
         f"{count_of(len(model.variables), 'variable')}, kept from "
         f"{model.report.patterns.before:,} in the {ensemble_name(model)}.",
         f"{summarise_scores(model)} {verdict.headline}.",
-        f"{describe_start(model, model.intercept)}, and each pattern adds its effect.",
+        f"{describe_start(model, model.intercept)}, and each pattern {acts} its effect.",
     ]
 
 
@@ -139,8 +147,10 @@ def describe_edit(edit: PastEdit) -> str:
     return f"Edit: {edit.description}" + (f" Note: {edit.note}" if edit.note else "")
 
 
-def effect_range(pattern: Pattern) -> str:
-    return f"{signed(pattern.effect.low)} to {signed(pattern.effect.high)}"
+def effect_range(pattern: Pattern, model: Model | None = None) -> str:
+    """As factors, if the model is given and has a log link."""
+    ends = pattern.effect.low, pattern.effect.high
+    return " to ".join(name_change(model, end) if model else signed(end) for end in ends)
 
 
 def as_text(
@@ -155,11 +165,11 @@ def as_text(
     """The headline, the warnings and the pattern table."""
     patterns, rows = select(model, variable, degree), []
     for p in patterns[:top]:
-        rows.append(
-            (p.id, f"{p.importance:.1%}", effect_range(p), percent(p.coverage), p.description)
-        )
+        effect = effect_range(p, model)
+        rows.append((p.id, f"{p.importance:.1%}", effect, percent(p.coverage), p.description))
         for rule in p.rules if rules else ():
-            rows.append(("", "", signed(rule.weight), "", f"  if {rule_in_words(model, rule)}"))
+            weight = name_change(model, rule.weight)
+            rows.append(("", "", weight, "", f"  if {rule_in_words(model, rule)}"))
     sentences = [*headline(model), *map(describe_edit, model.history)]
     sentences += [f"Warning: {warning}" for warning in warnings_of(model)]
     if model.patterns and not patterns:

@@ -8,7 +8,7 @@ from typing import Self
 from forest_garrote.features import OTHER, Feature, Value
 from forest_garrote.model import Model
 from forest_garrote.patterns import Condition, Pattern, Rule
-from forest_garrote.reading.words import amount, describe, describe_rule, signed, spell
+from forest_garrote.reading.words import amount, describe, describe_rule, factor, signed, spell
 
 
 def own_word(feature: Feature, level: Value) -> Value:
@@ -72,27 +72,49 @@ def rule_in_words(model: Model, rule: Rule, shorten: Callable[[str], str] = str)
     return describe_rule(Rule(weight=rule.weight, conditions=conditions), shorten)
 
 
+def name_change(model: Model, change: float) -> str:
+    """What a rule or a pattern does to the score, as an amount or as a factor."""
+    return f"\N{MULTIPLICATION SIGN}{factor(change)}" if model.has_log_link else signed(change)
+
+
+def per_unit(model: Model, shorten: Callable[[str], str] = str) -> str:
+    return f" per unit of {shorten(model.exposure.name)}" if model.exposure else ""
+
+
 @dataclass(frozen=True)
 class Outcome:
     """What a sentence says is raised or lowered, and the units in which it says by how much."""
 
     name: str
     units: str = ""
+    is_multiplied: bool = False
 
     @classmethod
     def of(cls, model: Model, label: Value | None = None) -> Self:
         if model.classes is None:
-            return cls(model.target)
+            return cls(model.target, is_multiplied=model.has_log_link)
         if label is None:
             return cls(
                 f"the chance that {model.target} is {spell(model.classes[1])}", " in log-odds"
             )
         return cls(f"the score of {spell(label)}")
 
+    def moved(self, change: float) -> str:
+        """Such as "lowers price by 41" or "multiplies claims by 1.3"."""
+        if not change:
+            return "changes nothing"
+        if self.is_multiplied:
+            return f"multiplies {self.name} by {factor(change)}"
+        return f"{'raises' if change > 0 else 'lowers'} {self.name} {self.by(change)}"
+
     def by(self, change: float) -> str:
+        if self.is_multiplied:
+            return f"by a factor of {factor(abs(change))}"
         return f"by {amount(_roughly(abs(change)), 2)}{self.units}"
 
     def by_range(self, low: float, high: float) -> str:
+        if self.is_multiplied:
+            return f"by a factor of {factor(low)} to {factor(high)}"
         ends = (end if abs(end) > 1e-3 * (high - low) else 0.0 for end in (low, high))
         return f"by {' to '.join(signed(_roughly(end), 2) for end in ends)}{self.units}"
 

@@ -80,7 +80,7 @@ def _describe_slice(model: Model, own: Slice, score: Score) -> str:
     here, overall = measures(own.score), measures(score)
     clauses = [
         f"{title} is {here[title]} against {overall[title]}"
-        for title in ("RMSE", "accuracy", "log loss")
+        for title in (("deviance",) if model.has_log_link else ("RMSE", "accuracy", "log loss"))
         if title in here and title in overall
     ]
     text = (
@@ -108,7 +108,9 @@ def compare_scores(title: str, scores: Mapping[str, Score]) -> Table:
 
 def held_out_tables(model: Model) -> Iterator[Table]:
     yield score_table(model)
-    for table in _class_tables(model, model.diagnostics) if model.diagnostics else ():
+    if (found := model.diagnostics) is None:
+        return
+    for table in *_tenths_tables(model, found), *_class_tables(model, found):
         title = f"{table.title}, before the edit" if model.history else table.title
         yield table.model_copy(update={"title": title})
 
@@ -118,7 +120,9 @@ def diagnostic_tables(model: Model, found: Diagnostics | None) -> Iterator[Table
     if found is None:
         return
     yield from _class_tables(model, found)
-    if found.bands:
+    if found.tenths:
+        yield from _tenths_tables(model, found)
+    elif found.bands:
         yield _band_table(f"Predicted against actual {model.target}", found.bands, amount)
     elif found.curves and len(model.classes or ()) == 2:
         title = f"Predicted against actual share of {spell(found.curves[0].label)}"
@@ -131,6 +135,27 @@ def _band_table(title: str, bands: Sequence[Band], write: Callable[[float], str]
         for rank, band in enumerate(bands, 1)
     )
     return Table(title=title, headings=("Group", "Rows", "Predicted", "Actual"), rows=tuple(rows))
+
+
+def _tenths_tables(model: Model, found: Diagnostics) -> Iterator[Table]:
+    """Under a log link, the totals that were expected beside those that came."""
+    if found.tenths is None:
+        return
+    rows = (
+        (
+            str(rank),
+            f"{band.rows:,.0f}",
+            amount(band.rows * band.predicted),
+            amount(band.rows * band.actual),
+            f"{band.actual / band.predicted:.2f}" if band.predicted else "",
+        )
+        for rank, band in enumerate(found.tenths, 1)
+    )
+    yield Table(
+        title=f"Actual against expected {model.target}, by tenths of the predicted rate",
+        headings=("Group", "Rows", "Expected", "Actual", "Actual / expected"),
+        rows=tuple(rows),
+    )
 
 
 def _class_tables(model: Model, found: Diagnostics) -> Iterator[Table]:

@@ -26,7 +26,7 @@ class Reason(Record):
     value: Value | None
     """Null if it is missing, or is a level that training never saw."""
     contribution: float
-    """Its Shapley value, in the target's units or in log-odds."""
+    """Its Shapley value, in the target's units, in its log under a log link, or in log-odds."""
     text: str
     label: Value | None = omitted_if_none(alias="class")
     """With three or more classes, the predicted one, whose score the reasons add up to."""
@@ -93,9 +93,7 @@ class Reasons:
 
         def reason(output: int, place: int, code: float, change: float) -> dict[str, Any]:
             (name, cell, fact), outcome = read(place, code), outcomes[output]
-            verb = "raises" if change > 0 else "lowers"
-            effect = f"{verb} {outcome.name} {outcome.by(change)}" if change else "changes nothing"
-            text = f"{fact}, which {effect}"
+            text = f"{fact}, which {outcome.moved(change)}"
             fields = {"variable": name, "value": cell, "contribution": change, "text": text}
             return fields if labels[output] is None else fields | {"class": labels[output]}
 

@@ -25,6 +25,9 @@ def ensemble_name(model: Model) -> str:
 
 def measures(score: Score) -> dict[str, str]:
     found = {title: score[name] for name, title in _MEASURES.items() if score[name] is not None}
+    if score.deviance is not None:
+        explained = {} if score.d2 is None else {"D²": amount(round(score.d2, 3))}
+        return {"deviance": amount(score.deviance, 4), **explained, "RMSE": amount(found["RMSE"])}
     if score.rmse is None:
         found["log loss"] = score.error
     if "R²" in found:  # a constant's is a hair below zero
@@ -82,6 +85,10 @@ def doubts(report: Report) -> Iterator[str]:
     is_weak = (score.r2 is not None and score.r2 < 0.05) or (
         score.auroc is not None and score.auroc < 0.55
     )
+    if score.deviance is not None and report.held_out and report.validation:
+        # Even a good model of rare events explains little, so only chance is the yardstick.
+        gain = (report.held_out.constant or score).error - score.error
+        is_weak = gain <= report.validation.margins.constant.error
     if is_weak and report.patterns.after:
         yield _GUESS
 
@@ -140,9 +147,8 @@ def _headline(own: Score, forest: Score, margin: Margin) -> str:
 
 def _compare(own: Score, other: Score, margin: Margin, name: str) -> str:
     ours, theirs = measures(own), measures(other)
-    leads = {
-        "log loss" if own.rmse is None else "RMSE": _lead(other.error - own.error, margin.error)
-    }
+    error: str = next(title for title in ("deviance", "RMSE", "log loss") if title in ours)
+    leads = {error: _lead(other.error - own.error, margin.error)}
     if own.accuracy is not None and other.accuracy is not None:
         leads = {"accuracy": _lead(own.accuracy - other.accuracy, margin.accuracy or 0.0)} | leads
     remarks = {1: "clearly better", 0: "within the noise", -1: "clearly worse"}

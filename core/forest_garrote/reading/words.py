@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 
 from forest_garrote.features import Value
+from forest_garrote.model import LARGEST_LOG
 from forest_garrote.options import Direction
 from forest_garrote.patterns import Condition, PatternVariable, Rule
 
@@ -80,6 +81,12 @@ def amount(number: float, digits: int = 3) -> str:
 
 def signed(number: float, digits: int = 3) -> str:
     return f"{'+' if number > 0 else ''}{amount(number, digits)}"
+
+
+def factor(log: float) -> str:
+    """What adding this to a log multiplies by, with the digits to tell it from 1."""
+    digits = 3 if abs(log) > 0.02 else 4
+    return amount(math.exp(max(min(log, LARGEST_LOG), -LARGEST_LOG)), digits)
 
 
 def percent(share: float) -> str:

@@ -1,5 +1,6 @@
 """The one reader: bytes, rows and frames become a `Table`, and a table becomes typed columns."""
 
+from forest_garrote.tables.exposure import read_exposure
 from forest_garrote.tables.formats.detection import read_table
 from forest_garrote.tables.formats.documents import parse_json
 from forest_garrote.tables.frames import table_from_columns, table_from_frame, table_from_rows
@@ -17,6 +18,7 @@ __all__ = [
     "prepare",
     "prepare_xy",
     "read_columns",
+    "read_exposure",
     "read_inputs",
     "read_rows",
     "read_table",

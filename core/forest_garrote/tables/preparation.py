@@ -10,16 +10,19 @@ from numpy.typing import NDArray
 from forest_garrote.arrays import Bools, Floats
 from forest_garrote.errors import DataError, OptionError
 from forest_garrote.features import Task
+from forest_garrote.options import LossName
 from forest_garrote.reading.words import count_of
 from forest_garrote.tables.cells.conventions import Conventions
 from forest_garrote.tables.cells.spellings import quote, quote_some
 from forest_garrote.tables.column_types import read_features, without_markers
+from forest_garrote.tables.exposure import settle_exposure
 from forest_garrote.tables.names import find_columns
 from forest_garrote.tables.options import NO_LIMITS, Limits
 from forest_garrote.tables.row_keys import read_row_keys
 from forest_garrote.tables.table import Table
 from forest_garrote.tables.targets import (
     Target,
+    check_range,
     describe_target,
     read_target,
     read_weights,
@@ -39,11 +42,13 @@ def prepare(
     weight: str | None = None,
     groups: str | None = None,
     time: str | None = None,
+    exposure: str | None = None,
+    loss: LossName = "squared",
     ignore: Sequence[str] | None = (),
     categorical: Sequence[str] | None = (),
     limits: Limits = NO_LIMITS,
 ) -> Dataset:
-    """Settle the task and each column's type. `target`, `weight` and the keys name columns."""
+    """Settle the task and each column's type. `target` to `exposure` name columns."""
     warnings = list(table.warnings)
     limits.check_shape(table.n_rows, len(table.columns))
     if not table.n_rows:
@@ -55,9 +60,9 @@ def prepare(
     [target] = find([target], "named as the target")
     weighing = find([] if weight is None else [weight], "named by the option 'weight'")
     ignored = {*find(ignore, "named by the option 'ignore'")} - {*weighing}
-    groups, time = (
+    groups, time, exposure = (
         None if name is None else find([name], f"named by the option {option!r}")[0]
-        for option, name in (("groups", groups), ("time", time))
+        for option, name in (("groups", groups), ("time", time), ("exposure", exposure))
     )
     asked = find(categorical, "named by the option 'categorical'")
     named: dict[str, Collection[str | None]] = {
@@ -65,10 +70,14 @@ def prepare(
         "weight": weighing,
         "groups": [groups],
         "time": [time],
+        "exposure": [exposure],
     }
     for option in (option for option, names in named.items() if target in names):
         raise OptionError(f"Option {option!r} names {quote(target)}, which is the target.")
-    unused, ignored = {target, *weighing, groups, *ignored}, ignored - {groups, time}
+    unused = {target, *weighing, groups, exposure, *ignored}
+    ignored -= {groups, time, exposure}
+    if task is None and loss != "squared":
+        task = "regression"
     if task is None and (target in asked or target in table.categorical):
         task = "classification"
 
@@ -83,7 +92,11 @@ def prepare(
             f"Too few rows: training needs at least {MIN_ROWS} with a target, and the table has "
             f"{table.n_rows}."
         )
-    _check_target(target, outcome, limits)
+    if outcome.classes is None:
+        check_range(table, target, outcome.y, loss)
+    exposed = None if exposure is None else settle_exposure(table, exposure)
+    if not (exposed and np.ptp(exposed.amounts)):  # else even equal targets are unequal rates
+        _check_target(target, outcome, limits)
     names = [name for name in table.columns if name not in unused]
     features, values = read_features(table, names, asked, limits, warnings, by_name=True)
     if row_width:
@@ -98,6 +111,7 @@ def prepare(
         outcome.classes,
         tuple(warnings),
         keys,
+        exposure=exposed,
         target_column=describe_target(table, target, outcome, weighing[0] if weighing else None),
     )
 

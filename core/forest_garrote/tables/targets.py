@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from forest_garrote.arrays import Bools, Floats
 from forest_garrote.errors import DataError
 from forest_garrote.features import Feature, TargetColumn, Task, Value
+from forest_garrote.options import LossName
 from forest_garrote.tables.cells.conventions import Conventions
 from forest_garrote.tables.cells.levels import count_texts, is_boolean, plain_number, to_text
 from forest_garrote.tables.cells.missing import as_markers
@@ -51,7 +52,7 @@ def _finite(values: Floats) -> Floats:
     return np.where(np.isinf(values), np.nan, values)
 
 
-def _read_every_number(conventions: Conventions, name: str, why: str) -> Floats:
+def read_every_number(conventions: Conventions, name: str, why: str) -> Floats:
     numbers = scan_numbers(conventions.table.columns[name])
     scale = choose_scale(numbers)
     if len(odd := np.union1d(scale.misfits(numbers), numbers.bounds)):
@@ -61,7 +62,7 @@ def _read_every_number(conventions: Conventions, name: str, why: str) -> Floats:
 
 
 def read_weights(conventions: Conventions, name: str, needed: Bools) -> Floats:
-    weights = _read_every_number(conventions, name, "as a row weight must be")
+    weights = read_every_number(conventions, name, "as a row weight must be")
     wrong = np.flatnonzero(needed & ~(weights >= 0))
     if len(wrong):
         fault = "is no row weight. A weight is a finite number, not negative and not missing."
@@ -80,7 +81,7 @@ def read_target(
     ordered = read_ordered(conventions, name, warnings)
     if task == "regression" and (ordered is None or ordered[0].type != "number"):
         flags, why = _read_flags(to_coded(column)), "as the target of a regression must be"
-        return Target(flags.y if flags else _read_every_number(conventions, name, why), None)
+        return Target(flags.y if flags else read_every_number(conventions, name, why), None)
     if ordered is None:
         return _read_classes(name, column, warnings)
     feature, values = ordered[0], _finite(ordered[1])
@@ -116,6 +117,19 @@ def describe_target(table: Table, name: str, target: Target, weight: str | None)
         return TargetColumn(name=name, type="category", decimal=feature.decimal, **fields)
     typical = float(np.quantile(target.y, 0.5, method="lower"))  # tells 0.15 from 15 in 15%
     return TargetColumn(**dict(feature) | fields | {"missing_as": typical})
+
+
+def check_range(table: Table, name: str, y: Floats, loss: LossName) -> None:
+    """Refuse the first row whose target the loss cannot take."""
+    if loss == "squared":
+        return
+    if len(wrong := np.flatnonzero(y < 0)):
+        raise table.refuse(name, wrong[0], f"is negative, which the {loss} loss cannot take.")
+    if loss == "gamma" and len(wrong := np.flatnonzero(y == 0)):
+        fault = "is not above zero, as the gamma loss needs. For zeros, set 'loss' to tweedie."
+        raise table.refuse(name, wrong[0], fault)
+    if not y.any():
+        raise DataError(f"The target {quote(name)} is constant: every row has 0.", name)
 
 
 def _read_classes(name: str, column: Column, warnings: list[str]) -> Target:

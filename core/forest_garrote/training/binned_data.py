@@ -46,13 +46,15 @@ class BinnedData(Sample):
     dataset: Dataset
 
     @classmethod
-    def of(cls, dataset: Dataset) -> Self:
+    def of(cls, dataset: Dataset, power: float | None = None) -> Self:
+        """`power` is that of `Options`."""
         dataset = merge_copies(dataset)
         encoding = encode(dataset.features, dataset.values)
         n_classes = None if dataset.classes is None else len(dataset.classes)
-        loss = replace(choose_loss(dataset.y, dataset.weights, n_classes), keys=dataset.keys)
+        exposure = dataset.exposure.amounts if dataset.exposure else None
+        loss = choose_loss(dataset.y, dataset.weights, n_classes, power, exposure)
         bins, codes = encoding.bin(dataset.values), encoding.of_codes.bin(dataset.values)
-        return cls(encoding, bins, codes, loss, dataset)
+        return cls(encoding, bins, codes, replace(loss, keys=dataset.keys), dataset)
 
     @property
     def rows(self) -> RowSample:

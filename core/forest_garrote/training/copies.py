@@ -16,7 +16,7 @@ def expand_counts(dataset: Dataset) -> Dataset:
     Held out whole, a cell of such a table says the opposite of the cells that are left. It is known
     by whole weights, and by distinct rows where separate observations would coincide.
     """
-    counts, columns = dataset.weights, [dataset.y, *dataset.values.T]
+    counts, columns = dataset.weights, _observed(dataset)
     if counts.max() == 1 or np.any(counts % 1) or _pairs_by_chance(columns) < 1.99:
         return dataset
     if not _sort_rows(columns)[1].all():
@@ -31,6 +31,7 @@ def expand_counts(dataset: Dataset) -> Dataset:
         weights=(counts / n_copies)[rows],
         warnings=(*dataset.warnings, note),
         keys=dataset.keys.take(rows),
+        exposure=dataset.exposure and dataset.exposure.take(rows),
     )
 
 
@@ -40,7 +41,7 @@ def merge_copies(dataset: Dataset) -> Dataset:
     A copy in another fold would reward a model for memorising. In a table of a few discrete
     columns, equal rows are separate observations, and they stay apart.
     """
-    columns = [dataset.y, *dataset.values.T, *dataset.keys.given.values()]
+    columns = [*_observed(dataset), *dataset.keys.given.values()]
     order, is_first = _sort_rows(columns)
     firsts = order[is_first]
     if len(firsts) < len(order) and _pairs_by_chance([c[firsts] for c in columns]) < 0.1:
@@ -49,7 +50,13 @@ def merge_copies(dataset: Dataset) -> Dataset:
         weights = dataset.weights[order]
     values = dataset.values.T.take(order, axis=1).T
     y, keys = dataset.y[order], dataset.keys.take(order)
-    return replace(dataset, values=values, y=y, weights=weights, keys=keys)
+    exposure = dataset.exposure and dataset.exposure.take(order)
+    return replace(dataset, values=values, y=y, weights=weights, keys=keys, exposure=exposure)
+
+
+def _observed(dataset: Dataset) -> list[Floats]:
+    exposure = [dataset.exposure.amounts] if dataset.exposure else []
+    return [dataset.y, *exposure, *dataset.values.T]
 
 
 def _sort_rows(columns: list[Floats]) -> tuple[Ints, Bools]:

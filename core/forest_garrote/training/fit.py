@@ -51,7 +51,8 @@ def fit(
     with _thread_pools().limit(limits=1, user_api="blas"):
         with clock.stage("encoding", 1):
             dataset = expand_counts(dataset)
-            data = BinnedData.of(replace(dataset, weights=weigh_classes(dataset, options)))
+            weighted = replace(dataset, weights=weigh_classes(dataset, options))
+            data = BinnedData.of(weighted, options.power)
             splits = make_splits(data.loss, options.n_folds, seed)
 
         with clock.stage("trees", 3 if options.is_refined else 8, n_kinds) as advance:

@@ -4,13 +4,14 @@ A loss is one class. It knows its own calculus, how to divide its rows into fold
 tell its errors in the terms that users know.
 """
 
+import math
 import sys
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
-from scipy.special import expit, logit, softmax
+from scipy.special import expit, logit, softmax, xlogy
 
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.evaluation.classes import area_under_roc
@@ -20,12 +21,25 @@ from forest_garrote.training_data import NO_KEYS, RowKeys
 _FLOOR = 0.03
 _GRID = 2.0**30
 _RAREST = 1e-6  # the probability of a class that some rows never show
+_WIDEST_LOG = 40.0  # of a rate over the mean rate, so that no trial step overflows
+_ROWS_TO_TELL = 3000
 
 
-def choose_loss(y: Floats, weights: Floats, n_classes: int | None) -> "Loss":
+def choose_loss(
+    y: Floats,
+    weights: Floats,
+    n_classes: int | None,
+    power: float | None = None,
+    exposure: Floats | None = None,
+) -> "Loss":
+    """`power` is that of `Options`."""
     # Rounding both weights and target makes every later tie break the same way in any unit.
     weights = (weights / weights.max()).astype(np.float32).astype(np.float64)
     weights = np.maximum(weights / weights.sum(), 1e-30)
+    if power is not None:
+        return Tweedie.of_rates(
+            y, weights, power, np.ones(len(y)) if exposure is None else exposure
+        )
     if n_classes is None:
         return Squared.standardised(y, weights)
     indicators = (y == np.arange(n_classes)[:, None]).astype(np.float64)
@@ -45,6 +59,8 @@ class Loss(ABC):
     metric: ClassVar[Metric]
     is_quadratic: ClassVar[bool] = False
     """Whether one Newton step reaches the optimum."""
+    longest_step: ClassVar[float] = math.inf
+    """How far a Newton step may move a score."""
 
     def on(self, rows: Ints) -> Self:
         targets, weights = self.targets.take(rows, axis=1), self.weights[rows]
@@ -55,6 +71,16 @@ class Loss(ABC):
     def __len__(self) -> int:
         return len(self.weights)
 
+    @property
+    def row_shares(self) -> Floats:
+        """The weights as the user gave them, for what describes the rows."""
+        return self.weights
+
+    @property
+    def rows_per_signal(self) -> float:
+        """How many rows it takes to say as much about a score as a leaf's damping stands for."""
+        return 1.0
+
     def value(self, scores: Floats) -> float:
         return float(self.per_row(scores) @ self.weights)
 
@@ -62,9 +88,25 @@ class Loss(ABC):
         """The scores of the best model that ignores the data."""
         return self.link(self.targets @ self.weights)
 
+    def predict(self, scores: Floats) -> Floats:
+        """What the published model gives these rows."""
+        return self.mean(scores * self.unit + self.origin)
+
+    def slopes(self, means: Floats) -> Floats:
+        """How fast each row's loss falls as its score rises."""
+        return self.targets - means
+
+    def curvatures(self, means: Floats) -> Floats:
+        """Each row's own, where `variance` is what it would be on average."""
+        return self.variance(means)
+
     def residuals(self, scores: Floats) -> Floats:
         """Minus the gradient."""
-        return (self.targets - self.mean(scores)) * self.weights
+        return self.slopes(self.mean(scores)) * self.weights
+
+    def settle(self, steps: Floats) -> Floats:
+        """The shift that suits some rows, from their total `slopes` over their total `variance`."""
+        return steps
 
     def hessian(self, columns: Floats, outputs: Ints, scores: Floats, rows: slice) -> Floats:
         """Over `rows`, in the coefficients of `columns`, which add to the given outputs."""
@@ -96,7 +138,7 @@ class Loss(ABC):
 
     @abstractmethod
     def variance(self, means: Floats) -> Floats:
-        """The loss's curvature in a score."""
+        """The loss's expected curvature in a score."""
 
     @abstractmethod
     def strata(self, n_folds: int) -> tuple[Ints, Ints]:
@@ -139,8 +181,7 @@ class Squared(Loss):
         return shifts
 
     def strata(self, n_folds: int) -> tuple[Ints, Ints]:
-        ranks = np.argsort(np.argsort(self.targets[0], kind="stable"))
-        return ranks // (2 * n_folds), ranks[:0]
+        return _by_rank(self.targets[0], n_folds)
 
     def noise(self, held_out: float, constant: float) -> float:
         return held_out + _FLOOR * constant
@@ -155,6 +196,116 @@ class Squared(Loss):
         value, spread = self.value(scores), self.value(self.constant()[:, None])
         r2 = 1 - value / spread if spread > 1e-20 else None
         return Score(error=self.error(value), rmse=self.unit * (2 * value) ** 0.5, r2=r2)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tweedie(Loss):
+    """Half the deviance under a log link: Poisson's at a power of 1, and gamma's at 2.
+
+    The targets are rates, over their mean. With each weighted by its exposure to the power of
+    `2 - power`, that is exactly the loss of the totals with the log of the exposure as an offset.
+    """
+
+    power: float
+    exposure: Floats
+
+    metric = "deviance"
+    longest_step = 1.0
+
+    @classmethod
+    def of_rates(cls, y: Floats, weights: Floats, power: float, exposure: Floats) -> Self:
+        weights = weights * (exposure / exposure.max()) ** (2 - power)
+        rates, weights = y / exposure, weights / weights.sum()
+        mean = float(rates @ weights) or 1.0
+        fractions, exponents = np.frexp(rates[None] / mean)
+        targets = np.ldexp(np.round(fractions * _GRID) / _GRID, exponents)
+        return cls(targets, weights, math.log(mean), power=power, exposure=exposure)
+
+    def on(self, rows: Ints) -> Self:
+        return replace(super().on(rows), exposure=self.exposure[rows])
+
+    @property
+    def row_shares(self) -> Floats:
+        shares = self.weights * self.exposure ** (self.power - 2)
+        return np.asarray(shares / shares.sum())
+
+    @property
+    def rows_per_signal(self) -> float:
+        """For rare counts, about the rows that it takes to see one."""
+        spread = float(np.square(self.targets[0] - 1) @ self.weights)
+        return max(min(spread, math.sqrt(len(self))), 1.0)
+
+    def per_row(self, scores: Floats) -> Floats:
+        y, mean, p = self.targets[0], self.mean(scores[0]), self.power
+        if p == 1:
+            return np.asarray(xlogy(y, y / mean) - y + mean)
+        if p == 2:
+            return np.asarray(y / mean - np.log(y / mean) - 1)
+        fitted = mean ** (1 - p) * (mean / (2 - p) + y / (p - 1))
+        return np.asarray(fitted - y ** (2 - p) / ((2 - p) * (p - 1)))
+
+    def mean(self, scores: Floats) -> Floats:
+        return np.asarray(np.exp(scores.clip(-_WIDEST_LOG, _WIDEST_LOG)))
+
+    def link(self, means: Floats) -> Floats:
+        return np.log(np.maximum(means, _RAREST))
+
+    def predict(self, scores: Floats) -> Floats:
+        return np.asarray(self.mean(scores) * (math.exp(self.origin) * self.exposure))
+
+    def slopes(self, means: Floats) -> Floats:
+        return np.asarray((self.targets - means) * means ** (1 - self.power))
+
+    def variance(self, means: Floats) -> Floats:
+        return np.asarray(means ** (2 - self.power))
+
+    def curvatures(self, means: Floats) -> Floats:
+        return self._curvatures(self.targets, means)
+
+    def _curvatures(self, targets: Floats, means: Floats) -> Floats:
+        p = self.power
+        return np.asarray(means ** (1 - p) * ((p - 1) * targets + (2 - p) * means))
+
+    def hessian(self, columns: Floats, outputs: Ints, scores: Floats, rows: slice) -> Floats:
+        curvatures = self._curvatures(self.targets[0, rows], self.mean(scores[0, rows]))
+        scaled = columns * np.sqrt(curvatures * self.weights[rows])
+        return scaled @ scaled.T
+
+    def settle(self, steps: Floats) -> Floats:
+        return self.link(1 + steps)
+
+    def strata(self, n_folds: int) -> tuple[Ints, Ints]:
+        return _by_rank(self.targets[0], n_folds)
+
+    def noise(self, held_out: float, constant: float) -> float:
+        """Counts and costs are mostly luck, beside which every real effect would look too small.
+
+        So a gain is compared with what the model explains, as far as the rows suffice to tell.
+        """
+        explained = max(constant - held_out, 0.0)
+        return min(held_out + _FLOOR * constant, explained + held_out * _ROWS_TO_TELL / len(self))
+
+    def dispersion(self, held_out: float) -> float:
+        return 2 * held_out
+
+    def error(self, value: float) -> float:
+        totals = math.exp(self.origin) * self.exposure
+        return 2 * max(value, 0.0) * float(totals ** (2 - self.power) @ self.row_shares)
+
+    def measure(self, scores: Floats) -> Score:
+        value, spread = self.value(scores), self.value(self.constant()[:, None])
+        gaps = (self.targets[0] - self.mean(scores[0])) * self.exposure
+        return Score(
+            error=self.error(value),
+            deviance=self.error(value),
+            d2=1 - value / spread if spread > 1e-12 else None,
+            rmse=math.exp(self.origin) * math.sqrt(np.square(gaps) @ self.row_shares),
+        )
+
+
+def _by_rank(targets: Floats, n_folds: int) -> tuple[Ints, Ints]:
+    ranks = np.argsort(np.argsort(targets, kind="stable"))
+    return ranks // (2 * n_folds), ranks[:0]
 
 
 class Logistic(Loss):

@@ -40,6 +40,8 @@ class JobOptions(ImportOptions):
     """the name of a column of subjects, each of whose rows are held out together"""
     time: str | None = None
     """the name of a column of dates or numbers, so that the later rows are held out"""
+    exposure: str | None = None
+    """the name of a column that the target is in proportion to, such as years insured"""
     ignore: tuple[str, ...] | None = None
     """a list of columns to leave out"""
     wait: Annotated[float, Field(ge=0, le=86_400)] = 0

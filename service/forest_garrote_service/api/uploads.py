@@ -19,6 +19,7 @@ from forest_garrote.tables import (
     ReadOptions,
     Table,
     parse_json,
+    read_exposure,
     read_inputs,
     read_rows,
     read_table,
@@ -80,6 +81,17 @@ class Upload:
             width = len(rows[0]) if isinstance(rows[0], list | dict) else 0
             self.limits.check_shape(len(rows), max(width, len(features)))
         return read_rows(rows, columns, features)
+
+    def exposed_inputs(
+        self, features: Sequence[Feature], exposure: Feature | None
+    ) -> tuple[Floats, Floats | None, list[str]]:
+        """Rows by features, their exposure if both model and table have one, and warnings."""
+        if exposure is None:
+            values, warnings = self.inputs(features)
+            return values, None, warnings
+        table = self.table(features)
+        values, warnings = read_inputs(table, features)
+        return values, read_exposure(table, exposure, warnings), warnings
 
 
 def column_order(model: Model) -> Sequence[str]:

@@ -42,6 +42,10 @@ def fit(
         str | None,
         typer.Option(metavar="COLUMN", help="Dates or numbers. Later rows are held out."),
     ] = None,
+    exposure: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="What the target is in proportion to, such as years."),
+    ] = None,
     ignore: Annotated[
         list[str] | None, typer.Option(metavar="A,B", help="Columns to leave out.")
     ] = None,
@@ -64,6 +68,8 @@ def fit(
         weight=weight,
         groups=groups,
         time=time,
+        exposure=exposure,
+        loss=options.loss,
         ignore=[str(column) for column in read_list(ignore or (), table.names)],
         categorical=options.categorical,
     )

@@ -10,7 +10,14 @@ import typer
 from forest_garrote import model_file
 from forest_garrote.arrays import Floats
 from forest_garrote.features import Feature
-from forest_garrote.tables import ReadOptions, read_inputs, read_table, write_csv
+from forest_garrote.tables import (
+    ReadOptions,
+    Table,
+    read_exposure,
+    read_inputs,
+    read_table,
+    write_csv,
+)
 from forest_garrote_service.cli.flags import DataPath, ModelPath, Output, flags_of, given
 from forest_garrote_service.cli.streams import (
     STANDARD,
@@ -47,7 +54,12 @@ def predict(
     """Predict for each row of a table."""
     check_output(output, model_path, data)
     model = model_file.loads(read_bytes(model_path))
-    values, warnings = read_values(model.inputs_in_full if reasons else model.inputs, data, flags)
+    inputs = model.inputs_in_full if reasons else model.inputs
+    table = _read_file(inputs, data, flags)
+    values, warnings = read_inputs(table, inputs)
+    exposure = read_exposure(table, model.exposure, warnings)
+    del table  # a large file's text is of no more use
+    warn(warnings)
 
     from forest_garrote.predictor import (
         Predictor,
@@ -57,6 +69,7 @@ def predict(
     result = replies.predict(
         Predictor(model),
         values,
+        exposure=exposure,
         explain=explain,
         interval=interval,
         reasons=reasons,
@@ -75,8 +88,11 @@ def read_values(
     inputs: Sequence[Feature], data: Path, flags: dict[str, Any]
 ) -> tuple[Floats, list[str]]:
     """A file's rows as a model's inputs. The warnings are shown, and returned too."""
-    options = ReadOptions.parse(given(ReadOptions, flags))
-    table = read_table(read_bytes(data), filename=data.name, options=options, expect=inputs)
-    values, warnings = read_inputs(table, inputs)
+    values, warnings = read_inputs(_read_file(inputs, data, flags), inputs)
     warn(warnings)
     return values, warnings
+
+
+def _read_file(inputs: Sequence[Feature], data: Path, flags: dict[str, Any]) -> Table:
+    options = ReadOptions.parse(given(ReadOptions, flags))
+    return read_table(read_bytes(data), filename=data.name, options=options, expect=inputs)

@@ -33,7 +33,8 @@ def budget(model: Model, _: Arguments) -> Canvas:
     def shown(error: float) -> float:
         return math.sqrt(max(error, 0.0)) if report.metric == "mse" else error
 
-    measure = f"RMSE, in {short(model.target)}" if report.metric == "mse" else "log loss"
+    measures = {"mse": f"RMSE, in {short(model.target)}", "log_loss": "log loss"}
+    measure = measures.get(report.metric, report.metric)
     note = f"Error on held-out rows ({measure}). Lower is better, and further left is simpler."
     canvas = Canvas(heading, note, NARROW, 4.0)
     panel = canvas.panel(MARGIN + 0.6, 0.3, NARROW - 2 * MARGIN - 0.7, 3.25)

@@ -91,4 +91,6 @@ def short(name: str) -> str:
 
 def subject(model: Model, label: Value | None) -> str:
     """What the patterns add to, for use in a sentence."""
-    return ("the " if model.classes else "") + clip(units(model, label), 3.2, 9)
+    return ("the " if model.classes or model.has_log_link else "") + clip(
+        units(model, label), 3.2, 9
+    )

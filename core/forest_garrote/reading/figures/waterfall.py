@@ -16,9 +16,9 @@ from forest_garrote.reading.figures.catalogue import title
 from forest_garrote.reading.figures.panels import boxes, by_sign
 from forest_garrote.reading.figures.text_layout import short, subject, width_of, wrap
 from forest_garrote.reading.figures.ticks import number_axis
-from forest_garrote.reading.own_words import pattern_in_words
+from forest_garrote.reading.own_words import pattern_in_words, per_unit
 from forest_garrote.reading.waterfall_steps import Waterfall, WaterfallStep, waterfall_of
-from forest_garrote.reading.words import amount, percent, signed, spell
+from forest_garrote.reading.words import amount, factor, percent, signed, spell
 
 _ROOM = 3.7
 _END = 0.36
@@ -66,6 +66,8 @@ def _subject(model: Model, numbers: Waterfall) -> str:
 def _outcome(model: Model, scores: Floats, asked: Value | None) -> str:
     """The prediction in words."""
     classes, target = model.classes or (), short(model.target)
+    if model.has_log_link:
+        return f"{target} = {factor(scores[0])}{per_unit(model, short)}"
     if not classes:
         return f"{target} = {amount(scores[0], 4)}"
     chances = to_probabilities(scores[None] if len(classes) > 2 else scores)[0]

@@ -59,7 +59,7 @@ def assess(
     found = partial(Assessment, guess, held.loss.measure(grown), validation)
     if given.classes:
         return found(held.diagnose(given), None, ())
-    [predicted], weights = held.expected, held.loss.weights
+    [predicted], weights = held.expected, held.loss.row_shares
     groups = held.loss.keys.groups
     n_subjects = len(held.rows if groups is None else np.unique(groups))
     noise = bands.measure_noise(predicted, held.actual, weights, n_subjects)
@@ -70,7 +70,7 @@ class _HeldOut:
     def __init__(self, data: BinnedData, rows: Ints, scores: Floats) -> None:
         self.data, self.rows, self.scores = data, rows, scores
         self.loss, self.actual = data.loss.on(rows), data.dataset.y[rows]
-        self.expected = self.loss.mean(scores * self.loss.unit + self.loss.origin)
+        self.expected = self.loss.predict(scores)
         """Outputs by rows: the predictions, or the probabilities of all but a first of two."""
 
     def margin(self, theirs: Floats) -> Margin:

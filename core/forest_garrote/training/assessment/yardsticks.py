@@ -57,9 +57,9 @@ class YardstickForest:
             for target, total in zip(loss.targets, totals, strict=True):
                 tree = self._grow(bins, np.flatnonzero(counts), target * counts, counts, tree_seed)
                 add_tree(tree, held, 1.0, total)
-        if self.data.dataset.classes is None:
+        if loss.is_quadratic:
             return loss.link(totals / self.n_trees)
-        # One more vote, divided as the classes are, keeps the log loss finite.
+        # One more vote, for the mean of all rows, keeps a log loss or a deviance finite.
         return loss.link((totals + (loss.targets @ loss.weights)[:, None]) / (self.n_trees + 1))
 
     def _grow(self, bins: Bins, rows: Ints, sums: Floats, counts: Floats, seed: int) -> Nodes:

@@ -13,6 +13,7 @@ from numpy.polynomial.legendre import legvander
 from forest_garrote.arrays import Bins, Bools, Floats, Ints
 from forest_garrote.training.binned_data import Sample
 from forest_garrote.training.binning import MAX_BINS, Encoded
+from forest_garrote.training.losses import Loss
 from forest_garrote.training.sampling import assign_folds, subsample
 
 _MAX_CELLS, _MIN_ROWS = 1 << 21, 1000
@@ -20,6 +21,7 @@ _WIDE_DUMMY = 4.0  # the same for each level, so that the rarer ones are shrunk 
 _FOLDS = 5
 _TAIL = 0.01
 _BENDS = 0.5 * 3**0.5, 0.5 * 5**0.5, 0.3 * 7**0.5  # the sizes of the polynomials in the ranks
+_N_BOUNDED_STEPS = 6
 _PENALTIES = np.geomspace(1e-4, 1e3, 15).tolist()
 
 
@@ -36,24 +38,50 @@ class Curves:
 
 
 def fit_curves(sample: Sample, may_bend: Bools) -> tuple[Curves, Floats]:
-    """One Newton step from the constant. Also gives each row's scores from a fit without it."""
+    """They add to the constant. Also gives each row's scores from a fit without it."""
     rows = subsample(np.arange(len(sample)), max(_MAX_CELLS // len(sample.bins), _MIN_ROWS))
     part = sample.take(rows)
-    loss, roots = part.loss, np.sqrt(part.loss.weights)
     terms = list(_list_terms(part, may_bend))
     design = np.reshape([table[part.bins[index]] for index, table in terms], (-1, len(part)))
-    means = loss.mean(loss.constant())[:, None]
-    goals = (loss.targets - means) / loss.variance(means) * roots
+    loss = part.loss
     # Left out alone, a row would be predicted by its own subject, or by its neighbours in time.
     folds = assign_folds(loss, _FOLDS, np.random.default_rng(0)) if loss.keys.given else None
-    slopes, fitted = _ridge(design * roots, goals, folds)
+    solve = _one_step if np.isinf(loss.longest_step) else _bounded_steps
+    slopes, level, fitted = solve(design, loss, folds)
 
     curves = Curves(np.zeros((len(slopes), len(part.bins), MAX_BINS)))
     for (index, table), own in zip(terms, slopes.T, strict=True):
         curves.tables[:, index] += np.outer(own, table)
+    curves.tables[:, 0] += level
     left_out = curves.scores(sample.bins)
-    left_out[:, rows] = fitted / roots
+    left_out[:, rows] = fitted
     return curves, left_out
+
+
+def _one_step(design: Floats, loss: Loss, folds: Ints | None) -> tuple[Floats, float, Floats]:
+    """One Newton step from the constant: the slopes, the level, and the leave-one-out fit."""
+    means, roots = loss.mean(loss.constant())[:, None], np.sqrt(loss.weights)
+    slopes, fitted = _ridge(
+        design * roots, loss.slopes(means) / loss.variance(means) * roots, folds
+    )
+    return slopes, 0.0, fitted / roots
+
+
+def _bounded_steps(design: Floats, loss: Loss, folds: Ints | None) -> tuple[Floats, float, Floats]:
+    """The same by reweighted least squares, where one step would overshoot by far."""
+    scores, reach = np.zeros_like(loss.targets), loss.longest_step
+    for _ in range(_N_BOUNDED_STEPS):
+        means = loss.mean(loss.constant() + scores)
+        goals = scores + loss.slopes(means) / loss.variance(means)
+        weights = loss.variance(means[0]) * loss.weights
+        weights /= weights.sum()
+        roots, centres, middle = np.sqrt(weights), design @ weights, float(goals[0] @ weights)
+        slopes, fitted = _ridge(
+            (design - centres[:, None]) * roots, (goals - middle) * roots, folds
+        )
+        level = middle - float(slopes[0] @ centres)
+        scores = (level + slopes @ design).clip(scores - reach, scores + reach)
+    return slopes, level, (middle + fitted / roots).clip(scores - reach, scores + reach)
 
 
 def _list_terms(sample: Sample, may_bend: Bools) -> Iterator[tuple[int, Floats]]:

@@ -35,7 +35,7 @@ def fit_levels(
         if earlier:
             scores = scores - earlier[column].left_out
         means, weights = loss.mean(scores), loss.weights * len(loss)
-        sums, curvatures = (loss.targets - means) * weights, loss.variance(means) * weights
+        sums, curvatures = loss.slopes(means) * weights, loss.variance(means) * weights
         parts = [_shrink(own, *each, loss) for each in zip(sums, curvatures, strict=True)]
         fitted.append(LevelEffects(*map(np.array, zip(*parts, strict=True))))
         scores = scores + fitted[-1].left_out
@@ -57,4 +57,5 @@ def _shrink(
 
     prior = min(_PRIORS.tolist(), key=surprise)
     others = np.maximum(sizes[codes] - curvatures, 0)
-    return totals / (sizes + prior), prior, (codes > 0) * (totals[codes] - sums) / (others + prior)
+    left_out = (codes > 0) * (totals[codes] - sums) / (others + prior)
+    return loss.settle(totals / (sizes + prior)), prior, loss.settle(left_out)

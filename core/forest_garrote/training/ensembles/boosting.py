@@ -41,7 +41,8 @@ class Boosting:
         start: Start | None = None,
         favours: Floats | None = None,
     ) -> None:
-        self.loss, self.recipe, self.limits = loss, recipe, recipe.limits(len(bins))
+        self.loss, self.recipe = loss, recipe
+        self.limits = recipe.limits(len(bins), loss.rows_per_signal)
         self.favours = np.ones(len(bins)) if favours is None else favours
         start = start or Start(np.zeros_like(loss.targets), np.zeros_like(loss.targets))
         rng = np.random.default_rng(seed)
@@ -110,17 +111,19 @@ class _Chain:
         self.trees: list[Nodes] = []
 
     def extend(self, limits: TreeLimits, favours: Floats, n_rounds: int) -> None:
+        longest = self.loss.longest_step
         for seed in self.rng.integers(2**32, size=n_rounds).tolist():
             rows = self.rows[self.rng.random(len(self.rows)) < self.recipe.row_share]
             if not len(rows):
                 rows = np.arange(len(self.loss))
             means = self.loss.mean(self.scores)
-            residuals = (self.loss.targets - means) * self.weights
-            curvatures = self.loss.variance(means) * self.weights
+            residuals = self.loss.slopes(means) * self.weights
+            curvatures = self.loss.curvatures(means) * self.weights
             for output, scores in enumerate(self.scores):
                 tree = grow_tree(
                     self.bins, rows, residuals[output], curvatures[output], limits, favours, seed
                 )
+                tree["value"] = tree["value"].clip(-longest, longest)
                 add_tree(tree, self.bins, self.recipe.learning_rate, scores)
                 self.trees.append(tree)
 

@@ -16,12 +16,12 @@ _MAX_ROWS = 10_000
 
 
 class Forest:
-    """A classifier's trees split on class shares, and are averaged in log-odds."""
+    """Its trees split on the mean target, and are averaged as scores, such as log-odds."""
 
     def __init__(self, bins: Bins, loss: Loss, recipe: Recipe, seed: int) -> None:
         self.bins, self.loss, self.recipe = bins, loss, recipe
         self.seeds = np.random.default_rng(seed).integers(2**32, size=recipe.n_trees).tolist()
-        self.limits = recipe.limits(len(bins))
+        self.limits = recipe.limits(len(bins), loss.rows_per_signal)
         self.favours = np.ones(len(bins))
         # Rows are drawn in proportion to their weights, and then all count alike.
         self.cumulative, self.ones = loss.weights.cumsum()[:-1], np.ones(len(loss))

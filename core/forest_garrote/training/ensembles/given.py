@@ -52,6 +52,11 @@ class GivenEnsemble:
             )
         if is_classifier(self.estimator) != (data.dataset.task == "classification"):
             raise OptionError(f"A {self.name} does not suit a {data.dataset.task} task.")
+        if options.power:
+            raise OptionError(
+                f"The {options.loss} loss does not reach a {self.name}. Set the option 'ensemble' "
+                "to random_forest, extra_trees, boosting or auto."
+            )
         for name in ("n_trees", "max_depth", "max_features"):
             if options[name] is not None:
                 raise OptionError(f"Option {name!r} does not reach a {self.name}: set it there.")

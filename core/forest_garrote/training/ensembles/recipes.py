@@ -33,11 +33,11 @@ class Recipe:
     is_frugal: bool = False
     """Whether to try fewer variables per split than `max_features`, when there are very many."""
 
-    def limits(self, n_variables: int) -> TreeLimits:
+    def limits(self, n_variables: int, rows_per_signal: float = 1.0) -> TreeLimits:
         most = min(n_variables, 6 * math.sqrt(n_variables) if self.is_frugal else math.inf)
         n_tried = max(1, round(min(_count(self.max_features, n_variables), most)))
         limits = self.max_depth, self.max_degree, self.min_leaf, n_tried
-        return TreeLimits(*limits, self.random_cuts, self.novelty, self.damping)
+        return TreeLimits(*limits, self.random_cuts, self.novelty, self.damping * rows_per_signal)
 
 
 def choose_recipe(name: EnsembleName, options: Options, task: Task, n_rows: int) -> Recipe:
@@ -90,8 +90,8 @@ def _forest(name: EnsembleName, options: Options, task: Task, n_rows: int) -> Re
         recipe = Recipe(300, 9, 0.2, 0.3, novelty=0.7)
     if n_rows > 25_000:  # each tree is steadier, and has many more rules
         recipe = replace(recipe, n_trees=100)
-    if task == "classification":
-        # A label says little, so a leaf needs several. Damping keeps its log-odds finite.
+    if task == "classification" or options.power:
+        # A label or a count says little, so a leaf needs several. Damping keeps its log finite.
         min_leaf = max(recipe.min_leaf, round(math.sqrt(n_rows) / 5))
         recipe = replace(recipe, min_leaf=min_leaf, damping=1.0)
     return replace(recipe, random_cuts=name == "extra_trees")

@@ -12,6 +12,7 @@ from forest_garrote.patterns import Pattern
 from forest_garrote.reading.own_words import in_own_words
 from forest_garrote.reading.verdict import doubts
 from forest_garrote.report import Reduction, Report, Scores, Solve
+from forest_garrote.training.assessment.advice import on_loss
 from forest_garrote.training.assessment.held_out import Assessment
 from forest_garrote.training.assessment.suspicions import suspicions
 from forest_garrote.training.ensembles.growing import Grown
@@ -82,6 +83,7 @@ def assemble_model(
         target_column=given.target_column,
         classes=data.dataset.classes,
         features=data.encoding.features,
+        exposure=given.exposure.feature if given.exposure else None,
         intercept=intercept[0] if len(intercept) == 1 else tuple(intercept),
         variables=variables,
         patterns=patterns,
@@ -96,6 +98,7 @@ def assemble_model(
         warnings=(
             *data.dataset.warnings,
             *suspected,
+            *on_loss(given, options),
             *_doubts(weights.solve, patterns),
             *doubts(report),
         ),

@@ -28,7 +28,7 @@ def publish(
     for part in parts:
         intercept = intercept + part.base
     rows = subsample(np.arange(len(data)), _ROWS_MEASURED)
-    bins, weights = data.bins.take(rows, axis=1), data.loss.on(rows).weights
+    bins, weights = data.bins.take(rows, axis=1), data.loss.on(rows).row_shares
     measures = [_measure(part, bins, weights, data.loss.unit) for part in parts]
     total = sum(effect.std for effect, _ in measures) or 1.0
     names, classes = _Names(data), data.dataset.classes or ()

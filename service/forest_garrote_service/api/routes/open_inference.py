@@ -13,7 +13,7 @@ from forest_garrote.errors import DataError
 from forest_garrote.features import Value
 from forest_garrote.model import Model
 from forest_garrote.record import Record, first_problem
-from forest_garrote.tables import parse_json, read_columns
+from forest_garrote.tables import parse_json, read_columns, read_exposure, table_from_columns
 from forest_garrote.tables.cells.levels import to_text
 from forest_garrote_service.api import openapi, tensors
 from forest_garrote_service.api.bodies import header, read_body
@@ -115,9 +115,10 @@ async def model_metadata(request: Request, context: Shared) -> ModelMetadata:
 
 def _describe_inputs(model: Model) -> list[TensorMetadata]:
     datatypes = {feature.name: _DATATYPES.get(feature.type, "BYTES") for feature in model.features}
+    exposure = [model.exposure.name] if model.exposure else []
     return [
         TensorMetadata(name=name, datatype=datatypes.get(name, "FP64"), shape=[-1])
-        for name in column_order(model)
+        for name in dict.fromkeys([*column_order(model), *exposure])
     ]
 
 
@@ -163,7 +164,10 @@ def _infer(body: bytes, json_length: int, served: Served, context: Context) -> R
         request.inputs, memoryview(body)[json_length:], column_order(model)
     )
     values, warnings = read_columns(columns, model.inputs, limits)
-    result = run_model(served, values, warnings, context)
+    exposure = None
+    if model.exposure:
+        exposure = read_exposure(table_from_columns(columns, limits), model.exposure, warnings)
+    result = run_model(served, values, warnings, context, exposure=exposure)
 
     outputs = {"predictions": result.predictions}
     if model.classes is not None and result.probabilities is not None:

@@ -45,7 +45,7 @@ class Prediction(Record):
     intercept: float | list[float] | None = None
     """With `explain`. One for each class if there are three or more."""
     contributions: list[dict[str, float]] | None = None
-    """With `explain`: by pattern id. With `intercept` they sum to the prediction or log-odds."""
+    """With `explain`: by pattern id. With `intercept` they sum to the row's score."""
     baseline: float | list[float] | None = None
     """With `reasons`: the mean score of the training rows, or of each of three or more classes."""
     reasons: list[list[Reason]] | None = None
@@ -90,8 +90,9 @@ async def _answer(request: Request, upload: Upload, served: Served, context: Con
 
     def work() -> Response:
         model = served.predictor.model
-        values, warnings = upload.inputs(model.inputs_in_full if options.reasons else model.inputs)
-        result = run_model(served, values, warnings, context, options)
+        inputs = model.inputs_in_full if options.reasons else model.inputs
+        values, exposure, warnings = upload.exposed_inputs(inputs, model.exposure)
+        result = run_model(served, values, warnings, context, options, exposure)
         return (csv_reply if as_csv else json_reply)(result, served.reference)
 
     return await context.compute(work, not as_csv and _is_quick(upload, served, options))
@@ -116,6 +117,7 @@ def run_model(
     warnings: list[str],
     context: Context,
     options: PredictOptions = _PLAIN,
+    exposure: Floats | None = None,
 ) -> replies.Predictions:
     model = served.predictor.model
     width = len(model.classes or ()) + (len(model.patterns) if options.explain else 0)
@@ -131,6 +133,7 @@ def run_model(
     result = replies.predict(
         served.predictor,
         values,
+        exposure=exposure,
         explain=options.explain,
         interval=options.interval,
         reasons=options.reasons,

@@ -87,6 +87,8 @@ def _submit(upload: Upload, key: str | None, context: Context) -> ModelRecord:
         weight=job.weight,
         groups=job.groups,
         time=job.time,
+        exposure=job.exposure,
+        loss=options.loss,
         ignore=job.ignore,
         categorical=options.categorical,
         limits=context.limits,

@@ -33,6 +33,15 @@ export function signed(number, scale) {
   return number > 0 && /[1-9]/.test(text) ? `+${text}` : text;
 }
 
+/** Whether the model's score is a log, so that what adds to it multiplies the prediction. */
+export const hasLogLink = (model) => (model.options?.loss ?? "squared") !== "squared";
+
+/** A change in the model's score, as an amount or as a factor. */
+export const change = (model, number, scale) =>
+  hasLogLink(model) ? `×${amount(Math.exp(number))}` : signed(number, scale);
+
+export const perUnit = ({ exposure }) => (exposure ? ` per unit of ${exposure.name}` : "");
+
 /** Never rounds a few to none, or most to all. */
 export function percent(share, digits = 0) {
   const least = 10 ** -digits;

@@ -10,6 +10,8 @@ const share = (value) => percent(Math.abs(value) < 5e-4 ? 0 : value, 1);
 
 // The report's name for each, ours, what it means, and how to write it.
 const MEASURES = [
+  ["deviance", "Deviance", "mean; lower is better", (value) => amount(value, value / 10)],
+  ["d2", "Deviance explained", "D²; rare events leave most of it to luck", share],
   ["rmse", "Typical error", "RMSE; lower is better", amount],
   ["r2", "Variation explained", "R²; 100% is perfect", share],
   ["accuracy", "Right class", "accuracy", share],
@@ -60,7 +62,8 @@ export function accuracy(view) {
     ),
   );
   const hasSlider = model.classes?.length === 2 && found?.curves.length > 0;
-  return [scores, worst, hasSlider && thresholdCard(view), found && figures(view, found)];
+  const tenths = found?.tenths && tenthsCard(found.tenths);
+  return [scores, tenths, worst, hasSlider && thresholdCard(view), found && figures(view, found)];
 }
 
 const line = (title, ...cells) =>
@@ -96,6 +99,25 @@ export function scoreComparison(corner, columns, { classes }) {
     ),
   );
   return table("comparison", [corner, ...columns.map(([title]) => title)], h("tbody", rows));
+}
+
+function tenthsCard(tenths) {
+  const rows = tenths.map(({ rows: count, predicted, actual }, place) => {
+    const totals = [predicted, actual].map((mean) => amount(count * mean));
+    return line(
+      String(place + 1),
+      whole(Math.round(count)),
+      ...totals,
+      amount(actual / predicted, 1),
+    );
+  });
+  const headings = ["Group", "Rows", "Expected", "Actual", "Actual / expected"];
+  return h(
+    "section.card.stack.tight",
+    h("h2", "Actual against expected"),
+    h("p.muted", "The held-out rows in tenths, from the lowest predicted rate to the highest."),
+    table("comparison", headings, h("tbody", rows)),
+  );
 }
 
 function sizeTable(report) {

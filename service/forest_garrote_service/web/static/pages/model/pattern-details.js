@@ -4,7 +4,7 @@ import { fetchJson, modelPath } from "../../api.js";
 import { h, inBatches } from "../../parts/dom.js";
 import { figure } from "../../parts/figure.js";
 import { load } from "../../parts/notices.js";
-import { count, signed } from "../../words.js";
+import { change, count, hasLogLink } from "../../words.js";
 import { describeRule } from "./sentences.js";
 
 const RULES_AT_FIRST = 8;
@@ -22,14 +22,14 @@ export function patternDetails(pattern, { model, signal }) {
     const own = patterns.find(({ id }) => id === pattern.id).rules;
     own.sort((a, b) => Math.abs(b.weight) - Math.abs(a.weight));
     const item = (rule) =>
-      h("li", h("b", signed(rule.weight)), h("span", "if ", describeRule(rule)));
+      h("li", h("b", change(model, rule.weight)), h("span", "if ", describeRule(rule)));
     const list = h("ul.rules");
     return [list, inBatches(list, own, item, RULES_AT_FIRST, "rules")];
   });
   const title = `The shape of pattern ${pattern.id}: ${pattern.description}`;
   const note =
-    "A row gets the amount of each rule that it meets. " +
-    `The average row gets ${signed(pattern.effect.mean)} in all.`;
+    `A row gets the ${hasLogLink(model) ? "factor" : "amount"} of each rule that it meets. ` +
+    `The average row gets ${change(model, pattern.effect.mean)} in all.`;
   return h(
     "div.unfolded",
     figure(model, { name: "pattern", title, arguments: { pattern: pattern.id } }, signal),

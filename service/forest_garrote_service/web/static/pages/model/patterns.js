@@ -1,7 +1,7 @@
 // The pattern table, which is the whole model.
 
 import { bar, button, fill, h, inBatches, select, stretch, table, term } from "../../parts/dom.js";
-import { abridged, amount, listed, percent, signed } from "../../words.js";
+import { abridged, amount, change, hasLogLink, listed, percent, perUnit } from "../../words.js";
 import { patternDetails } from "./pattern-details.js";
 import { describePattern } from "./sentences.js";
 
@@ -76,6 +76,11 @@ function howToRead({ model, listing: { intercept, patterns } }) {
     );
   }
   const sum = ", and each pattern adds its effect. That is the whole model.";
+  if (hasLogLink(model)) {
+    const start = ` starts at ${amount(Math.exp(intercept))}${perUnit(model)}`;
+    const product = ", and each pattern multiplies it by its effect. That is the whole model.";
+    return ["Every prediction of ", term(target), start, product];
+  }
   if (!classes) {
     const start = amount(intercept, patterns[0].effect.high - patterns[0].effect.low);
     return ["Every prediction of ", term(target), ` starts at ${start}`, sum];
@@ -151,7 +156,9 @@ function patternRow(pattern, scale, view) {
     stretch(0, 0, scale.axis),
     sides.map((end) => stretch(0, end, scale.axis)),
   );
-  const range = [low, high].map((end) => signed(end, Math.max(-low, high))).join(" to ");
+  const range = [low, high]
+    .map((end) => change(view.model, end, Math.max(-low, high)))
+    .join(" to ");
   const cell = (title, ...parts) => h("td", { "data-title": title }, h("span.measure", parts));
   const row = h(
     "tr.pattern",

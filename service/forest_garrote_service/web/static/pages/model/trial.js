@@ -3,7 +3,7 @@
 import { fetchJson, modelPath } from "../../api.js";
 import { bar, button, fill, h, term } from "../../parts/dom.js";
 import { failure, pending, warnings } from "../../parts/notices.js";
-import { amount, percent } from "../../words.js";
+import { amount, hasLogLink, percent } from "../../words.js";
 import { inputFor } from "./inputs.js";
 import { waterfall } from "./waterfall.js";
 
@@ -17,6 +17,9 @@ export function trial(view) {
   const inputs = listing.variables.map(({ name }) =>
     inputFor(features.get(name), view.typical[name]),
   );
+  if (model.exposure && !inputs.some(({ name }) => name === model.exposure.name)) {
+    inputs.push(inputFor(model.exposure));
+  }
   const answer = h(
     "section.card.stack.tight.answer",
     { "aria-live": "polite" },
@@ -89,7 +92,7 @@ const headline = (model, value) => [
 
 function estimate(model, { predictions: [value], intervals }) {
   const { rmse } = (model.report.held_out ?? model.report.training).garrote;
-  const write = (number) => amount(number, rmse);
+  const write = (number) => amount(number, hasLogLink(model) ? value : rmse);
   const [low, high] = intervals?.[0].map((end) => h("b", write(end))) ?? [];
   const range = [
     `${percent(INTERVAL)} interval: `,

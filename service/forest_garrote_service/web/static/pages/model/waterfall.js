@@ -2,7 +2,7 @@
 // it keeps up with typing, fits a phone, and can be read aloud.
 
 import { h, stretch, table, term } from "../../parts/dom.js";
-import { amount, signed } from "../../words.js";
+import { amount, change, hasLogLink, perUnit } from "../../words.js";
 
 const LINKS = 3; // to the leading patterns of a step
 
@@ -13,9 +13,9 @@ export function waterfall({ model, address }, numbers) {
   if (rest) steps.push([rest.text, rest.change]);
 
   const ends = [start];
-  for (const [, change] of steps) ends.push(ends.at(-1) + change);
+  for (const [, step] of steps) ends.push(ends.at(-1) + step);
   const axis = [Math.min(...ends), Math.max(...ends)];
-  const scale = Math.max(0, ...steps.map(([, change]) => Math.abs(change)));
+  const scale = Math.max(0, ...steps.map(([, step]) => Math.abs(step)));
   const line = (kind, title, from, to, text) =>
     h(
       kind,
@@ -23,12 +23,13 @@ export function waterfall({ model, address }, numbers) {
       h("td", h("span.track", stretch(from, to, axis))),
       h("td", text),
     );
-  const total = (title, score) => line("tr.total", title, score, score, amount(score, scale));
+  const write = (score) => (hasLogLink(model) ? amount(Math.exp(score)) : amount(score, scale));
+  const total = (title, score) => line("tr.total", title, score, score, write(score));
   const body = h(
     "tbody",
     total("The average row", start),
-    steps.map(([title, change], at) =>
-      line("tr", title, ends[at], ends[at + 1], signed(change, scale)),
+    steps.map(([title, step], at) =>
+      line("tr", title, ends[at], ends[at + 1], change(model, step, scale)),
     ),
     total("This row", ends.at(-1)),
   );
@@ -37,12 +38,13 @@ export function waterfall({ model, address }, numbers) {
     model.classes
       ? ["the log-odds of ", term(numbers.class), " over ", term(numbers.versus)]
       : term(model.target),
+    perUnit(model),
     " away from the average.",
     model.classes && " At 0 the two are equally likely.",
   ];
   return [
     h("div.stack.tight", h("h2", "Why"), h("p.muted", note)),
-    table("waterfall", ["Reason", "Running total", "Amount"], body),
+    table("waterfall", ["Reason", "Running total", hasLogLink(model) ? "Factor" : "Amount"], body),
   ];
 }
 

@@ -7,6 +7,7 @@ import { action, notice, pending, warnings } from "../../parts/notices.js";
 import { asksFor, readOptions } from "../../parts/read-options.js";
 import { count, ENSEMBLES } from "../../words.js";
 import { columnChoices } from "./columns.js";
+import { lossChoices } from "./loss.js";
 import { meaningChoices } from "./meaning.js";
 
 const TASKS = [
@@ -34,6 +35,7 @@ function setupForm(file) {
   const reading = readOptions(read);
   const columns = columnChoices(reading.remedy);
   const meaning = meaningChoices();
+  const loss = lossChoices();
   const target = h("select", {
     onchange: () => {
       columns.setTarget(names[target.selectedIndex]);
@@ -78,6 +80,7 @@ function setupForm(file) {
     target.selectedIndex = names.includes(chosen) ? names.indexOf(chosen) : names.length - 1;
     columns.show(preview, names[target.selectedIndex]);
     meaning.show(preview, names[target.selectedIndex]);
+    loss.show(preview);
     fill(size, `${count(preview.n_rows, "row")}, ${count(names.length, "column")}`);
     const problems = new Set(preview.columns.map((column) => column.problem).filter(Boolean));
     fill(findings, warnings([...[...problems].slice(0, 3), ...preview.warnings], remedy));
@@ -92,6 +95,7 @@ function setupForm(file) {
       name: name.value.trim(),
       ...columns.values(),
       ...meaning.values(),
+      ...loss.values(),
       ...reading.values(),
     };
     const model = await fetchJson("models", upload(file, options));
@@ -110,6 +114,7 @@ function setupForm(file) {
     field("Max patterns", most, "Fewer are easier to read, and may cost accuracy."),
     field("Name", name, "Training again under a name makes its next version."),
     meaning.node,
+    loss.node,
     h("button.primary", "Train the model"),
     outcome,
   );

@@ -1,0 +1,28 @@
+"""The page's controls for what the user knows, and the models that come of them."""
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.samples import policies
+from tests.web.samples import choose, number, start_training
+
+
+def test_counts_are_trained_with_an_exposure_and_read_as_factors(page, client):
+    page.goto("/")
+    choose(page, policies(300).select("age", "urban", "years", claims="poisson"))
+    page.get_by_text("Counts, costs and rates").click()
+    page.get_by_label("Loss").select_option("poisson")
+    page.get_by_label("Exposure").select_option("years")
+    key = start_training(page, client)["id"]
+    expect(page.locator(".verdict")).to_be_visible()
+    page.goto(f"/#/models/{key}/accuracy")
+    expect(page.get_by_role("heading", name="Actual against expected")).to_be_visible()
+    page.goto(f"/#/models/{key}/patterns")
+    expect(page.locator("tr.pattern").first).to_contain_text("\N{MULTIPLICATION SIGN}")
+    page.goto(f"/#/models/{key}/try")
+    prediction = page.locator(".prediction")
+    before = prediction.text_content()
+    page.get_by_label("years").fill("100")
+    expect(prediction).not_to_have_text(before)
+    rate = number(page.locator("tr.total td").last.text_content())
+    assert number(prediction.text_content()) == pytest.approx(100 * rate, rel=0.01)
