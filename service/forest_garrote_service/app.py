@@ -29,6 +29,7 @@ from forest_garrote_service.api.observer import Observer
 from forest_garrote_service.api.problems import Problems, to_reply
 from forest_garrote_service.api.routes import (
     answers,
+    evaluation,
     models,
     open_inference,
     operations,
@@ -54,6 +55,7 @@ _ROUTERS = [
         preview,
         predict,
         answers,
+        evaluation,
         views,
         open_inference,
         operations,

@@ -250,7 +250,8 @@ def test_an_edited_model_is_evaluated(run):
     assert (edited.history_[0].scale, edited.history_[0].note) == ({"p1": 0.5}, "Unfair")
     found = json.loads(run("evaluate", "edited.json", "houses.csv", "--json").out)
     assert found["scores"]["r2"] == pytest.approx(edited.score(DATA.drop("price"), DATA["price"]))
-    text = run("evaluate", "edited.json", "houses.csv").out
+    text = run("evaluate", "edited.json", "houses.csv", "--report", "later.html").out
+    assert "<h3>Drift since training" in Path("later.html").read_text()
     assert "With under 200 rows, chance alone" in text
     assert "\x1b" not in text
 

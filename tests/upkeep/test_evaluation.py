@@ -162,6 +162,37 @@ def test_a_files_target_and_weights_are_read_as_in_training():
         evaluated(predictor, X, target="truth")
 
 
+@pytest.mark.parametrize(("loss", "power"), [("poisson", 1), ("tweedie", 1.5)])
+def test_counts_are_scored_by_their_deviance_at_their_exposure(loss, power):
+    rng = np.random.default_rng(0)
+    years, new_years = (pd.Series(rng.uniform(0.2, 3, len(Y)), name="years") for _ in range(2))
+    y, new_y = rng.poisson(years * np.exp(Y / 5)), rng.poisson(new_years * np.exp(NEW_Y / 5))
+    original = ForestGarroteRegressor(**SMALL, loss=loss).fit(X, y, exposure=years)
+    model = original.edit(remove_variables="town")
+    logs = [np.log(own.predict(X, years)).mean() for own in (original, model)]
+    assert logs[0] == pytest.approx(logs[1])
+
+    new_years[0] = 0
+    found, expected = (
+        model.evaluate(NEW_X, new_y, exposure=new_years),
+        model.predict(NEW_X, new_years),
+    )
+    deviance = metrics.mean_tweedie_deviance(new_y[1:], expected[1:], power=power)
+    assert found.scores.deviance == pytest.approx(deviance)
+    assert found.warnings == ("The scores leave out 1 row with no exposure.",)
+    assert sum(b.rows * b.predicted for b in found.diagnostics.tenths) == pytest.approx(
+        expected.sum()
+    )
+    frame = NEW_X.assign(years=new_years, y=new_y)
+    assert evaluated(Predictor(model.model_), frame).scores.deviance == pytest.approx(deviance)
+
+    assert model.evaluate(NEW_X).warnings == ()
+    assert "'years' was not given" in model.evaluate(NEW_X, new_y).warnings[0]
+    assert model.evaluate(frame, 0 * new_y).scores.d2 is None
+    with pytest.raises(DataError, match="row 2: -1 is negative"):
+        model.evaluate(frame[:2], [0, -1])
+
+
 def test_yes_and_no_may_be_spelled_otherwise():
     predictor = trained(X.assign(y=np.where(Y > 2, "Yes", "No")))
     spellings = ("Yes", "No"), ("y", "n"), (1, 0), (True, False)

@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.api.samples import houses, import_model
-from tests.web.samples import MARKUP, choose, number, press
+from tests.web.samples import MARKUP, choose, download, number, press
 
 
 def test_an_edit_leads_to_an_evaluation_of_both_versions(page, client, regressor):
@@ -40,6 +40,8 @@ def test_an_edit_leads_to_an_evaluation_of_both_versions(page, client, regressor
     names = page.get_by_role("region", name="Drift since training").locator("tbody th")
     assert names.all_text_contents() == [drift["variable"] for drift in new["drift"]]
     expect(page.get_by_role("region", name="Where it is wrong").locator("table")).to_have_count(2)
+
+    assert "On a new table" in download(page, "Download as a report").path().read_text()
 
     page.get_by_role("link", name="Overview").click()
     expect(page.get_by_role("region", name="Edits so far")).to_contain_text(MARKUP)

@@ -21,7 +21,7 @@ from forest_garrote.features import Feature
 from forest_garrote.tables import ReadOptions, Table, table_from_columns, table_from_frame
 from forest_garrote.tables.cells.spellings import quote_some
 from forest_garrote.tables.columns import polars_errors, to_cell
-from forest_garrote.tables.exposure import settle_exposure
+from forest_garrote.tables.exposure import read_exposure, settle_exposure
 from forest_garrote.tables.frames import is_pandas, label_of, labels_of
 from forest_garrote.tables.names import name_key
 from forest_garrote.training.ensembles.readers import is_lightgbm, is_readable
@@ -70,6 +70,25 @@ def exposure_to_fit(exposure: Any, taken: Sequence[str], rows: Bools) -> Exposur
         while name_key(name) in map(name_key, taken):
             name = f"row_{name}"
     return settle_exposure(table_from_columns({name: exposure}).take(np.flatnonzero(rows)), name)
+
+
+def exposure_of_rows(
+    feature: Feature | None, X: Any, given: Any, n_rows: int, notes: list[str]
+) -> Floats | None:
+    """The one that was given, or else a frame's own column."""
+    if feature is None:
+        if given is not None:
+            raise OptionError("This model was fitted without an exposure, so it takes none.")
+        return None
+    if given is not None:
+        table = table_from_columns({feature.name: given})
+        if table.n_rows != n_rows:
+            raise DataError(f"X has {n_rows:,} rows, but exposure has {table.n_rows:,}.")
+    elif names_in(frame := as_frame_or_matrix(X)):
+        table = table_from_frame(frame, [feature.name])
+    else:
+        table = table_from_columns({})
+    return read_exposure(table, feature, notes)
 
 
 def names_in(X: Any) -> list[str] | None:

@@ -9,18 +9,15 @@ from sklearn.metrics import r2_score
 from sklearn.utils import check_array
 
 from forest_garrote.arrays import Floats
-from forest_garrote.errors import DataError, OptionError
 from forest_garrote.estimators.base import GarroteEstimator, warn
-from forest_garrote.estimators.inputs import as_frame_or_matrix, names_in
+from forest_garrote.estimators.inputs import exposure_of_rows
 from forest_garrote.options import Options
 from forest_garrote.predictor import to_predictions
 from forest_garrote.predictor.intervals import doubts_of_intervals, intervals_around
 from forest_garrote.tables import (
     Table,
     prepare_xy,
-    read_exposure,
     table_from_columns,
-    table_from_frame,
 )
 from forest_garrote.tables.targets import check_range
 from forest_garrote.training_data import Dataset
@@ -194,25 +191,10 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         array([10., 30.])
         """
         scores = self._scores(X)
-        return to_predictions(self.model_, scores, self._exposure(X, exposure, len(scores)))
-
-    def _exposure(self, X: Any, given: Any, n_rows: int) -> Floats | None:
-        if (feature := self.model_.exposure) is None:
-            if given is not None:
-                raise OptionError("This model was fitted without an exposure, so it takes none.")
-            return None
-        if given is not None:
-            table = table_from_columns({feature.name: given})
-            if table.n_rows != n_rows:
-                raise DataError(f"X has {n_rows:,} rows, but exposure has {table.n_rows:,}.")
-        elif names_in(frame := as_frame_or_matrix(X)):
-            table = table_from_frame(frame, [feature.name])
-        else:
-            table = table_from_columns({})
         notes: list[str] = []
-        amounts = read_exposure(table, feature, notes)
+        amounts = exposure_of_rows(self.model_.exposure, X, exposure, len(scores), notes)
         warn(notes)
-        return amounts
+        return to_predictions(self.model_, scores, amounts)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, exposure: Any = None) -> float:
         """Give the R² of the predictions, whatever the loss.

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_consistent_length, check_is_fitted, c
 
 from forest_garrote.editing import edit_model
 from forest_garrote.estimators.answers import Answers
-from forest_garrote.estimators.inputs import as_frame_or_matrix, name_columns
+from forest_garrote.estimators.inputs import as_frame_or_matrix, exposure_of_rows, name_columns
 from forest_garrote.history import Edit, PastEdit
 from forest_garrote.model import Model
 from forest_garrote.reading.evaluation import Evaluation, evaluate
@@ -34,7 +34,9 @@ class Upkeep(Answers, ABC):
         check_is_fitted(self)
         return self.model_.history
 
-    def evaluate(self, X: Any, y: Any = None, sample_weight: Any = None) -> Evaluation:
+    def evaluate(
+        self, X: Any, y: Any = None, sample_weight: Any = None, exposure: Any = None
+    ) -> Evaluation:
         """Measure how new rows have drifted since training and, given `y`, how the model does.
 
         Parameters
@@ -46,6 +48,9 @@ class Upkeep(Answers, ABC):
             The true target. Rows where it is missing count for drift alone.
         sample_weight : array-like of shape (n_samples,) or None, default=None
             Relative weights, as in `fit`.
+        exposure : array-like of shape (n_samples,) or None, default=None
+            What `y` was exposed to, if the model was fitted with that. None reads it from `X`, as
+            `predict` does.
 
         Returns
         -------
@@ -71,7 +76,10 @@ class Upkeep(Answers, ABC):
             labels = column_or_1d(np.asarray(y, object if isinstance(y, list | tuple) else None))
             truth, notes = Table({model.target: from_array(labels)}, len(labels)), [*rows.warnings]
             rows = replace(
-                rows, y=read_truth(truth, model.target, model, notes), warnings=(*notes,)
+                rows,
+                y=read_truth(truth, model.target, model, notes),
+                exposure=exposure_of_rows(model.exposure, X, exposure, len(labels), notes),
+                warnings=tuple(notes),
             )
         if sample_weight is not None:
             rows = replace(rows, weights=weights_from_array(column_or_1d(sample_weight)))

@@ -14,6 +14,7 @@ from forest_garrote.arrays import Floats, Ints
 from forest_garrote.model import Model
 from forest_garrote.predictor import Predictor
 from forest_garrote.reading import figures, listing
+from forest_garrote.reading.evaluation import Evaluation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -127,13 +128,15 @@ class Views(BaseEstimator, ABC):  # type: ignore[misc]
         check_is_fitted(self)
         return export.to_sql(self.model_, dialect, table, keep)
 
-    def to_html(self, title: str | None = None) -> str:
+    def to_html(self, title: str | None = None, evaluation: Evaluation | None = None) -> str:
         """Write a report on one page that needs no other file.
 
         Parameters
         ----------
         title : str or None, default=None
             The page's heading. None names it after the target.
+        evaluation : Evaluation or None, default=None
+            What `evaluate` gave, for a section on that table.
 
         Returns
         -------
@@ -150,7 +153,7 @@ class Views(BaseEstimator, ABC):  # type: ignore[misc]
         True
         """
         check_is_fitted(self)
-        return export.to_html(self.model_, title)
+        return export.to_html(self.model_, title, evaluation)
 
     def __str__(self) -> str:
         if not hasattr(self, "model_"):

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from jinja2 import Environment
     from matplotlib.figure import Figure
 
+    from forest_garrote.reading.evaluation import Evaluation
+
 _NOTEBOOK_ROWS = 50
 _RULES_SHOWN = 20
 _HIGHER_DEGREES = 6
@@ -40,7 +42,7 @@ def _templates() -> "Environment":
     return environment
 
 
-def to_html(model: Model, title: str | None = None) -> str:
+def to_html(model: Model, title: str | None = None, evaluation: "Evaluation | None" = None) -> str:
     """A report with its figures inside it. It has no script, and loads nothing."""
     listed = list_figures(model)
     higher = [pattern.id for pattern in model.patterns if len(pattern.columns) > 2]
@@ -69,6 +71,7 @@ def to_html(model: Model, title: str | None = None) -> str:
             pairs=first("pairs"),
             higher=list(map(picture, of_higher[:_HIGHER_DEGREES])),
             quality=quality_of(model),
+            evaluation=evaluation,
             tables=list(held_out_tables(model)),
             held_out=first("calibration", "roc", "precision_recall", "predicted", "residuals"),
             typical=_typical(model),

@@ -23,11 +23,11 @@ from forest_garrote.reading.quality import (
 )
 from forest_garrote.reading.terminal import lay_out
 from forest_garrote.reading.verdict import measured_on, measures, own_score
-from forest_garrote.reading.words import count_of, join, signed, spell
+from forest_garrote.reading.words import count_of, factor, join, signed, spell
 from forest_garrote.record import Record, omitted_if_none
 from forest_garrote.report import Score
 from forest_garrote.tables.new_rows import NewRows
-from forest_garrote.training_data import Dataset
+from forest_garrote.training_data import Dataset, Exposure
 
 _SOME_DRIFT, _MUCH_DRIFT = 0.1, 0.25
 _ROWS_FOR_PSI = 200
@@ -53,6 +53,12 @@ class Evaluation(Record):
     """The same diagnostics from the held-out rows of training."""
     warnings: tuple[str, ...]
 
+    @property
+    def all_tables(self) -> list[Table]:
+        """The scores, the drift, and then the diagnostics."""
+        tables = *self.tables[:1], _drift_table(self), *self.tables[1:]
+        return [table for table in tables if table.rows]
+
     def __str__(self) -> str:
         return evaluation_as_text(self)
 
@@ -69,7 +75,7 @@ def evaluate(predictor: Predictor, rows: NewRows) -> Evaluation:
             raise lack
         warnings.append(str(lack))
 
-    unscored = f"The table has no values of {model.target}, so the model was not scored."
+    unscored = f"The table has no values of {model.target} to score the model on."
     found = {"summary": [unscored]} if labelled is None else _scored(predictor, labelled)
     return Evaluation(
         n_rows=len(rows.values),
@@ -93,10 +99,18 @@ def _labelled(model: Model, rows: NewRows, warnings: list[str]) -> Dataset | Non
     if n_without := int(np.isnan(rows.y).sum()):
         warnings.append(f"The scores leave out {count_of(n_without, 'row')} without a target.")
     used = ~np.isnan(rows.y) & (rows.weights > 0)
+    exposure = None
+    if model.exposure and rows.exposure is not None:
+        if n_without := int((used & (rows.exposure == 0)).sum()):
+            warnings.append(f"The scores leave out {count_of(n_without, 'row')} with no exposure.")
+        used &= rows.exposure > 0
+        exposure = Exposure(model.exposure, rows.exposure[used])
     if not used.any():
         return None
     values, y, weights = rows.values[used], rows.y[used], rows.weights[used]
-    return Dataset(rows.features, values, model.target, y, weights, model.classes)
+    return Dataset(
+        rows.features, values, model.target, y, weights, model.classes, exposure=exposure
+    )
 
 
 def _scored(predictor: Predictor, rows: Dataset) -> dict[str, Any]:
@@ -138,10 +152,12 @@ def _describe_drift(model: Model, drift: Sequence[Drift], n_rows: int) -> Iterat
     if shift := drift[0].shift:
         moved = units(model, drift[0].label) if model.classes else "prediction"
         change = f"moves the average {moved} by {signed(shift)}"
+        if model.has_log_link:
+            change = f"multiplies the typical prediction by {factor(shift)}"
         yield f"The change in {drift[0].variable} matters most: it {change}."
 
 
-def drift_table(evaluation: Evaluation) -> Table:
+def _drift_table(evaluation: Evaluation) -> Table:
     def row(drift: Drift) -> tuple[str, ...]:
         degree = "much" if drift.psi > _MUCH_DRIFT else "some" if drift.psi >= _SOME_DRIFT else ""
         shift = "" if drift.shift is None else signed(drift.shift)
@@ -157,8 +173,8 @@ def drift_table(evaluation: Evaluation) -> Table:
 
 def evaluation_as_text(evaluation: Evaluation, width: int = 100) -> str:
     opening = [*evaluation.summary, *(f"Warning: {text}" for text in evaluation.warnings)]
-    tables = *evaluation.tables[:1], drift_table(evaluation), *evaluation.tables[1:]
-    parts = [lay_out(opening, (), (), width), *(table_as_text(t, width) for t in tables if t.rows)]
+    parts = [lay_out(opening, (), (), width)]
+    parts += [table_as_text(table, width) for table in evaluation.all_tables]
     if evaluation.worst:
         parts.append(lay_out(["Where it is worst:", *evaluation.worst], (), (), width))
     return "\n\n".join(parts)

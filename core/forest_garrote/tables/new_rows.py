@@ -13,10 +13,11 @@ from forest_garrote.tables.cells.levels import code_levels, to_text
 from forest_garrote.tables.cells.missing import as_markers, without
 from forest_garrote.tables.cells.spellings import are_booleans, quote, quote_some, truth_of
 from forest_garrote.tables.columns import to_coded
+from forest_garrote.tables.exposure import read_exposure
 from forest_garrote.tables.inputs import read_inputs
 from forest_garrote.tables.names import find_columns, name_key
 from forest_garrote.tables.table import Table
-from forest_garrote.tables.targets import read_weights
+from forest_garrote.tables.targets import check_signs, read_weights
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class NewRows:
     weights: Floats
     y: Floats | None = None
     """NaN where a row has none. For a classifier, a place in its classes."""
+    exposure: Floats | None = None
+    """Only beside `y`. None for one unit each."""
     warnings: tuple[str, ...] = ()
 
 
@@ -53,7 +56,8 @@ def read_new_rows(
 
     is_a_feature = model.target in (feature.name for feature in model.features)
     if name := find("target", target, None if is_a_feature else model.target):
-        rows = replace(rows, y=read_truth(table, name, model, warnings))
+        y = read_truth(table, name, model, warnings)
+        rows = replace(rows, y=y, exposure=read_exposure(table, model.exposure, warnings))
     if name := find("weight", weight, trained.weighed_by):
         conventions, every = Conventions(table, table.names), np.ones(table.n_rows, np.bool_)
         rows = replace(rows, weights=read_weights(conventions, name, every))
@@ -82,7 +86,7 @@ def read_features(table: Table, model: Model) -> NewRows:
             others = readable
             skipped.append(f"{error} The model does not use that column, so it was left out.")
         else:
-            return NewRows(features, values, np.ones(table.n_rows), None, (*warnings, *skipped))
+            return NewRows(features, values, np.ones(table.n_rows), warnings=(*warnings, *skipped))
 
 
 def read_truth(table: Table, name: str, model: Model, warnings: list[str]) -> Floats:
@@ -91,7 +95,9 @@ def read_truth(table: Table, name: str, model: Model, warnings: list[str]) -> Fl
     if model.classes is None:
         values, notes = read_inputs(table, [trained])
         warnings += notes
-        return np.where(np.isinf(values[:, 0]), np.nan, values[:, 0])
+        y = np.where(np.isinf(values[:, 0]), np.nan, values[:, 0])
+        check_signs(table, name, y, model.options.loss)
+        return y
 
     markers = *as_markers(table.options.missing_values or ()), *(trained.missing_values or ())
     coded = to_coded(without(table.columns[name], markers, trained.decimal))

@@ -120,6 +120,13 @@ def describe_target(table: Table, name: str, target: Target, weight: str | None)
 
 
 def check_range(table: Table, name: str, y: Floats, loss: LossName) -> None:
+    """Refuse a target that the loss cannot learn."""
+    check_signs(table, name, y, loss)
+    if loss != "squared" and not y.any():
+        raise DataError(f"The target {quote(name)} is constant: every row has 0.", name)
+
+
+def check_signs(table: Table, name: str, y: Floats, loss: LossName) -> None:
     """Refuse the first row whose target the loss cannot take."""
     if loss == "squared":
         return
@@ -128,8 +135,6 @@ def check_range(table: Table, name: str, y: Floats, loss: LossName) -> None:
     if loss == "gamma" and len(wrong := np.flatnonzero(y == 0)):
         fault = "is not above zero, as the gamma loss needs. For zeros, set 'loss' to tweedie."
         raise table.refuse(name, wrong[0], fault)
-    if not y.any():
-        raise DataError(f"The target {quote(name)} is constant: every row has 0.", name)
 
 
 def _read_classes(name: str, column: Column, warnings: list[str]) -> Target:

@@ -66,6 +66,8 @@ class EvaluationOptions(OptionRecord):
     """the column of true values, or left out for training's, if the table has it"""
     weight: str | None = None
     """a column of row weights, or left out for training's, if the table has it"""
+    format: Literal["json", "html"] = "json"
+    """json, or html for the model's report with the evaluation in it"""
 
 
 class WaterfallOptions(OptionRecord):

@@ -13,6 +13,8 @@ from forest_garrote.tables import write_csv
 from forest_garrote_service.store import Reference
 
 JSON = "application/json"
+# Reports and figures hold users' text and open in our own origin, so nothing in them may run.
+INERT = {"content-security-policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}
 
 _CELLS_PER_STEP = 20_000
 _MAX_HEADER = 3000
@@ -27,6 +29,10 @@ def model_headers(model: Reference) -> dict[str, str]:
     if model.version is None:
         return {"model-id": model.id}
     return {"model-id": model.id, "model-version": str(model.version)}
+
+
+def report_title(model: Reference) -> str | None:
+    return model.name and f"{model.name}, version {model.version}"
 
 
 def prefers_csv(accept: str) -> bool:

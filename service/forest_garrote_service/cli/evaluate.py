@@ -1,15 +1,23 @@
 """The evaluate command."""
 
 from functools import partial
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from forest_garrote import model_file
+from forest_garrote.export import to_html
 from forest_garrote.tables import ReadOptions, read_table
 from forest_garrote.tables.new_rows import expected_columns, read_new_rows
 from forest_garrote_service.cli.flags import AsJson, DataPath, ModelPath, flags_of, given
-from forest_garrote_service.cli.streams import print_json, print_text, read_bytes
+from forest_garrote_service.cli.streams import (
+    check_output,
+    print_json,
+    print_text,
+    read_bytes,
+    write_bytes,
+)
 
 
 @flags_of(ReadOptions)
@@ -22,10 +30,16 @@ def evaluate(
     weight: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Row weights. Default: as in training.")
     ] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write the HTML report, with this in it."),
+    ] = None,
     as_json: AsJson = False,
     **flags: Any,
 ) -> None:
     """Measure a new table's drift and, if it has the target, how the model does on it."""
+    if report:
+        check_output(report, model_path, data)
     model = model_file.loads(read_bytes(model_path))
     options, expect = ReadOptions.parse(given(ReadOptions, flags)), expected_columns(model)
     table = read_table(read_bytes(data), filename=data.name, options=options, expect=expect)
@@ -35,6 +49,8 @@ def evaluate(
     from forest_garrote.reading import evaluation
 
     found = evaluation.evaluate(Predictor(model), rows)
+    if report:
+        write_bytes(report, to_html(model, evaluation=found).encode())
     if as_json:
         print_json(found.model_dump(mode="json"))
     else:

@@ -4,21 +4,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
 from forest_garrote.model import Model
 from forest_garrote.reading import effects
-from forest_garrote.reading.evaluation import Evaluation, evaluate
 from forest_garrote.reading.quality import Quality, quality_of
 from forest_garrote.reading.typical_row import TypicalRow, typical_row
 from forest_garrote.record import Record
-from forest_garrote.tables.new_rows import expected_columns, read_new_rows
-from forest_garrote_service.api import openapi
 from forest_garrote_service.api.context import Context, Ready, Shared
-from forest_garrote_service.api.options import EVALUATION, EvaluationOptions
 from forest_garrote_service.api.replies import JSON, model_headers
-from forest_garrote_service.api.uploads import receive_upload
 from forest_garrote_service.cache import Served
 
 router = APIRouter(tags=["Reading a model"])
@@ -51,20 +46,6 @@ async def get_diagnostics(served: Ready, context: Shared) -> Response:
 async def get_typical_row(served: Ready, context: Shared) -> Response:
     """Give a row to start from: each column's median, or its commonest level."""
     return await _answer(typical_row, served, context)
-
-
-@router.post("/models/{id}/evaluate", response_model=Evaluation, openapi_extra=openapi.EVALUATE)
-async def evaluate_table(served: Ready, request: Request, context: Shared) -> Response:
-    """Measure a new table's drift and, if it has the target, the scores. Nothing is stored."""
-    upload = await receive_upload(request, context)
-    upload.given.check_names(EVALUATION)
-    named = upload.given.read(EvaluationOptions)
-
-    def work(model: Model) -> Evaluation:
-        table = upload.table(expected_columns(model))
-        return evaluate(served.predictor, read_new_rows(table, model, named.target, named.weight))
-
-    return await _answer(work, served, context)
 
 
 async def _answer(read: Callable[[Model], Record], served: Served, context: Context) -> Response:

@@ -18,7 +18,7 @@ from forest_garrote.tables import ReadOptions
 from forest_garrote_service.api import openapi
 from forest_garrote_service.api.context import Context, Ready, Shared
 from forest_garrote_service.api.options import WaterfallOptions
-from forest_garrote_service.api.replies import JSON, model_headers
+from forest_garrote_service.api.replies import INERT, JSON, model_headers, report_title
 from forest_garrote_service.api.uploads import receive_upload
 from forest_garrote_service.cache import Served
 from forest_garrote_service.list_syntax import read_list
@@ -26,8 +26,6 @@ from forest_garrote_service.list_syntax import read_list
 router = APIRouter(tags=["Reading a model"])
 
 _EXPORTS = {"json": JSON, "sql": "text/plain", "html": "text/html"}
-# These hold users' text and open in the service's own origin, so nothing in them may run.
-_INERT = {"content-security-policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}
 _IMAGES: dict[int | str, dict[str, Any]] = {
     200: {"content": {media_type: {} for media_type in figures.MEDIA_TYPES.values()}}
 }
@@ -99,10 +97,9 @@ async def export_model(
         sql = partial(export.to_sql, model, query.dialect, query.table, keep)
         content = await context.compute(sql)
     else:
-        title = reference.name and f"{reference.name}, version {reference.version}"
-        content = await context.draw(partial(export.to_html, model, title))
+        content = await context.draw(partial(export.to_html, model, report_title(reference)))
     named = {"content-disposition": f'inline; filename="{reference.id}.{query.format}"'}
-    headers = model_headers(reference) | named | _INERT
+    headers = model_headers(reference) | named | INERT
     return Response(content, headers=headers, media_type=_EXPORTS[query.format])
 
 
@@ -162,5 +159,5 @@ async def _picture(
         figure = figures.draw(served.predictor.model, name, row, **arguments)
         return figures.render(figure, query.format)
 
-    headers = model_headers(served.reference) | _INERT
+    headers = model_headers(served.reference) | INERT
     return Response(await context.draw(paint), 200, headers, figures.MEDIA_TYPES[query.format])

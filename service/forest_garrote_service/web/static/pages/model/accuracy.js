@@ -62,7 +62,7 @@ export function accuracy(view) {
     ),
   );
   const hasSlider = model.classes?.length === 2 && found?.curves.length > 0;
-  const tenths = found?.tenths && tenthsCard(found.tenths);
+  const tenths = found?.tenths && tenthsCard(found.tenths, model);
   return [scores, tenths, worst, hasSlider && thresholdCard(view), found && figures(view, found)];
 }
 
@@ -101,7 +101,7 @@ export function scoreComparison(corner, columns, { classes }) {
   return table("comparison", [corner, ...columns.map(([title]) => title)], h("tbody", rows));
 }
 
-function tenthsCard(tenths) {
+function tenthsCard(tenths, model) {
   const rows = tenths.map(({ rows: count, predicted, actual }, place) => {
     const totals = [predicted, actual].map((mean) => amount(count * mean));
     return line(
@@ -115,7 +115,7 @@ function tenthsCard(tenths) {
   return h(
     "section.card.stack.tight",
     h("h2", "Actual against expected"),
-    h("p.muted", "The held-out rows in tenths, from the lowest predicted rate to the highest."),
+    h("p.muted", heldOut(model), ": in tenths, from the lowest predicted rate to the highest."),
     table("comparison", headings, h("tbody", rows)),
   );
 }

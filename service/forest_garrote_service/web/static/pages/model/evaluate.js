@@ -1,8 +1,18 @@
 // A new file's scores and drift, beside training's and another model's.
 
-import { fetchJson, modelPath, upload } from "../../api.js";
-import { field, fill, h, inBatches, select, stretch, table, term } from "../../parts/dom.js";
-import { FORMATS, picker } from "../../parts/files.js";
+import { fetchBlob, fetchJson, modelPath, upload } from "../../api.js";
+import {
+  button,
+  field,
+  fill,
+  h,
+  inBatches,
+  select,
+  stretch,
+  table,
+  term,
+} from "../../parts/dom.js";
+import { FORMATS, fileStem, picker, save, stemOf } from "../../parts/files.js";
 import { action, load, warnings } from "../../parts/notices.js";
 import { readOptions } from "../../parts/read-options.js";
 import { moment, signed, titleOf } from "../../words.js";
@@ -51,11 +61,20 @@ export function evaluateTab({ model, signal }, rivalId) {
     if (sent !== file) return null;
     fill(
       results,
-      summaryCard(model, found, theirs),
+      summaryCard(model, found, theirs, reportOn(sent)),
       driftCard(found),
       diagnosticsCard(model, found),
     );
     return warnings(doubts, reading.remedy);
+  }
+
+  function reportOn(sent) {
+    const [options, status] = [{ ...reading.values(), format: "html" }, h("div.slot")];
+    const download = action(status, "Writing…", async () => {
+      const page = await fetchBlob(modelPath(model.id, "evaluate"), upload(sent, options));
+      save(page, `${fileStem(model)}-on-${stemOf(sent)}.html`);
+    });
+    return [h("div.actions", button("", "Download as a report", download)), status];
   }
 
   const help = [
@@ -91,14 +110,14 @@ const findings = (texts) =>
     texts.map((text) => h("li", text)),
   );
 
-function summaryCard(model, { summary, scores }, theirs) {
+function summaryCard(model, { summary, scores }, theirs, report) {
   const columns = [
     ["This model, on the file", scores],
     theirs?.scores && [`${theirs.name}, on the file`, theirs.scores],
     [heldOut(model), (model.report.held_out ?? model.report.training).garrote],
   ];
   const comparison = scores && scoreComparison("Measure", columns.filter(Boolean), model);
-  return card("On this file", findings(summary), comparison);
+  return card("On this file", findings(summary), comparison, report);
 }
 
 function driftCard({ drift, units }) {
