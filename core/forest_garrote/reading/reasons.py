@@ -44,6 +44,8 @@ def count_reasons(model: Model, top: Top | str, option: str = "reasons") -> int:
 
 def pool_rare_levels(model: Model, values: Floats) -> Floats:
     """From the codes of `inputs_in_full` to those of `inputs`, which predict to the last bit."""
+    if not any(feature.rare_levels for feature in model.inputs):
+        return values
     limits = [len(f.levels or ()) if f.rare_levels else math.nan for f in model.inputs]
     return np.where(values >= np.array(limits), OTHER, values)
 
@@ -73,8 +75,8 @@ class Reasons:
         outputs = scores.argmax(axis=1) if scores.ndim > 1 else np.zeros(len(scores), np.int64)
         own = shapley[np.arange(len(scores)), :, outputs] if scores.ndim > 1 else shapley
         inputs = np.argsort(-np.abs(own), axis=1, kind="stable")[:, :top]
-        values, own = (np.take_along_axis(table, inputs, axis=1) for table in (values, own))
-        return cls(model, inputs, values, own, outputs)
+        rows = np.arange(len(scores))[:, None]
+        return cls(model, inputs, values[rows, inputs], own[rows, inputs], outputs)
 
     def take(self, rows: slice) -> Self:
         cells = self.values[rows], self.contributions[rows]
@@ -86,10 +88,12 @@ class Reasons:
         labels = model.labels
         outcomes = [Outcome.of(model, label) for label in labels]
 
-        @lru_cache(1 << 16)
         def read(place: int, code: float) -> tuple[str, Value | None, str]:
             feature = model.inputs_in_full[place]
             return feature.name, cell_of(feature, code), state(feature, code)
+
+        if len(self.outputs) > 1:
+            read = lru_cache(1 << 16)(read)
 
         def reason(output: int, place: int, code: float, change: float) -> dict[str, Any]:
             (name, cell, fact), outcome = read(place, code), outcomes[output]

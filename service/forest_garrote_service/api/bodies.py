@@ -11,6 +11,8 @@ from starlette.types import Message, Scope
 from forest_garrote.tables.formats.compression import DamagedStreamError, decompress
 from forest_garrote_service.api.intake import Share, share_of
 
+_STALLED = "The body has stalled."
+
 
 def header(scope: Scope, name: bytes) -> str:
     """A header's value or "". Starlette's `Headers` raises and catches for each that is absent."""
@@ -49,12 +51,19 @@ async def read_body(request: Request, limit: int) -> bytes:
 
 
 async def _receive(request: Request, seconds: float) -> Message:
+    """As under `asyncio.timeout`, which would slow a one-row prediction by a twentieth."""
+    task = asyncio.current_task()
+    assert task is not None
+    timer = task.get_loop().call_later(seconds, task.cancel, _STALLED)
     try:
-        async with asyncio.timeout(seconds):
-            message = await request.receive()
-    except TimeoutError:
+        message = await request.receive()
+    except asyncio.CancelledError as cancel:
+        if cancel.args != (_STALLED,) or task.uncancel():
+            raise
         detail = f"No more of the body came for {seconds:g} s (body_stall_seconds)."
         raise HTTPException(408, detail, {"Connection": "close"}) from None
+    finally:
+        timer.cancel()
     if message["type"] == "http.disconnect":
         raise ClientDisconnect
     return message

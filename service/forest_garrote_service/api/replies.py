@@ -58,7 +58,7 @@ def json_reply(result: Predictions, model: Reference) -> Response:
 
 def _to_json(result: Predictions) -> dict[str, Any]:
     """Many explanations are written in steps: as objects they would take memory and the GIL."""
-    if result.reasons is not None:
+    if result.reasons is not None and len(result.predictions) > 1:
         rows = b",".join(map(orjson.dumps, result.reasons))
         reasons = {"baseline": result.baseline, "reasons": orjson.Fragment(b"[%s]" % rows)}
         return _to_json(replace(result, reasons=None)) | reasons

@@ -26,6 +26,7 @@ _DTYPES = {
     **{f"INT{8 * size}": np.dtype(f"<i{size}") for size in (1, 2, 4, 8)},
     **{f"FP{8 * size}": np.dtype(f"<f{size}") for size in (2, 4, 8)},
 }
+_DATATYPES = {dtype: name for name, dtype in _DTYPES.items()}
 
 
 class InputParameters(BaseModel):
@@ -140,7 +141,7 @@ def _refuse(tensor: InputTensor, fault: str) -> DataError:
 
 
 def datatype_of(array: NDArray[Any]) -> str:
-    return next((name for name, dtype in _DTYPES.items() if dtype == array.dtype), "BYTES")
+    return _DATATYPES.get(array.dtype, "BYTES")
 
 
 def write_reply(
@@ -148,15 +149,15 @@ def write_reply(
 ) -> tuple[bytes, int | None]:
     """The outputs that were asked for, and the length of the JSON if binary data follows it."""
     all_binary = request.parameters is not None and request.parameters.binary_data_output
-    asked = request.outputs or [RequestedOutput(name=name) for name in outputs]
+    asked = {output.name: output.parameters for output in request.outputs or ()}
     tensors, blobs = [], []
-    for wanted in {output.name: output for output in asked}.values():
-        if wanted.name not in outputs:
-            raise DataError(f"There is no output {wanted.name!r}. Known: {', '.join(outputs)}.")
-        array = outputs[wanted.name]
+    for name, parameters in (asked or dict.fromkeys(outputs)).items():
+        if name not in outputs:
+            raise DataError(f"There is no output {name!r}. Known: {', '.join(outputs)}.")
+        array = outputs[name]
         datatype = datatype_of(array)
-        tensor: dict[str, Any] = {"name": wanted.name, "datatype": datatype, "shape": array.shape}
-        binary = wanted.parameters.binary_data if wanted.parameters else None
+        tensor: dict[str, Any] = {"name": name, "datatype": datatype, "shape": array.shape}
+        binary = parameters.binary_data if parameters else None
         if all_binary if binary is None else binary:
             blobs.append(_pack_text(array) if datatype == "BYTES" else array.tobytes())
             tensor["parameters"] = {"binary_data_size": len(blobs[-1])}

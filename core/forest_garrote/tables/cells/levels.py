@@ -157,6 +157,8 @@ def _key(cell: Value, mark: str) -> Hashable:
     text = fold(to_text(cell))
     if text.isascii() and text.isdigit() and len(text) < 100:
         return int(text)  # exact, where a float would merge long codes
+    if text.replace(" ", "").isalpha():
+        return text
     numeral = parse_numeral(text)
     if numeral is None or numeral.is_bound:
         day_first, month_first = parse_date(text)

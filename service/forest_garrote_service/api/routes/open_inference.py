@@ -158,8 +158,8 @@ def _infer(body: bytes, json_length: int, served: Served, context: Context) -> R
         request = tensors.InferRequest.model_validate(parse_json(body[:json_length], limits))
     except ValidationError as error:
         raise DataError(f"The request is not valid: {first_problem(error)}.") from None
-    for tensor in request.inputs:
-        limits.check_shape(tensor.shape[0], max(len(request.inputs), *tensor.shape[1:], 1))
+    for n_rows, *width in {tuple(tensor.shape) for tensor in request.inputs}:
+        limits.check_shape(n_rows, max(len(request.inputs), *width, 1))
     columns = tensors.read_columns(
         request.inputs, memoryview(body)[json_length:], column_order(model)
     )
