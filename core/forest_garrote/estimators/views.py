@@ -128,6 +128,31 @@ class Views(BaseEstimator, ABC):  # type: ignore[misc]
         check_is_fitted(self)
         return export.to_sql(self.model_, dialect, table, keep)
 
+    def to_onnx(self) -> bytes:
+        """Write the model as an ONNX file, to predict without Python.
+
+        Returns
+        -------
+        onnx : bytes
+            It takes one input of shape `[n]` for each column in use, under that column's name:
+            doubles for numbers and dates, and strings for categories. Its outputs are `prediction`
+            and, for a classifier, `probabilities`.
+
+        Examples
+        --------
+        >>> import onnxruntime
+        >>> from forest_garrote import ForestGarroteRegressor
+        >>> X = [[area] for area in range(100)]
+        >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
+        >>> model = ForestGarroteRegressor(n_trees=10).fit(X, y)
+        >>> session = onnxruntime.InferenceSession(model.to_onnx())
+        >>> [prediction] = session.run(None, {"x0": [80.0]})
+        >>> round(prediction[0])
+        30
+        """
+        check_is_fitted(self)
+        return export.to_onnx(self.model_)
+
     def to_html(self, title: str | None = None, evaluation: Evaluation | None = None) -> str:
         """Write a report on one page that needs no other file.
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from forest_garrote import model_file
-from forest_garrote.export import Dialect, to_html, to_sql
+from forest_garrote.export import Dialect, to_html, to_onnx, to_sql
 from forest_garrote.reading.listing import as_text, list_patterns
 from forest_garrote_service.cli.flags import AsJson, ModelPath, Output
 from forest_garrote_service.cli.streams import (
@@ -43,7 +43,7 @@ def export(
     model_path: ModelPath,
     output: Output = STANDARD,
     format: Annotated[
-        Literal["sql", "html", "json"] | None,
+        Literal["sql", "html", "json", "onnx"] | None,
         typer.Option(help="Default: by the output's suffix, or else sql."),
     ] = None,
     dialect: Annotated[Dialect, typer.Option(help="The SQL engine.")] = "sqlite",
@@ -54,12 +54,14 @@ def export(
     ] = None,
     title: Annotated[str | None, typer.Option(help="The report's title.")] = None,
 ) -> None:
-    """Write a model as SQL or as an HTML report."""
+    """Write a model as SQL, as ONNX or as an HTML report."""
     check_output(output, model_path)
     model = model_file.loads(read_bytes(model_path))
     match format or output.suffix[1:].lower():
         case "json":
             data = model_file.dumps(model)
+        case "onnx":
+            data = to_onnx(model)
         case "html" | "htm":
             data = to_html(model, title).encode()
         case _:

@@ -25,7 +25,12 @@ from forest_garrote_service.list_syntax import read_list
 
 router = APIRouter(tags=["Reading a model"])
 
-_EXPORTS = {"json": JSON, "sql": "text/plain", "html": "text/html"}
+_EXPORTS = {
+    "json": JSON,
+    "sql": "text/plain",
+    "html": "text/html",
+    "onnx": "application/octet-stream",
+}
 _IMAGES: dict[int | str, dict[str, Any]] = {
     200: {"content": {media_type: {} for media_type in figures.MEDIA_TYPES.values()}}
 }
@@ -45,8 +50,8 @@ class PatternQuery(Record):
 
 
 class ExportQuery(Record):
-    format: Literal["json", "sql", "html"] = "json"
-    """The model file, a SELECT with a `prediction` column, or a self-contained report."""
+    format: Literal["json", "sql", "html", "onnx"] = "json"
+    """The model file, a SELECT with a `prediction` column, a self-contained report, or ONNX."""
     dialect: export.Dialect = "sqlite"
     table: str = "data"
     """The table that the SQL reads. It may be `schema.table`."""
@@ -86,7 +91,7 @@ async def list_patterns(
 async def export_model(
     served: Ready, query: Annotated[ExportQuery, Query()], context: Shared
 ) -> Response:
-    """Write the model as its file, as SQL, or as a report."""
+    """Write the model as its file, as SQL, as a report, or as ONNX."""
     model, reference = served.predictor.model, served.reference
     content: str | bytes
     if query.format == "json":
@@ -96,6 +101,8 @@ async def export_model(
         keep = None if query.keep is None else [*map(str, read_list([query.keep], names))]
         sql = partial(export.to_sql, model, query.dialect, query.table, keep)
         content = await context.compute(sql)
+    elif query.format == "onnx":
+        content = await context.compute(partial(export.to_onnx, model))
     else:
         content = await context.draw(partial(export.to_html, model, report_title(reference)))
     named = {"content-disposition": f'inline; filename="{reference.id}.{query.format}"'}

@@ -53,6 +53,12 @@ export function exportCard({ model }) {
       () => ({ dialect: dialect.value, table: source.value }),
     ),
     offer(
+      "onnx",
+      "ONNX",
+      "A file that predicts without Python, in any program that has ONNX Runtime.",
+      "Download ONNX",
+    ),
+    offer(
       "json",
       "Model file",
       "The whole model as JSON, for Python, the command line or another " +

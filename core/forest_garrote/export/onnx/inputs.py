@@ -1,0 +1,81 @@
+"""The part of an ONNX graph that turns a column into the bins of the predictor's plan."""
+
+from functools import reduce
+
+import numpy as np
+
+from forest_garrote.arrays import Floats
+from forest_garrote.export.onnx.graph import ML, Graph
+from forest_garrote.features import Feature
+from forest_garrote.tables import read_inputs, table_from_columns
+from forest_garrote.tables.cells.dates import parse_date
+from forest_garrote.tables.cells.levels import to_text
+from forest_garrote.tables.cells.spellings import MISSING
+from forest_garrote.tables.columns import DAY
+
+_MEANINGS = {
+    "number": "A number, or NaN if it is missing.",
+    "date": "Days since 1970-01-01, or NaN if it is missing.",
+    "datetime": "Seconds since 1970-01-01 in UTC, or NaN if it is missing.",
+}
+_TRUTHS = ("true", "false", "yes", "no", "t", "f", "y", "n", "1", "0", "1.0", "0.0")
+
+
+def declare(graph: Graph, feature: Feature) -> str:
+    if feature.levels is not None:
+        return graph.input(feature.name, object, "A level, or empty text if it is missing.")
+    return graph.input(feature.name, np.float64, _MEANINGS[feature.type])
+
+
+def bins_of(graph: Graph, column: str, feature: Feature, cuts: Floats) -> str:
+    """Bin `b` holds the values above exactly `b` cuts. One more bin holds the missing."""
+    if feature.levels is not None:
+        return _bin_levels(graph, column, feature, cuts)
+    is_missing = [graph.apply("IsNaN", column)]
+    is_missing += [graph.apply("Equal", column, marker) for marker in _markers(feature)]
+    values = graph.apply("Floor", column) if feature.type == "date" else column
+    either = reduce(lambda one, other: graph.apply("Or", one, other), is_missing)
+    return graph.apply("Where", either, len(cuts) + 1, _search(graph, values, cuts))
+
+
+def _search(graph: Graph, values: str, cuts: Floats) -> str:
+    """A binary search, as a walk down a tree whose nodes are numbered by level from 1."""
+    depth = len(cuts).bit_length()
+    padded = np.append(cuts, np.full(2**depth - len(cuts), np.inf))
+    levels = [padded[2**below - 1 :: 2 ** (below + 1)] for below in reversed(range(depth))]
+    tree, node = graph.constant(np.concatenate([[np.nan], *levels])), graph.constant(1)
+    for _ in range(depth):
+        is_above = graph.apply("Greater", values, graph.apply("Gather", tree, node))
+        node = graph.apply("Add", graph.apply("Add", node, node), graph.cast(is_above, np.int64))
+    return graph.apply("Sub", node, 2**depth)
+
+
+def _markers(feature: Feature) -> list[float]:
+    """Those of the feature's `missing_values` that a double can hold."""
+    markers = feature.missing_values or ()
+    if feature.type == "number":
+        return [float(marker) for marker in markers if not isinstance(marker, str)]
+    moments = (parse_date(marker)[0] for marker in markers if isinstance(marker, str))
+    unit = DAY if feature.type == "date" else 1
+    return [moment / unit for moment in moments if moment is not None]
+
+
+def _bin_levels(graph: Graph, column: str, feature: Feature, cuts: Floats) -> str:
+    """The reader itself says what each spelling means, so the graph cannot differ on them."""
+    texts = _spellings(feature)
+    unseen = "#" * (max(map(len, texts)) + 9)
+    codes = read_inputs(table_from_columns({feature.name: [*texts, unseen]}), [feature])[0][:, 0]
+    *bins, other = np.where(np.isnan(codes), len(cuts) + 1, np.searchsorted(cuts, codes)).tolist()
+    known = {text: own for text, own in zip(texts, bins, strict=True) if own != other or not text}
+    lookup = {"keys_strings": [*known], "values_int64s": [*known.values()], "default_int64": other}
+    return graph.apply("LabelEncoder", column, domain=ML, **lookup)
+
+
+def _spellings(feature: Feature) -> list[str]:
+    cells = [*feature.codes, *(feature.missing_values or ()), *(feature.words or ())]
+    texts = {*map(to_text, cells), *MISSING, "NaN", "NaT"}
+    texts |= {f"{text}.0" for text in texts if text.removeprefix("-").isdigit()}
+    if feature.type == "boolean":
+        texts.update(_TRUTHS)
+    cases = (str, str.lower, str.upper, str.title)
+    return sorted({in_case(text) for text in texts for in_case in cases})

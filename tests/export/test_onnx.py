@@ -1,0 +1,105 @@
+"""The ONNX file, run in ONNX Runtime against the predictor."""
+
+import numpy as np
+import onnx
+import onnxruntime
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+
+from forest_garrote import model_file
+from forest_garrote.errors import OptionError
+from forest_garrote.export import to_onnx
+from forest_garrote.predictor import Predictor, plan, replies
+from forest_garrote.tables import read_inputs, table_from_frame
+from tests.reading import models
+
+
+def run(model, feed):
+    file = to_onnx(model)
+    onnx.checker.check_model(file, full_check=True)
+    session = onnxruntime.InferenceSession(file)
+    outputs = session.run(None, {own.name: feed[own.name] for own in session.get_inputs()})
+    return {own.name: output for own, output in zip(session.get_outputs(), outputs, strict=True)}
+
+
+def feed_of(model, frame):
+    """As a program without this library would make it: dates as numbers, and levels as text."""
+
+    def column(feature):
+        cells = frame[feature.name]
+        if feature.levels is not None:
+            return cells.cast(pl.String).fill_null("").to_numpy()
+        ticks = cells.to_physical().cast(pl.Float64).to_numpy()
+        return ticks / 1e6 if feature.type == "datetime" else ticks
+
+    return {feature.name: column(feature) for feature in model.features}
+
+
+def assert_agrees(model, feed, values):
+    outputs, expected = run(model, feed), replies.predict(Predictor(model), values)
+    if model.classes is None:
+        assert [*outputs] == ["prediction"]
+        assert_allclose(outputs["prediction"], expected.predictions, rtol=1e-12, atol=1e-12)
+    else:
+        assert outputs["prediction"].tolist() == expected.predictions.tolist()
+        assert_allclose(outputs["probabilities"], expected.probabilities, rtol=1e-10)
+
+
+@pytest.mark.parametrize("kind", models.KINDS)
+@pytest.mark.parametrize("n_rows", [0, 1, 300])
+def test_every_kind_of_model_predicts_alike(kind, n_rows):
+    model, frame = models.model(kind), models.awkward(seed=1)[0].head(n_rows)
+    assert_agrees(model, feed_of(model, frame), models.coded(model, frame))
+
+
+@pytest.mark.parametrize("max_cells", [0, 1 << 16], ids=["masks", "tables"])
+def test_rows_at_a_threshold_and_next_to_it(max_cells, monkeypatch):
+    monkeypatch.setattr(plan, "_MAX_CELLS", max_cells)
+    model, frame = models.model("regression"), models.awkward()[0]
+    feed, values = feed_of(model, frame), models.coded(model, frame)
+    conditions = [c for p in model.patterns for rule in p.rules for c in rule.conditions]
+    for column, feature in zip(values.T, model.inputs, strict=True):
+        own = {c.value for c in conditions if c.variable == feature.name and c.op in ("<=", ">")}
+        if cuts := np.array(sorted(map(feature.encode, own))).tolist():
+            near = [*cuts, *np.nextafter(cuts, np.inf), *np.nextafter(cuts, -np.inf), np.inf]
+            feed[feature.name] = given = np.random.default_rng(0).choice(near, len(frame))
+            column[:] = np.floor(given) if feature.type == "date" else given
+    assert_agrees(model, feed, values)
+
+
+def test_spellings_unseen_levels_and_the_users_own_missing_values():
+    model, frame = models.model("regression"), models.awkward()[0].head(8)
+    markers = {models.MONEY: (-999, "none"), models.TOWN: ("unknown",), "day": ("1900-01-01",)}
+    features = [
+        f.model_copy(update={"missing_values": markers.get(f.name)}) for f in model.features
+    ]
+    marked = model.model_dump() | {"features": [feature.model_dump() for feature in features]}
+    model = type(model).model_validate(marked)
+    cells = {
+        models.MONEY: [-999.0, 5.0, None, 30.0] * 2,
+        models.TOWN: ["unknown", "Unknown", "Atlantis", "NA", "", "O'FALLON", "o'fallon", "東京"],
+        "member": ["Yes", "no", "TRUE", "0", "1", "maybe", "n/a", "f"],
+        "shop": ["10", "10.0", "3", "7", "NaN", "42", "?", "None"],
+        "day": pl.Series(["1900-01-01", "2022-01-01"] * 4).str.to_date(),
+    }
+    frame = frame.with_columns(pl.Series(name, own) for name, own in cells.items())
+    values = read_inputs(table_from_frame(frame), model.inputs)[0]
+    assert {feature.name for feature in model.inputs} >= set(cells)
+    assert_agrees(model, feed_of(model, frame), values)
+
+
+@pytest.mark.parametrize("name", ["_0", "_7", "prediction"])
+def test_a_column_may_have_any_name_but_an_outputs(name):
+    frame = models.awkward()[0].rename({"flag": name})
+    file = model_file.dumps(models.model("regression"))
+    model = model_file.loads(
+        file.replace(b'"flag"', f'"{name}"'.encode()).replace(
+            f'"{name}":true'.encode(), b'"flag":true'
+        )
+    )
+    if name == "prediction":
+        with pytest.raises(OptionError, match="cannot be called 'prediction'"):
+            to_onnx(model)
+    else:
+        assert_agrees(model, feed_of(model, frame), models.coded(model, frame))
