@@ -1,9 +1,11 @@
 """The container files and the operations page agree with the settings."""
 
 import json
+import os
 import re
 import subprocess
 import sys
+import tempfile
 import threading
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -31,7 +33,13 @@ def test_the_manual_lists_every_setting_with_its_default():
 
 @pytest.mark.parametrize(
     "name",
-    ["Dockerfile", "docker-compose.yml", "docker-compose.postgres.yml", "docs/operations.md"],
+    [
+        "Dockerfile",
+        "docker-compose.yml",
+        "docker-compose.postgres.yml",
+        "deploy/kubernetes.yaml",
+        "docs/operations.md",
+    ],
 )
 def test_only_real_settings_are_named(name):
     named = set(re.findall(rf"{PREFIX}([A-Z_]+)", (ROOT / name).read_text()))
@@ -60,3 +68,41 @@ def test_the_health_check_follows_the_readiness_probe(status):
         environment = {f"{PREFIX}PORT": str(server.server_port)}
         check = subprocess.run([sys.executable, *arguments], env=environment, check=False)
     assert check.returncode == (status != HTTPStatus.OK)
+
+
+def test_the_manifests_give_valid_settings_and_leave_a_job_its_memory():
+    documents = [*yaml.safe_load_all((ROOT / "deploy/kubernetes.yaml").read_text())]
+    service, server, _, worker = (document["spec"] for document in documents)
+    assert service["selector"] == server["template"]["metadata"]["labels"]
+
+    def read(deployment):
+        [container] = deployment["template"]["spec"]["containers"]
+        given = {one["name"]: one["value"] for one in container["env"] if "value" in one}
+        settings = Settings(**{name.removeprefix(PREFIX).lower(): v for name, v in given.items()})
+        return settings, int(container["resources"]["limits"]["memory"].removesuffix("Gi")) * 2**30
+
+    settings, memory = read(server)
+    assert 4 * settings.in_flight_bytes + settings.cache_bytes < memory
+    assert settings.drain_seconds < server["template"]["spec"]["terminationGracePeriodSeconds"]
+    settings, memory = read(worker)
+    assert settings.job_slots * settings.job_memory_bytes < memory
+
+
+@pytest.mark.parametrize("mode", [0o777, 0o555], ids=["writable", "read-only"])
+def test_the_entrypoint_copies_a_cache_that_it_cannot_write_to(mode):
+    with tempfile.TemporaryDirectory() as name:  # pytest's folders are closed to other users
+        folder, cache = Path(name), Path(name) / "cache" / "numba"
+        cache.mkdir(parents=True)
+        (cache / "kernel").write_text("compiled\n")
+        folder.chmod(0o777)
+        cache.chmod(mode)
+        show = 'cd "$NUMBA_CACHE_DIR" && touch new && cat kernel && pwd'
+        script = (ROOT / "docker-entrypoint.sh").read_text()
+        content, used = subprocess.check_output(
+            ["sh", "-c", script, "entrypoint", "sh", "-c", show],
+            env={"PATH": os.defpath, "NUMBA_CACHE_DIR": str(cache), "TMPDIR": name},
+            user="nobody" if os.geteuid() == 0 else None,  # root may write anywhere
+            cwd=folder,
+            text=True,
+        ).splitlines()
+    assert (content, used == str(cache)) == ("compiled", mode == 0o777)
