@@ -1,5 +1,8 @@
 """The column that says how much each row was exposed to, such as years insured."""
 
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
 import numpy as np
 
 from forest_garrote.arrays import Floats
@@ -54,3 +57,17 @@ def read_exposure(table: Table, feature: Feature | None, warnings: list[str]) ->
         fault = "is no exposure. Give a number from 0 up, or leave the column out for one unit."
         raise table.refuse(feature.name if feature.name in found else found[0], wrong[0], fault)
     return amounts
+
+
+def read_exposure_directly(
+    read: Callable[[Sequence[Feature]], tuple[Floats, list[str]]],
+    make_table: Callable[[], Table],
+    feature: Feature,
+    warnings: list[str],
+) -> Floats | None:
+    """What `read_exposure` gives, through `read_rows` or `read_columns` if nothing is amiss."""
+    with suppress(DataError):
+        values, notes = read([feature])
+        if len(values) and not notes and values.min() >= 0 and values.max() < np.inf:
+            return values[:, 0]
+    return read_exposure(make_table(), feature, warnings)

@@ -25,6 +25,7 @@ from forest_garrote.tables import (
     read_table,
     table_from_rows,
 )
+from forest_garrote.tables.exposure import read_exposure_directly
 from forest_garrote.tables.formats.documents import check_keys
 from forest_garrote_service.api.bodies import header, read_body
 from forest_garrote_service.api.context import Context
@@ -89,6 +90,10 @@ class Upload:
         if exposure is None:
             values, warnings = self.inputs(features)
             return values, None, warnings
+        if self.document is not None and not self.given.has_any(ReadOptions):
+            values, warnings = self.inputs(features)
+            amounts = read_exposure_directly(self.inputs, self.table, exposure, warnings)
+            return values, amounts, warnings
         table = self.table(features)
         values, warnings = read_inputs(table, features)
         return values, read_exposure(table, exposure, warnings), warnings

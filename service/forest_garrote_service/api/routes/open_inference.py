@@ -1,5 +1,6 @@
 """The Open Inference Protocol (KServe V2) over REST."""
 
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -13,8 +14,9 @@ from forest_garrote.errors import DataError
 from forest_garrote.features import Value
 from forest_garrote.model import Model
 from forest_garrote.record import Record, first_problem
-from forest_garrote.tables import parse_json, read_columns, read_exposure, table_from_columns
+from forest_garrote.tables import parse_json, read_columns, table_from_columns
 from forest_garrote.tables.cells.levels import to_text
+from forest_garrote.tables.exposure import read_exposure_directly
 from forest_garrote_service.api import openapi, tensors
 from forest_garrote_service.api.bodies import header, read_body
 from forest_garrote_service.api.context import Context, Shared, context_of
@@ -166,7 +168,8 @@ def _infer(body: bytes, json_length: int, served: Served, context: Context) -> R
     values, warnings = read_columns(columns, model.inputs, limits)
     exposure = None
     if model.exposure:
-        exposure = read_exposure(table_from_columns(columns, limits), model.exposure, warnings)
+        read, table = partial(read_columns, columns), partial(table_from_columns, columns, limits)
+        exposure = read_exposure_directly(read, table, model.exposure, warnings)
     result = run_model(served, values, warnings, context, exposure=exposure)
 
     outputs = {"predictions": result.predictions}
