@@ -35,6 +35,12 @@ def gain(one: Callable[[], object], two: Callable[[], object]) -> float:
     return float(np.median([fastest(one, 1) / fastest(two, 1) for _ in range(300)]))
 
 
+def one_thread(file: bytes) -> onnxruntime.InferenceSession:
+    settings = onnxruntime.SessionOptions()
+    settings.intra_op_num_threads = 1
+    return onnxruntime.InferenceSession(file, settings)
+
+
 def measure(split: Split) -> dict[str, float]:
     """The peers get a ready matrix. Forest Garrote gets the data frame, and checks and codes it."""
     train, test = one_hot(split)
@@ -42,15 +48,17 @@ def measure(split: Split) -> dict[str, float]:
     frame, matrix = split.X_test.iloc[rows], test[rows].astype(np.float32)
     forest = RandomForestRegressor(n_jobs=-1, random_state=0).fit(train, split.y_train)
     forest.set_params(n_jobs=1)
-    settings = onnxruntime.SessionOptions()
-    settings.intra_op_num_threads = 1
-    session = onnxruntime.InferenceSession(
-        to_onnx(forest, matrix[:1]).SerializeToString(), settings
-    )
+    session = one_thread(to_onnx(forest, matrix[:1]).SerializeToString())
     model = ForestGarroteRegressor(n_jobs=-1).fit(split.X_train, split.y_train)
     predictor = Predictor(model.model_)
     values = read_inputs(table_from_frame(frame), model.model_.inputs)[0]
     row = values[:1]
+    exported = one_thread(model.to_onnx())
+    feed = {
+        f.name: np.array(column if f.levels is None else frame[f.name].astype(str).fillna(""))
+        for f, column in zip(model.model_.inputs, values.T, strict=True)
+    }
+    np.testing.assert_allclose(exported.run(None, feed)[0], model.predict(frame), atol=1e-9)
 
     scikit = fastest(lambda: forest.predict(matrix), 3)
     onnx = fastest(lambda: session.run(None, {"X": matrix}), 3)
@@ -58,16 +66,17 @@ def measure(split: Split) -> dict[str, float]:
     one = fastest(lambda: single.predict(frame), 30)
     return {
         "scikit-learn (ns/row)": 1e9 * scikit / N_ROWS,
-        "ONNX Runtime (ns/row)": 1e9 * onnx / N_ROWS,
+        "The forest's ONNX file (ns/row)": 1e9 * onnx / N_ROWS,
         "Ours (ns/row)": 1e9 * one / N_ROWS,
-        "Times the faster": min(scikit, onnx) / one,
+        "Speed-up over the faster peer": min(scikit, onnx) / one,
+        "Our ONNX file (ns/row)": 1e9 * fastest(lambda: exported.run(None, feed), 5) / N_ROWS,
         "Two threads, data frame": gain(
             lambda: single.predict(frame), lambda: double.predict(frame)
         ),
         "Two threads, matrix": gain(
             lambda: predictor.scores(values, 1), lambda: predictor.scores(values, 2)
         ),
-        "One row, ONNX Runtime (µs)": 1e6
+        "One row, the forest's ONNX (µs)": 1e6
         * fastest(lambda: session.run(None, {"X": matrix[:1]}), 5, 999),
         "One row, ours (µs)": 1e6 * fastest(lambda: predictor.scores(row), 5, 999),
     }

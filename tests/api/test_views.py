@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from onnxruntime import InferenceSession
 
 from tests.api.samples import FEATURES, ROWS, import_model, predict, problem
 
@@ -57,6 +58,14 @@ def test_a_model_file_goes_out_and_in(client, multiclass):
         assert predict(client, key) == predict(client, multiclass)
     broken = json.loads(file) | {"intercept": 1}
     problem(client.post("/models/import", json=broken), 422, "intercept")
+
+
+def test_onnx_predicts_the_same(client, multiclass):
+    session = InferenceSession(client.get(f"/models/{multiclass}/export?format=onnx").content)
+    feed = {own.name: [row[own.name] for row in ROWS] for own in session.get_inputs()}
+    labels, chances = session.run(["prediction", "probabilities"], feed)
+    assert labels.tolist() == predict(client, multiclass)["predictions"]
+    np.testing.assert_allclose(chances, predict(client, multiclass)["probabilities"])
 
 
 def test_sql_predicts_the_same(client, regressor):

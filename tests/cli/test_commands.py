@@ -171,6 +171,11 @@ def test_exported_sql_predicts_the_same(run):
     assert_allclose(predictions, forest_garrote.load("model.json").predict(DATA))
 
 
+def test_the_suffix_onnx_chooses_that_format(run):
+    run("export", "model.json", "-o", "model.onnx")
+    assert Path("model.onnx").read_bytes() == forest_garrote.load("model.json").to_onnx()
+
+
 def test_figures_and_report(run):
     assert "effect --variable area  #" in run("plot", "model.json", "--list").out
     run("plot", "model.json", "effect", "--variable", "area")

@@ -7,12 +7,15 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
-from forest_garrote import model_file
+from forest_garrote import ForestGarroteRegressor, model_file
 from forest_garrote.errors import OptionError
 from forest_garrote.export import to_onnx
+from forest_garrote.export.onnx.inputs import check_supported
+from forest_garrote.features import TargetColumn
 from forest_garrote.predictor import Predictor, plan, replies
 from forest_garrote.tables import read_inputs, table_from_frame
 from tests.reading import models
+from tests.samples import policies
 
 
 def run(model, feed):
@@ -103,3 +106,21 @@ def test_a_column_may_have_any_name_but_an_outputs(name):
             to_onnx(model)
     else:
         assert_agrees(model, feed_of(model, frame), models.coded(model, frame))
+
+
+@pytest.mark.parametrize("is_exposed", [False, True])
+def test_a_log_link_with_and_without_an_exposure(is_exposed):
+    table = policies(300)
+    X, given = table[["age", "urban"]], {"exposure": table["years"]} if is_exposed else {}
+    estimator = ForestGarroteRegressor(loss="poisson", budget=1, n_trees=5, n_folds=0)
+    model = estimator.fit(X, table["poisson"], **given).model_
+    feed = feed_of(model, X) | {"years": table["years"].to_numpy().copy()}
+    expected = estimator.predict(X, **given)
+    if is_exposed:
+        feed["years"][:4], expected[:4] = [0, -1, np.nan, np.inf], [0, np.nan, np.nan, np.nan]
+    assert_allclose(run(model, feed)["prediction"], expected, rtol=1e-12)
+
+
+def test_a_way_of_reading_that_the_graph_does_not_know_is_refused():
+    with pytest.raises(OptionError, match="weighed_by"):
+        check_supported(TargetColumn(name="price", type="number", weighed_by="weight"))

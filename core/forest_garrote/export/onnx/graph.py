@@ -40,7 +40,7 @@ class Graph:
         """The name of the result. An operand is such a name, or a constant."""
         names = [each if isinstance(each, str) else self.constant(each) for each in operands]
         self._nodes.append(helper.make_node(operator, names, [next(self._names)], **attributes))
-        return self._nodes[-1].output[0]
+        return str(self._nodes[-1].output[0])
 
     def cast(self, value: str, dtype: DTypeLike) -> str:
         return self.apply("Cast", value, to=helper.np_dtype_to_tensor_dtype(np.dtype(dtype)))

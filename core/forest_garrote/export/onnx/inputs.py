@@ -1,10 +1,11 @@
 """The part of an ONNX graph that turns a column into the bins of the predictor's plan."""
 
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
 from forest_garrote.arrays import Floats
+from forest_garrote.errors import OptionError
 from forest_garrote.export.onnx.graph import ML, Graph
 from forest_garrote.features import Feature
 from forest_garrote.tables import read_inputs, table_from_columns
@@ -19,6 +20,26 @@ _MEANINGS = {
     "datetime": "Seconds since 1970-01-01 in UTC, or NaN if it is missing.",
 }
 _TRUTHS = ("true", "false", "yes", "no", "t", "f", "y", "n", "1", "0", "1.0", "0.0")
+_REPRESENTED = {"name", "type", "levels", "rare_levels", "words", "missing_as", "missing_values"}
+_OF_FILES = {
+    "decimal",
+    "thousands",
+    "unit",
+    "converts",
+    "bounds",
+    "flag",
+    "date_order",
+    "row_width",
+}
+
+
+def check_supported(feature: Feature) -> None:
+    """A way of reading a column that the graph does not know must not be dropped in silence."""
+    if unknown := feature.model_dump(exclude_none=True).keys() - _REPRESENTED - _OF_FILES:
+        raise OptionError(
+            f"ONNX cannot represent how the model reads {feature.name!r} ({min(unknown)}). "
+            "Export it as SQL or as a model file."
+        )
 
 
 def declare(graph: Graph, feature: Feature) -> str:
@@ -27,15 +48,19 @@ def declare(graph: Graph, feature: Feature) -> str:
     return graph.input(feature.name, np.float64, _MEANINGS[feature.type])
 
 
-def bins_of(graph: Graph, column: str, feature: Feature, cuts: Floats) -> str:
+def bins_of(graph: Graph, feature: Feature, cuts: Floats) -> str:
     """Bin `b` holds the values above exactly `b` cuts. One more bin holds the missing."""
     if feature.levels is not None:
-        return _bin_levels(graph, column, feature, cuts)
-    is_missing = [graph.apply("IsNaN", column)]
-    is_missing += [graph.apply("Equal", column, marker) for marker in _markers(feature)]
-    values = graph.apply("Floor", column) if feature.type == "date" else column
-    either = reduce(lambda one, other: graph.apply("Or", one, other), is_missing)
-    return graph.apply("Where", either, len(cuts) + 1, _search(graph, values, cuts))
+        return _bin_levels(graph, feature, cuts)
+    values = graph.apply("Floor", feature.name) if feature.type == "date" else feature.name
+    found = _search(graph, values, cuts)
+    return graph.apply("Where", is_missing(graph, feature), len(cuts) + 1, found)
+
+
+def is_missing(graph: Graph, feature: Feature) -> str:
+    """Of a column of doubles."""
+    tests = [graph.apply("Equal", feature.name, marker) for marker in _markers(feature)]
+    return reduce(partial(graph.apply, "Or"), tests, graph.apply("IsNaN", feature.name))
 
 
 def _search(graph: Graph, values: str, cuts: Floats) -> str:
@@ -60,7 +85,7 @@ def _markers(feature: Feature) -> list[float]:
     return [moment / unit for moment in moments if moment is not None]
 
 
-def _bin_levels(graph: Graph, column: str, feature: Feature, cuts: Floats) -> str:
+def _bin_levels(graph: Graph, feature: Feature, cuts: Floats) -> str:
     """The reader itself says what each spelling means, so the graph cannot differ on them."""
     texts = _spellings(feature)
     unseen = "#" * (max(map(len, texts)) + 9)
@@ -68,7 +93,7 @@ def _bin_levels(graph: Graph, column: str, feature: Feature, cuts: Floats) -> st
     *bins, other = np.where(np.isnan(codes), len(cuts) + 1, np.searchsorted(cuts, codes)).tolist()
     known = {text: own for text, own in zip(texts, bins, strict=True) if own != other or not text}
     lookup = {"keys_strings": [*known], "values_int64s": [*known.values()], "default_int64": other}
-    return graph.apply("LabelEncoder", column, domain=ML, **lookup)
+    return graph.apply("LabelEncoder", feature.name, domain=ML, **lookup)
 
 
 def _spellings(feature: Feature) -> list[str]:

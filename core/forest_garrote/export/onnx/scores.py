@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from forest_garrote.errors import OptionError
 from forest_garrote.export.onnx.graph import Graph
-from forest_garrote.export.onnx.inputs import bins_of, declare
-from forest_garrote.features import Value
-from forest_garrote.model import Model
+from forest_garrote.export.onnx.inputs import bins_of, check_supported, declare, is_missing
+from forest_garrote.features import Feature, Value
+from forest_garrote.model import LARGEST_LOG, Model
 from forest_garrote.predictor.plan import Plan, make_plan
 from forest_garrote.reading.words import spell
 
@@ -20,35 +20,38 @@ _COLUMNS = np.array([1])
 
 
 def write(model: Model) -> bytes:
-    features = model.inputs or model.features[:1]  # without any, nothing would count the rows
-    outputs = ["prediction", "probabilities"] if model.classes else ["prediction"]
+    used = {feature.name: feature for feature in (*model.inputs, model.exposure) if feature}
+    features = [*used.values()] or model.features[:1]  # without any, nothing would count the rows
     for feature in features:
-        if feature.name in ("", *outputs):
+        check_supported(feature)
+        if feature.name in ("", "prediction") or (
+            model.classes and feature.name == "probabilities"
+        ):
             raise OptionError(
                 f"An ONNX input cannot be called {feature.name!r}. Rename that column, and train "
                 "again."
             )
-    graph = Graph(reserved={feature.name for feature in features})
+    graph = Graph(reserved=[feature.name for feature in features])
     columns = [declare(graph, feature) for feature in features]
-    scores = _scores(graph, model, columns)
+    scores = _scores(graph, model, graph.apply("Shape", columns[0]))
     metadata = {"target": model.target}
-    if model.classes is None:
-        graph.output("prediction", scores[0], np.float64)
-    else:
+    if model.classes is not None:
         _classify(graph, scores, model.classes)
         metadata["classes"] = orjson.dumps(model.classes).decode()
+    elif model.has_log_link:
+        graph.output("prediction", _totals(graph, scores[0], model.exposure), np.float64)
+    else:
+        graph.output("prediction", scores[0], np.float64)
     return graph.to_bytes(metadata)
 
 
-def _scores(graph: Graph, model: Model, columns: list[str]) -> list[str]:
+def _scores(graph: Graph, model: Model, shape: str) -> list[str]:
     plan = make_plan(model, [model.output_of(pattern.label) for pattern in model.patterns])
     bins = [
-        bins_of(graph, column, feature, plan.cuts[start : start + n_cuts])
-        for column, feature, (start, _, n_cuts, *_) in zip(
-            columns, model.inputs, plan.axes, strict=False
-        )
+        bins_of(graph, feature, plan.cuts[start : start + n_cuts])
+        for feature, (start, _, n_cuts, *_) in zip(model.inputs, plan.axes, strict=True)
     ]
-    shape, sums = graph.apply("Shape", columns[0]), graph.constant(plan.sums)
+    sums = graph.constant(plan.sums)
     scores = [graph.apply("Expand", base, shape) for base in np.atleast_1d(model.intercept)]
     for output, is_word, first, end, offset in plan.steps.tolist():
         entries = [(_entries(plan, axis, at), bins[axis]) for axis, at in plan.keys[first:end]]
@@ -77,6 +80,19 @@ def _word(graph: Graph, entries: list[tuple[NDArray[Any], str]], sums: str, offs
     bits = graph.cast(graph.apply("BitwiseAnd", shifted, np.array(255, np.uint64)), np.int64)
     by_byte = graph.apply("Gather", sums, graph.apply("Add", bits, offset + 256 * _BYTES))
     return graph.apply("ReduceSum", by_byte, _COLUMNS, keepdims=0)
+
+
+def _totals(graph: Graph, score: str, exposure: Feature | None) -> str:
+    """A graph cannot refuse a row, so one without a valid exposure gets NaN."""
+    rates = graph.apply("Exp", graph.apply("Clip", score, -LARGEST_LOG, LARGEST_LOG))
+    if exposure is None:
+        return rates
+    totals = graph.apply("Mul", rates, exposure.name)
+    is_wrong = graph.apply(
+        "Or", is_missing(graph, exposure), graph.apply("Less", exposure.name, 0.0)
+    )
+    is_wrong = graph.apply("Or", is_wrong, graph.apply("Equal", totals, np.inf))
+    return graph.apply("Where", is_wrong, np.nan, totals)
 
 
 def _classify(graph: Graph, scores: list[str], classes: tuple[Value, ...]) -> None:
