@@ -92,3 +92,14 @@ def policies(n_rows, seed=0):
     columns = {"age": age, "urban": urban, "noise": rng.normal(size=n_rows), "years": years}
     targets = {"poisson": counts, "tweedie": counts * sizes, "gamma": expected * sizes}
     return pl.DataFrame(columns | targets | {"expected": expected})
+
+
+GRADES = ["poor", "fair", "good", "fine", "superb"]
+
+
+def graded(n_rows=400):
+    """An ordered category with gaps, which also acts together with a number."""
+    rng = np.random.default_rng(0)
+    codes, x = rng.integers(-1, len(GRADES), n_rows), rng.random(n_rows)
+    X = pd.DataFrame({"grade": pd.Categorical.from_codes(codes, GRADES, ordered=True), "x": x})
+    return X, codes + 3 * (codes > 2) * (x > 0.5) + x + rng.normal(0, 0.2, n_rows)

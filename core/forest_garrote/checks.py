@@ -13,12 +13,7 @@ from forest_garrote.training_data import FEWEST_EARLIER_ROWS, Dataset
 
 
 def check_options(dataset: Dataset, options: Options) -> None:
-    features = {feature.name: feature for feature in dataset.features}
-    for name in options.monotone or ():
-        if name not in features:
-            raise OptionError(f"Option 'monotone' names {name!r}, which is not a column in use.")
-        if features[name].type == "category":
-            raise OptionError(f"Option 'monotone' names {name!r}, whose levels have no order.")
+    _check_columns(dataset, options)
     if options.n_folds == 1:
         raise OptionError("Option 'n_folds' must be 2 or more, or 0 to skip the folds; got 1.")
     if options.n_folds == 0 and (options.is_cross_validated or options.ensemble == "auto"):
@@ -30,6 +25,19 @@ def check_options(dataset: Dataset, options: Options) -> None:
     weigh_classes(dataset, options)
     put_event_last(dataset, options)
     _check_keys(*dataset.keys)
+
+
+def _check_columns(dataset: Dataset, options: Options) -> None:
+    features = {feature.name: feature for feature in dataset.features}
+    for option in ("monotone", "no_interactions"):
+        for name in (name for name in options[option] or () if name not in features):
+            raise OptionError(f"Option {option!r} names {name!r}, which is not a column in use.")
+    for name in options.monotone or ():
+        if features[name].type == "category" and not features[name].ranked:
+            raise OptionError(
+                f"Option 'monotone' names {name!r}, whose levels have no order. Give them one with "
+                "the option 'ordered'."
+            )
 
 
 def _check_loss(dataset: Dataset, options: Options) -> None:

@@ -39,7 +39,9 @@ class Feature(Record):
     name: str
     type: Literal["number", "date", "datetime", "category", "boolean"]
     levels: tuple[Value, ...] | None = omitted_if_none()
-    """The levels that rules may name, in sorted order."""
+    """The levels that rules may name: in sorted order, or lowest first if they are `ranked`."""
+    ranked: Literal[True] | None = omitted_if_none()
+    """Set for an ordered category. Its patterns rise or fall along its levels."""
     words: tuple[str, str] | None = omitted_if_none()
     """How training spelled false and true, such as No and Yes. Sentences use these."""
     missing_as: Value | None = omitted_if_none()
@@ -67,11 +69,16 @@ class Feature(Record):
 
     @property
     def is_ordered(self) -> bool:
+        """Whether rules compare it with thresholds. Those of any category test its levels."""
         return self.levels is None
 
     @property
+    def has_order(self) -> bool:
+        return self.levels is None or bool(self.ranked)
+
+    @property
     def is_wide(self) -> bool:
-        return len(self.levels or ()) > FEW_LEVELS
+        return not self.ranked and len(self.levels or ()) > FEW_LEVELS
 
     @cached_property
     def codes(self) -> dict[Value, float]:

@@ -1,6 +1,7 @@
 """The model as versioned JSON. Loading checks everything and runs nothing."""
 
 import math
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from itertools import combinations, pairwise
@@ -138,6 +139,7 @@ def _check_feature(feature: Feature) -> None:
     _require(
         has_levels != feature.is_ordered, f"the levels of {feature.name!r} do not suit its type"
     )
+    _require(feature.type == "category" or not feature.ranked, f"{feature.name!r} is no category")
     _require(_are_distinct(feature.levels or ()), f"{feature.name!r} lists a level twice")
     is_filled = (
         _suits(feature, feature.missing_as) if feature.is_ordered else feature.missing_as is None
@@ -156,16 +158,42 @@ def _check_pattern(pattern: Pattern, features: dict[str, Feature]) -> None:
             feature = features.get(condition.variable)
             if feature is None or not _tests(condition, variable, feature):
                 _require(False, f"a condition of {name} does not suit {variable.name!r}")
+            if _is_ranked(variable, features):
+                continue
             rises = (condition.op in (">", "==", "is_missing")) == (rule.weight > 0)
             if rule.weight and rises != (variable.direction == "increasing"):
                 _require(
                     False, f"a rule of {name} is not {variable.direction} in {variable.name!r}"
                 )
+    for place, variable in enumerate(pattern.variables):
+        if _is_ranked(variable, features):
+            is_sound = _follows_levels(pattern, place, features[variable.name])
+            _require(is_sound, f"{name} is not {variable.direction} in {variable.name!r}")
+
+
+def _is_ranked(variable: PatternVariable, features: dict[str, Feature]) -> bool:
+    return bool(features[variable.name].ranked) and not variable.missing
+
+
+def _follows_levels(pattern: Pattern, place: int, feature: Feature) -> bool:
+    """Whether rules that differ only in their level have weights that go the pattern's way."""
+    runs: dict[Hashable, list[float]] = defaultdict(lambda: [0.0] * len(feature.levels or ()))
+    for rule in pattern.rules:
+        if (level := rule.conditions[place].value) is not None:
+            others = rule.conditions[:place] + rule.conditions[place + 1 :]
+            runs[others][int(feature.encode(level))] += rule.weight
+    sign = 1 if pattern.variables[place].direction == "increasing" else -1
+    rounding = 1e-9 * max(abs(rule.weight) for rule in pattern.rules)
+    return all(sign * (b - a) >= -rounding for run in runs.values() for a, b in pairwise(run))
 
 
 def _tests(condition: Condition, variable: PatternVariable, feature: Feature) -> bool:
     if condition.variable != variable.name:
         return False
+    if feature.ranked and not variable.missing:
+        is_gap = condition.op == "is_missing" and condition.value is None
+        is_level = condition.op == "==" and _suits(feature, condition.value)
+        return variable.level is None and variable.levels is None and (is_gap or is_level)
     if variable.levels is not None:
         is_alone = variable.level is variable.missing is None and not feature.is_ordered
         is_listed = condition.value in variable.levels and _suits(feature, condition.value)

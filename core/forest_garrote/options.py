@@ -35,6 +35,10 @@ class Options(OptionRecord):
     """the variables tried per split: a count, a share up to 1.0, sqrt, log2, oob or none"""
     monotone: dict[str, Direction] | None = None
     """a map from column to increasing or decreasing"""
+    no_interactions: tuple[str, ...] | None = None
+    """a list of columns that only act alone"""
+    ordered: dict[str, Annotated[tuple[Value, ...], Field(min_length=2)]] | None = None
+    """a map from column to a list of its two or more levels, lowest first"""
     categorical: tuple[str, ...] | None = None
     """a list of numeric columns to read as categories"""
     class_weight: Literal["balanced"] | dict[str, Weight] | None = None

@@ -26,24 +26,36 @@ def read_list(texts: Iterable[str], names: Collection[str] = ()) -> list[Any]:
 def read_map(option: str, texts: Iterable[str]) -> dict[str, Any]:
     """Read `a:x,b:y`, `a=x,b=y` or a JSON object from each text.
 
-    Values are words or numbers, so a key may hold commas, and colons unless a comma follows.
+    The values of `ordered` are lists, so there each text is for one column, as in `a:x,y,z`.
     """
+    read_pairs = _key_and_list if option == "ordered" else _keys_and_words
     pairs: list[tuple[str, Any]] = []
     for text in texts:
-        if isinstance(mapping := _as_json(text), dict):
-            pairs += mapping.items()
-            continue
-        *parts, rest = re.split(r"[:=] ?([\w.+-]+) ?(?:,|$)", text)
-        if rest.strip():
-            raise OptionError(
-                f"Option {option!r} must be pairs such as 'a:x,b:y', or JSON; got {text!r}."
-            )
-        pairs += zip(map(str.strip, parts[::2]), parts[1::2], strict=True)
+        pairs += (
+            own.items() if isinstance(own := _as_json(text), dict) else read_pairs(option, text)
+        )
     result = dict(pairs)
     for key, value in pairs:
         if result[key] != value:
             raise OptionError(f"Option {option!r} gives {key!r} two values.")
     return result
+
+
+def _keys_and_words(option: str, text: str) -> Iterable[tuple[str, Any]]:
+    """Values are words or numbers, so a key may hold commas, and colons unless a comma follows."""
+    *parts, rest = re.split(r"[:=] ?([\w.+-]+) ?(?:,|$)", text)
+    if rest.strip():
+        raise OptionError(
+            f"Option {option!r} must be pairs such as 'a:x,b:y', or JSON; got {text!r}."
+        )
+    return zip(map(str.strip, parts[::2]), parts[1::2], strict=True)
+
+
+def _key_and_list(option: str, text: str) -> Iterable[tuple[str, Any]]:
+    key, *rest = re.split("[:=]", text, maxsplit=1)
+    if not rest:
+        raise OptionError(f"Option {option!r} must be such as 'a:x,y,z', or JSON; got {text!r}.")
+    return [(key.strip(), read_list(rest))]
 
 
 def _as_json(text: str) -> Any:

@@ -262,3 +262,21 @@ def test_head_is_get_without_the_body(client, regressor, path):
     head, get = client.head(path), client.get(path)
     assert (head.status_code, head.content) == (get.status_code, b"")
     assert head.headers["content-length"] == str(len(get.content))
+
+
+def test_an_order_and_columns_that_act_alone_come_as_text(client):
+    table = HOUSES.with_columns(rooms=pl.col("area") // 80 + 1)
+    orders = ["town:Ely, Łódź, Bath", "rooms=3,2,1"]
+    model = train(
+        client,
+        table,
+        target="price",
+        ordered=orders,
+        no_interactions="age,town",
+        monotone="town:increasing",
+    )
+    levels = {f["name"]: f["levels"] for f in model["features"] if f.get("ranked")}
+    assert levels == {"town": ["Ely", "Łódź", "Bath"], "rooms": [3, 2, 1]}
+    assert model["options"]["no_interactions"] == ["age", "town"]
+    problem(submit(client, ordered="town:Ely,Bath"), 422, "'Łódź' is not among its levels")
+    problem(submit(client, ordered="town"), 422, "'a:x,y,z'")

@@ -3,6 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
+from tests.api.samples import HOUSES
 from tests.samples import policies
 from tests.web.samples import choose, number, start_training
 
@@ -26,3 +27,16 @@ def test_counts_are_trained_with_an_exposure_and_read_as_factors(page, client):
     expect(prediction).not_to_have_text(before)
     rate = number(page.locator("tr.total td").last.text_content())
     assert number(prediction.text_content()) == pytest.approx(100 * rate, rel=0.01)
+
+
+def test_a_category_gets_an_order_and_a_column_is_kept_alone(page, client):
+    page.goto("/")
+    choose(page, HOUSES)
+    expect(page.get_by_label("Direction for town")).to_be_hidden()
+    page.get_by_role("row").filter(has_text="town").get_by_text("Order its levels").click()
+    page.get_by_label("Levels of town").fill("Ely\nŁódź\nBath\n")
+    page.get_by_label("Direction for town").select_option("increasing")
+    page.get_by_label("Keep alone: age").check()
+    options = start_training(page, client)["options"]
+    assert options["ordered"] == {"town": ["Ely", "Łódź", "Bath"]}
+    assert (options["monotone"], options["no_interactions"]) == ({"town": "increasing"}, ["age"])

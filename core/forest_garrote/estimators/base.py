@@ -22,11 +22,12 @@ from sklearn.utils.validation import (
 
 from forest_garrote import model_file
 from forest_garrote.arrays import Bools, Floats, Ints
-from forest_garrote.errors import DataError, GarroteWarning
+from forest_garrote.errors import DataError, GarroteWarning, OptionError
 from forest_garrote.estimators.explanations import Explanation
 from forest_garrote.estimators.inputs import (
     as_frame_or_matrix,
     as_frozen_saw_it,
+    as_orders,
     exposure_to_fit,
     for_features,
     name_columns,
@@ -40,6 +41,7 @@ from forest_garrote.options import Options
 from forest_garrote.predictor import Predictor
 from forest_garrote.tables import Table, read_inputs, table_from_columns, table_from_frame
 from forest_garrote.tables.names import find_columns
+from forest_garrote.tables.orders import with_orders
 from forest_garrote.tables.row_keys import read_row_keys
 from forest_garrote.training.fit import fit
 from forest_garrote.training_data import Dataset, RowKeys
@@ -59,6 +61,8 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         max_depth: int | None = None,
         max_features: float | str | None = None,
         monotone: dict[Any, str] | None = None,
+        no_interactions: Any = None,
+        ordered: dict[Any, Any] | None = None,
         categorical: Any = None,
         n_folds: int | None = None,
         random_state: Any = 0,
@@ -73,6 +77,8 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         self.max_depth = max_depth
         self.max_features = max_features
         self.monotone = monotone
+        self.no_interactions = no_interactions
+        self.ordered = ordered
         self.categorical = categorical
         self.n_folds = n_folds
         self.random_state = random_state
@@ -156,8 +162,11 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         check_consistent_length(X, y, weights, groups, time, exposure)
         table = table_to_fit(X, self.missing_values, self.ensemble)
         options = Options.parse(self._options(table))
+        table = with_orders(table, options.ordered, options.categorical)
         dataset = self._prepare(table, y, weights, target, options)
         if isinstance(self.ensemble, FrozenEstimator):
+            if options.ordered:
+                raise OptionError("Option 'ordered' does not reach a frozen model's trees.")
             dataset = as_frozen_saw_it(dataset, self.ensemble, X, table.names, weights > 0)
         dataset = replace(dataset, keys=_read_keys(groups, time, weights > 0))
         if exposure is not None:
@@ -176,8 +185,9 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         del options["n_jobs"], options["missing_values"]
         if not isinstance(self.ensemble, str):
             del options["ensemble"]
-        for name in ("monotone", "categorical"):
+        for name in ("monotone", "no_interactions", "ordered", "categorical"):
             options[name] = name_columns(options[name], table.names)
+        options["ordered"] = as_orders(options["ordered"])
         if self.random_state is None or isinstance(self.random_state, np.random.RandomState):
             options["random_state"] = check_random_state(self.random_state).randint(2**31 - 1)
         return options

@@ -60,6 +60,11 @@ class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignor
         Maps a column's name or place to "increasing" or "decreasing". The probability of the
         `positive` class, or else the last of `classes_`, then never moves the other way with that
         column.
+    no_interactions : list of str or int, or None, default=None
+        Columns that only act alone, by name or place. No pattern joins one to another column.
+    ordered : dict or None, default=None
+        Maps a column's name or place to its levels, lowest first. Such a column acts as one, and
+        takes `monotone`. The ordered categoricals of a pandas frame need no mention here.
     categorical : list of str or int, or None, default=None
         Numeric columns to read as categories, by name or place. Text needs no mention here.
     class_weight : dict, "balanced" or None, default=None
@@ -139,6 +144,8 @@ class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignor
         max_depth: int | None = None,
         max_features: float | str | None = None,
         monotone: dict[Any, str] | None = None,
+        no_interactions: Any = None,
+        ordered: dict[Any, Any] | None = None,
         categorical: Any = None,
         class_weight: dict[Any, float] | str | None = None,
         positive: Any = None,

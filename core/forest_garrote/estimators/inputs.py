@@ -125,6 +125,16 @@ def name_columns(columns: Any, names: Sequence[str]) -> Any:
     return [name(column) for column in ([columns] if np.isscalar(columns) else columns)]
 
 
+def as_orders(orders: Any) -> Any:
+    """Levels may come in an array or an index, and be of any type that a cell can."""
+    if not isinstance(orders, dict):
+        return orders
+    return {
+        name: [*map(to_cell, levels)] if np.ndim(levels) == 1 else repr(levels)
+        for name, levels in orders.items()
+    }
+
+
 def for_features(ensemble: Any, names: Sequence[str], dataset: Dataset) -> Any:
     """An unfitted ensemble whose settings by column skip those that training leaves out."""
     if isinstance(ensemble, FrozenEstimator) or not is_readable(ensemble):

@@ -59,6 +59,11 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
     monotone : dict or None, default=None
         Maps a column's name or place to "increasing" or "decreasing". The prediction then never
         moves the other way with that column.
+    no_interactions : list of str or int, or None, default=None
+        Columns that only act alone, by name or place. No pattern joins one to another column.
+    ordered : dict or None, default=None
+        Maps a column's name or place to its levels, lowest first. Such a column acts as one, and
+        takes `monotone`. The ordered categoricals of a pandas frame need no mention here.
     categorical : list of str or int, or None, default=None
         Numeric columns to read as categories, by name or place. Text needs no mention here.
     loss : {"squared", "poisson", "gamma", "tweedie"}, default="squared"
@@ -139,6 +144,8 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         max_depth: int | None = None,
         max_features: float | str | None = None,
         monotone: dict[Any, str] | None = None,
+        no_interactions: Any = None,
+        ordered: dict[Any, Any] | None = None,
         categorical: Any = None,
         loss: str = "squared",
         tweedie_power: float = 1.5,
@@ -297,6 +304,11 @@ class RuleEnsembleRegressor(ForestGarroteRegressor):
     monotone : dict or None, default=None
         Maps a column's name or place to "increasing" or "decreasing". The prediction then never
         moves the other way with that column.
+    no_interactions : list of str or int, or None, default=None
+        Columns that only act alone, by name or place. No pattern joins one to another column.
+    ordered : dict or None, default=None
+        Maps a column's name or place to its levels, lowest first. Such a column acts as one, and
+        takes `monotone`. The ordered categoricals of a pandas frame need no mention here.
     categorical : list of str or int, or None, default=None
         Numeric columns to read as categories, by name or place. Text needs no mention here.
     loss : {"squared", "poisson", "gamma", "tweedie"}, default="squared"

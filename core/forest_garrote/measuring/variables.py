@@ -19,7 +19,8 @@ def summarise_variables(
     for pattern in patterns:
         for variable in pattern.variables:
             importance[variable.name] += pattern.importance / pattern.degree
-            if not variable.missing and by_name[variable.name].type != "category":
+            feature = by_name[variable.name]
+            if not variable.missing and (feature.type != "category" or feature.ranked):
                 is_against = (pattern.label not in (None, last_class)) != (variable.level is False)
                 rises[variable.name].add((variable.direction == "increasing") != is_against)
     return tuple(

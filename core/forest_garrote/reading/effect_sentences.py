@@ -37,7 +37,7 @@ class _Column:
 
     @property
     def is_line(self) -> bool:
-        return self.feature.is_ordered and len(self.points) > 2
+        return self.feature.has_order and len(self.points) > 2
 
     def at(self, place: int | np.intp, digits: int = 3) -> str:
         """On a line, to so many digits of its length."""

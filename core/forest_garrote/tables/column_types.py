@@ -19,6 +19,7 @@ from forest_garrote.tables.cells.ordered import Read, read_ordered
 from forest_garrote.tables.cells.spellings import quote_some
 from forest_garrote.tables.columns import Column, to_coded
 from forest_garrote.tables.options import Limits
+from forest_garrote.tables.orders import read_ranked
 from forest_garrote.tables.table import Table
 
 _FEW = 10
@@ -52,7 +53,7 @@ def read_features(
 ) -> tuple[tuple[Feature, ...], Floats]:
     """`by_name` lets a column's name mark it as an identifier."""
     conventions = Conventions(table, table.names)
-    asked = {*categorical, *table.categorical}
+    asked = {*categorical, *table.categorical, *table.orders}
     markers = as_markers(table.options.missing_values or ())
     features: list[Feature] = []
     values = np.empty((len(names), table.n_rows))
@@ -90,6 +91,8 @@ def _read(
     conventions: Conventions, name: str, asked: bool, limits: Limits, notes: list[str]
 ) -> Read | str:
     """A column as its type, or why it is of no use."""
+    if name in conventions.table.orders:
+        return read_ranked(conventions.table, name, limits)
     column = conventions.table.columns[name]
     ordered = None if asked else read_ordered(conventions, name, notes)
     if ordered and not _are_blurred(column, ordered[1]):

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from forest_garrote.errors import DataError
+from forest_garrote.features import Value
 from forest_garrote.reading.words import count_of
 from forest_garrote.tables.cells.spellings import quote
 from forest_garrote.tables.columns import (
@@ -90,7 +91,11 @@ def table_from_frame(X: Any, wanted: Sequence[str] = ()) -> Table:
         declared = [
             n for n, s in zip(names, series, strict=True) if is_pandas(s.dtype, "CategoricalDtype")
         ]
-        return _assemble(names, [_from_pandas(s) for s in series], len(X), declared)
+        table = _assemble(names, [_from_pandas(s) for s in series], len(X), declared)
+        if wanted or not declared:  # a model has its orders already
+            return table
+        orders = {n: _order_of(s) for n, s in zip(names, series, strict=True) if n in declared}
+        return replace(table, orders={name: order for name, order in orders.items() if order})
     if isinstance(X, pl.LazyFrame):
         return table_from_frame(X.collect(), wanted)
     if hasattr(X, "__arrow_c_stream__") and len(getattr(X, "shape", "ab")) == 2:
@@ -141,6 +146,13 @@ def _has_all(names: Sequence[Any], wanted: Sequence[str]) -> bool:
     """Repeated names take the long way, which refuses them."""
     known = set(names)
     return bool(wanted) and len(known) == len(names) and known.issuperset(wanted)
+
+
+def _order_of(series: Any) -> list[Value]:
+    """A categorical's levels, if it is ordered. False and true have their order anyway."""
+    if not series.dtype.ordered or series.dtype.categories.dtype == bool:
+        return []
+    return [cell for cell in map(to_cell, series.dtype.categories.tolist()) if cell is not None]
 
 
 def _from_pandas(series: Any) -> Column:

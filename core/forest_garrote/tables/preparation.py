@@ -1,6 +1,6 @@
 """From a raw table to a `Dataset`, with every refusal that needs no fit."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from forest_garrote.arrays import Bools, Floats
 from forest_garrote.errors import DataError, OptionError
-from forest_garrote.features import Task
+from forest_garrote.features import Task, Value
 from forest_garrote.options import LossName
 from forest_garrote.reading.words import count_of
 from forest_garrote.tables.cells.conventions import Conventions
@@ -18,6 +18,7 @@ from forest_garrote.tables.column_types import read_features, without_markers
 from forest_garrote.tables.exposure import settle_exposure
 from forest_garrote.tables.names import find_columns
 from forest_garrote.tables.options import NO_LIMITS, Limits
+from forest_garrote.tables.orders import with_orders
 from forest_garrote.tables.row_keys import read_row_keys
 from forest_garrote.tables.table import Table
 from forest_garrote.tables.targets import (
@@ -46,6 +47,7 @@ def prepare(
     loss: LossName = "squared",
     ignore: Sequence[str] | None = (),
     categorical: Sequence[str] | None = (),
+    ordered: Mapping[str, Sequence[Value]] | None = None,
     limits: Limits = NO_LIMITS,
 ) -> Dataset:
     """Settle the task and each column's type. `target` to `exposure` name columns."""
@@ -65,12 +67,14 @@ def prepare(
         for option, name in (("groups", groups), ("time", time), ("exposure", exposure))
     )
     asked = find(categorical, "named by the option 'categorical'")
+    table = with_orders(table, ordered, asked)
     named: dict[str, Collection[str | None]] = {
         "ignore": ignored,
         "weight": weighing,
         "groups": [groups],
         "time": [time],
         "exposure": [exposure],
+        "ordered": ordered or (),
     }
     for option in (option for option, names in named.items() if target in names):
         raise OptionError(f"Option {option!r} names {quote(target)}, which is the target.")

@@ -7,6 +7,7 @@ from typing import Self
 
 from forest_garrote.arrays import Ints
 from forest_garrote.errors import DataError
+from forest_garrote.features import Value
 from forest_garrote.tables.cells.spellings import quote
 from forest_garrote.tables.columns import Column, cell_at, take
 from forest_garrote.tables.options import NO_OPTIONS, ReadOptions
@@ -21,6 +22,8 @@ class Table:
     """Set for delimited text, where a cell has no type of its own. Empty if it has one column."""
     categorical: tuple[str, ...] = ()
     """The columns that a data frame declared as categories."""
+    orders: dict[str, Sequence[Value]] = field(default_factory=dict)
+    """The levels of each ordered category, lowest first."""
     repeated: dict[str, int] = field(default_factory=dict)
     """How often each name was used, if more than once. Such a column can only be ignored."""
     is_workbook: bool = False

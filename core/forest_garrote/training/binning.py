@@ -87,11 +87,12 @@ def encode(
     for index, feature in enumerate(features):
         column = values[:, index]
         present = np.sort(column[~np.isnan(column)])
-        if not feature.is_ordered:
+        if not feature.has_order:
             variables.extend(_dummies(index, feature, column))
         else:
             median = feature.decode(present[(len(present) - 1) // 2] if len(present) else 0.0)
-            feature = feature.model_copy(update={"missing_as": median})
+            if not feature.ranked:  # whose rules name the gaps, beside the median level
+                feature = feature.model_copy(update={"missing_as": median})
             lowers, uppers = _gaps(present) if cuts is None else (cuts[index], None)
             variables.append(Encoded(index, "value", lowers, feature.encode(median), uppers))
         if len(present) < len(column):

@@ -16,8 +16,8 @@ from forest_garrote_service.list_syntax import read_list, read_map
 
 Kind = TypeVar("Kind", bound=OptionRecord)
 
-_LISTS = ("ignore", "categorical", "missing_values")
-_MAPS = ("monotone", "class_weight")
+_LISTS = ("ignore", "categorical", "no_interactions", "missing_values")
+_MAPS = ("monotone", "ordered", "class_weight")
 
 
 class ImportOptions(OptionRecord):

@@ -203,7 +203,7 @@ def _signs_of(pattern: Pattern, names: Sequence[str]) -> _Signs:
 
 def _heading(feature: Feature, direction: Direction, width: float) -> str:
     verb = "rises" if direction == "increasing" else "falls"
-    if feature.is_ordered:
+    if feature.has_order:
         return f"{verb} with {clip(feature.name, width - 0.5, SMALL)}"
     if len(levels := feature.levels or ()) == 2 and feature.rare_levels is None:
         state = f"{feature.name} is {spell(own_word(feature, levels[1]))}"

@@ -40,7 +40,7 @@ class Scale:
             codes = np.arange(len(feature.levels), dtype=np.float64)
             n_hidden = 0
             is_pooled = len(term.features) > 1 and len(codes) > len(tested) + 1
-            if is_pooled or len(codes) > most_levels:
+            if (is_pooled and not feature.ranked) or len(codes) > most_levels:
                 commonest = np.argsort(-_shares_at(spread, tested), kind="stable")
                 shown = np.sort(tested[commonest[: most_levels - 1]])
                 n_hidden = len(tested) - len(shown)

@@ -8,6 +8,7 @@ import numpy as np
 
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.training.distillation.links import Links
+from forest_garrote.training.garrote.interactions import stays_within
 from forest_garrote.training.garrote.monotone import is_allowed
 from forest_garrote.training.garrote.rules import count_conditions
 
@@ -28,6 +29,8 @@ class Prices:
     links: Links
     directions: Ints
     """For each variable, 1 if the score may only rise with it, -1 if only fall, or else 0."""
+    parts: Ints
+    """Each variable's, from `partition`."""
     rule_markup: float = 1.0
     pattern_markup: float = 1.0
 
@@ -45,10 +48,12 @@ class Prices:
         """The price of a pattern in each rule's variables, whichever way it points.
 
         One that the ensemble's Garrote did not choose must also stand out among all the others.
+        It is infinite for one that `no_interactions` forbids.
         """
         prices = self._scaled(_PATTERN, self.pattern_markup, conditions)
         by_chance = _CHANCE * math.log(len(self.directions)) / self.n_rows * self.noise
-        return np.where(self.links.joins(conditions), prices, _UNLINKED * prices + by_chance)
+        prices = np.where(self.links.joins(conditions), prices, _UNLINKED * prices + by_chance)
+        return np.where(stays_within(conditions, self.parts), prices, np.inf)
 
     @property
     def of_one_condition(self) -> float:

@@ -15,6 +15,7 @@ from forest_garrote.training.distillation.prices import Prices
 from forest_garrote.training.distillation.proposals import Proposer
 from forest_garrote.training.distillation.pursuit import Pursuit
 from forest_garrote.training.distillation.teacher import Teacher
+from forest_garrote.training.garrote.interactions import partition
 from forest_garrote.training.garrote.monotone import allowed_directions
 from forest_garrote.training.garrote.rules import Rules
 
@@ -37,8 +38,10 @@ def distil(teacher: Teacher, sample: Sample, links: Links, options: Options, thr
     directions = allowed_directions(sample.encoding, options.monotone or {}, len(goals))
     width = min(options.max_degree or _MOST_VARIABLES, options.max_depth or _MOST_VARIABLES)
     size = min(options.max_patterns or _MOST_PATTERNS, _MOST_PATTERNS)
+    parts = partition(sample.encoding, options.no_interactions)
     prices = [
-        Prices(n + 1e-12, n_rows, links, own) for n, own in zip(noises, directions, strict=True)
+        Prices(n + 1e-12, n_rows, links, own, parts)
+        for n, own in zip(noises, directions, strict=True)
     ]
     generators = rng.spawn(len(goals))
 

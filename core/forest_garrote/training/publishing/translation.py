@@ -1,5 +1,6 @@
 """Turns the retained patterns from bins and codes into the user's own names and units."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.garrote.design import evaluate
 from forest_garrote.training.garrote.rules import CUT_MASK, EQUALS, NONE, VARIABLE_SHIFT, Rules
 from forest_garrote.training.garrote.solver import Solution
+from forest_garrote.training.publishing.ranked_rules import levels_beyond, multiply_out
 from forest_garrote.training.publishing.thresholds import Thresholds
 from forest_garrote.training.sampling import subsample
 
@@ -42,20 +44,19 @@ def publish(
         listed = zip(
             (part.weights[order] * data.loss.unit).tolist(), conditions[order].tolist(), strict=True
         )
+        published = names.rules(listed, variables)
         pattern = Pattern(
             id=f"p{len(patterns) + 1}",
             degree=len(variables),
             gamma=gamma[index],
             importance=effect.std / total,
-            n_rules=len(order),
+            n_rules=len(published),
             description=describe(variables, label),
             variables=variables,
             effect=effect,
             coverage=coverage,
             label=label,
-            rules=tuple(
-                Rule(weight=w, conditions=tuple(map(names.condition, c))) for w, c in listed
-            ),
+            rules=published,
         )
         patterns.append(pattern)
     return intercept * data.loss.unit + data.loss.origin, tuple(patterns)
@@ -90,6 +91,7 @@ class _Names:
 
     def __init__(self, data: BinnedData) -> None:
         self.encoding = data.encoding
+        self._ranked = {feature.name for feature in self.encoding.features if feature.ranked}
         self._thresholds: dict[int, Thresholds] = {}
         self._conditions: dict[int, Condition] = {}
 
@@ -111,6 +113,20 @@ class _Names:
             level=feature.decode(variable.code) if variable.kind == "level" else None,
             missing=True if variable.kind == "missing" else None,
         )
+
+    def rules(
+        self, rules: Iterable[tuple[float, list[int]]], variables: Sequence[PatternVariable]
+    ) -> tuple[Rule, ...]:
+        if self._ranked.isdisjoint(variable.name for variable in variables):
+            return tuple(Rule(weight=w, conditions=tuple(map(self.condition, c))) for w, c in rules)
+        return multiply_out((w, [*map(self._alternatives, c)]) for w, c in rules)
+
+    def _alternatives(self, code: int) -> tuple[Condition, ...]:
+        variable = self.encoding.variables[code >> VARIABLE_SHIFT]
+        feature = self.encoding.features[variable.feature]
+        if feature.ranked and variable.kind == "value":
+            return levels_beyond(feature, variable, code >> 1 & CUT_MASK, bool(code & 1))
+        return (self.condition(code),)
 
     def condition(self, code: int) -> Condition:
         if code not in self._conditions:

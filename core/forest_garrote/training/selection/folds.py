@@ -17,6 +17,7 @@ from forest_garrote.training.garrote.design import (
     evaluate,
     measure_scales,
 )
+from forest_garrote.training.garrote.interactions import partition, stays_within
 from forest_garrote.training.garrote.monotone import eligible_patterns
 from forest_garrote.training.garrote.rules import Rules
 from forest_garrote.training.garrote.solver import Garrote, Solution
@@ -73,7 +74,9 @@ class Fold:
         holds_all: bool = False,
     ) -> None:
         self.data, self.split, self.rules = data, split, rules
-        self.eligible = eligible_patterns(rules, data.encoding, options.monotone or {})
+        monotone = eligible_patterns(rules, data.encoding, options.monotone or {})
+        parts = partition(data.encoding, options.no_interactions)
+        self.eligible = monotone[stays_within(rules.signs[monotone], parts)]
         bins, loss = data.on(subsample(split.train, _ROWS_FOR_SCALES))
         self.scales = measure_scales(rules, bins, loss.weights)
         self.rows = subsample(split.train, MAX_ROWS)

@@ -91,6 +91,7 @@ def _submit(upload: Upload, key: str | None, context: Context) -> ModelRecord:
         loss=options.loss,
         ignore=job.ignore,
         categorical=options.categorical,
+        ordered=options.ordered,
         limits=context.limits,
     )
     check_options(dataset, options)

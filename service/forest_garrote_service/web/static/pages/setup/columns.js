@@ -1,4 +1,4 @@
-// The table's columns: which to use, how each is read, and which may push only one way.
+// The table's columns: which to use, how each is read, and what the user knows of it.
 
 import { button, fill, h, inBatches, select, table, term } from "../../parts/dom.js";
 import { asksFor } from "../../parts/read-options.js";
@@ -20,6 +20,7 @@ const isAbout = (message, name) =>
 export function columnChoices(otherRemedy) {
   // By name, in sets and maps: a column may be called __proto__.
   const [ignored, categorical, monotone] = [new Set(), new Set(), new Map()];
+  const [alone, orders] = [new Set(), new Map()];
   let [columns, target] = [[], null];
 
   const [body, footer] = [h("tbody"), h("div")];
@@ -32,7 +33,8 @@ export function columnChoices(otherRemedy) {
   });
   const help =
     "Untick a column to leave it out, such as one that is known only after the target. " +
-    "You can also require that the prediction never falls, or never rises, as a column grows.";
+    "You can also require that the prediction never falls, or never rises, as a column grows, " +
+    "or that a column acts alone, in no interaction.";
   const node = h(
     "section.card.flush",
     h("div.stack.tight.inset", h("div.heading", h("h2", "Columns"), search), h("p.muted", help)),
@@ -41,7 +43,14 @@ export function columnChoices(otherRemedy) {
   );
 
   const isUsed = ({ name }) => name !== target && !ignored.has(name);
-  const isOrdered = ({ name, type }) => type && type !== "category" && !categorical.has(name);
+  const isCategory = ({ name, type }) => type === "category" || categorical.has(name);
+  const levelsOf = ({ name }) =>
+    (orders.get(name) ?? "")
+      .split("\n")
+      .map((level) => level.trim())
+      .filter(Boolean);
+  const isRanked = (column) => isCategory(column) && levelsOf(column).length > 0;
+  const isOrdered = (column) => (column.type && !isCategory(column)) || isRanked(column);
   const mark = (set, name, isIn) => (isIn ? set.add(name) : set.delete(name));
 
   function draw() {
@@ -62,6 +71,23 @@ export function columnChoices(otherRemedy) {
     ];
     const kind = select(kinds, labelled("Type of"), categorical.has(name) ? "category" : "");
     const direction = select(DIRECTIONS, labelled("Direction for"), monotone.get(name));
+    const apart = h("input", {
+      type: "checkbox",
+      checked: alone.has(name),
+      ...labelled("Keep alone:"),
+    });
+    const order = h("textarea", {
+      rows: 4,
+      placeholder: "One per line, lowest first",
+      ...labelled("Levels of"),
+    });
+    order.value = orders.get(name) ?? "";
+    const ranking = h(
+      "details",
+      { open: Boolean(order.value) },
+      h("summary", "Order its levels"),
+      order,
+    );
     const fault =
       problem &&
       h("tr.fault", h("td", { colspan: HEADINGS.length }, problem, " ", remedy(problem)));
@@ -70,7 +96,10 @@ export function columnChoices(otherRemedy) {
       mark(ignored, name, !use.checked);
       mark(categorical, name, kind.value);
       monotone.set(name, direction.value);
-      kind.disabled = direction.disabled = !use.checked;
+      mark(alone, name, apart.checked);
+      orders.set(name, order.value);
+      for (const control of [kind, direction, apart, order]) control.disabled = !use.checked;
+      ranking.hidden = !isCategory(column);
       direction.hidden = !isOrdered(column);
       line.classList.toggle("unused", !isTarget && !use.checked);
       if (fault) fault.hidden = !isTarget && (!use.checked || categorical.has(name));
@@ -79,11 +108,11 @@ export function columnChoices(otherRemedy) {
     const reading = type === "category" || type === "boolean" ? (TYPES[type] ?? type) : kind;
     const line = h(
       isTarget ? "tr.target" : "tr",
-      { onchange: update },
+      { onchange: update, oninput: update },
       h("th", { scope: "row" }, h("label.check", !isTarget && use, term(name))),
       h("td.muted", h("span.clamped", values.join(", "))),
-      h("td", isTarget ? h("span.badge.running", "Target") : reading),
-      h("td", !isTarget && direction),
+      h("td", isTarget ? h("span.badge.running", "Target") : [reading, ranking]),
+      h("td", !isTarget && [direction, type && h("label.check.muted", apart, "acts alone")]),
     );
     update();
     return fault ? [line, fault] : line;
@@ -127,9 +156,12 @@ export function columnChoices(otherRemedy) {
   function values() {
     const namesOf = (test) => columns.filter(test).map(({ name }) => name);
     const directed = namesOf((c) => isUsed(c) && isOrdered(c) && monotone.get(c.name));
+    const ranked = columns.filter((column) => isUsed(column) && isRanked(column));
     const options = {
       ignore: namesOf(({ name }) => name !== target && ignored.has(name)),
       categorical: namesOf((column) => isUsed(column) && categorical.has(column.name)),
+      no_interactions: namesOf((column) => isUsed(column) && alone.has(column.name)),
+      ordered: Object.fromEntries(ranked.map((column) => [column.name, levelsOf(column)])),
       monotone: Object.fromEntries(directed.map((name) => [name, monotone.get(name)])),
     };
     return Object.fromEntries(

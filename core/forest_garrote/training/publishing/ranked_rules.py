@@ -1,0 +1,40 @@
+"""An ordered category's thresholds, written as a rule for each level beyond them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import product
+
+from forest_garrote.features import Feature
+from forest_garrote.patterns import Condition, Rule
+from forest_garrote.training.binning import Encoded
+
+
+def levels_beyond(
+    feature: Feature, variable: Encoded, cut: int, is_above: bool
+) -> tuple[Condition, ...]:
+    """Conditions of which one holds on this side of the cut. A gap goes with the median level."""
+    lower = variable.cuts[cut]
+    threshold = lower if variable.uppers is None else (lower + variable.uppers[cut]) / 2
+    conditions = [
+        Condition(variable=feature.name, op="==", value=level)
+        for code, level in enumerate(feature.levels or ())
+        if (code > threshold) == is_above
+    ]
+    if (variable.code > threshold) == is_above:
+        conditions.append(Condition(variable=feature.name, op="is_missing"))
+    return tuple(conditions)
+
+
+def multiply_out(rules: Iterable[tuple[float, Sequence[Sequence[Condition]]]]) -> tuple[Rule, ...]:
+    """From weights with alternatives for each condition, to a rule for each combination."""
+    weights: dict[tuple[Condition, ...], list[float]] = defaultdict(list)
+    for weight, alternatives in rules:
+        for conditions in filter(_can_hold, product(*alternatives)):
+            weights[conditions].append(weight)
+    return tuple(Rule(weight=math.fsum(own), conditions=key) for key, own in weights.items())
+
+
+def _can_hold(conditions: Sequence[Condition]) -> bool:
+    absent = {own.variable for own in conditions if own.op == "is_missing"}
+    return not any(own.variable in absent for own in conditions if own.op in ("==", "is_present"))
