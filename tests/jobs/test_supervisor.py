@@ -8,6 +8,7 @@ from contextlib import closing
 
 import psutil
 import pytest
+import sqlalchemy as sa
 
 from forest_garrote import model_file
 from forest_garrote.options import Options
@@ -145,3 +146,12 @@ def test_a_finished_model_waits_for_a_lost_database(store, settings, attempt, ca
 def test_by_default_a_job_takes_only_idle_time():
     with ThreadPoolExecutor(1, initializer=give_way, initargs=[Settings().job_niceness]) as thread:
         assert thread.submit(os.sched_getscheduler, 0).result() == os.SCHED_IDLE
+
+
+def test_a_job_says_when_it_waits_for_the_training_code(store, settings):
+    job, stop = submit(store), threading.Event()
+    stop.set()
+    with closing(Launcher(settings)) as cold:
+        assert not Supervisor(store.runs, cold, settings, stop).attempt(job.id)
+    with store.database.read() as connection:
+        assert "compile" in connection.scalar(sa.select(schema.models.c.stage))
