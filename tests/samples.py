@@ -103,3 +103,18 @@ def graded(n_rows=400):
     codes, x = rng.integers(-1, len(GRADES), n_rows), rng.random(n_rows)
     X = pd.DataFrame({"grade": pd.Categorical.from_codes(codes, GRADES, ordered=True), "x": x})
     return X, codes + 3 * (codes > 2) * (x > 0.5) + x + rng.normal(0, 0.2, n_rows)
+
+
+def visits(n_rows=500, seed=0, unit="s"):
+    """Moments over four centuries, with gaps, whose weekday, month and any hour all matter."""
+    rng = np.random.default_rng(seed)
+    moments = pd.Series(
+        rng.integers(-6 * 10**9, 6 * 10**9, n_rows).astype("M8[s]").astype(f"M8[{unit}]")
+    )
+    parts = moments.dt
+    y = 3 * (parts.day_of_week == 6) + 2 * parts.month.isin([2, 3, 12]) + (parts.hour > 17)
+    when = moments.mask(rng.random(n_rows) < 0.03)
+    table = pl.DataFrame(
+        {"when": when.to_numpy().astype("M8[ms]"), "y": y + rng.normal(0, 0.1, n_rows)}
+    )
+    return table.cast({"when": pl.Date}) if unit == "D" else table

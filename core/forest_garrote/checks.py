@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from forest_garrote.arrays import Floats
+from forest_garrote.calendar_parts import LEVELS, part_of
 from forest_garrote.errors import OptionError
 from forest_garrote.features import Value
 from forest_garrote.options import Options
@@ -29,9 +30,16 @@ def check_options(dataset: Dataset, options: Options) -> None:
 
 def _check_columns(dataset: Dataset, options: Options) -> None:
     features = {feature.name: feature for feature in dataset.features}
-    for option in ("monotone", "no_interactions"):
+    for option in ("monotone", "no_interactions", "calendar"):
         for name in (name for name in options[option] or () if name not in features):
             raise OptionError(f"Option {option!r} names {name!r}, which is not a column in use.")
+    for name in options.calendar or ():
+        if features[name].type not in ("date", "datetime"):
+            raise OptionError(f"Option 'calendar' names {name!r}, which does not hold dates.")
+        for taken in features.keys() & {part_of(features[name], part).name for part in LEVELS}:
+            raise OptionError(
+                f"Option 'calendar' makes a column {taken!r}. Rename the table's own."
+            )
     for name in options.monotone or ():
         if features[name].type == "category" and not features[name].ranked:
             raise OptionError(

@@ -13,6 +13,7 @@ Value: TypeAlias = bool | int | float | str
 Task: TypeAlias = Literal["regression", "classification"]
 DecimalMark: TypeAlias = Literal[".", ","]
 DateOrder: TypeAlias = Literal["dmy", "mdy"]
+CalendarPart: TypeAlias = Literal["weekday", "month", "hour"]
 
 OTHER = -1.0
 """The code of a level that has no variable of its own: it is rare, or training never saw it."""
@@ -66,6 +67,15 @@ class Feature(Record):
     """Further cells that mean missing: those that the user named, and odd ones met in training."""
     row_width: int | None = omitted_if_none()
     """The cells in a row of a training file that had no header, if its target was not the last."""
+
+    part: CalendarPart | None = omitted_if_none()
+    source: "Feature | None" = omitted_if_none()
+    """Set if this is no column of the table, but that `part` of this date."""
+
+    @property
+    def column(self) -> str:
+        """The name of the column that it is read from."""
+        return (self.source or self).name
 
     @property
     def is_ordered(self) -> bool:

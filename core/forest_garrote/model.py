@@ -71,7 +71,7 @@ class Model(Record):
     @cached_property
     def column_names(self) -> tuple[str, ...]:
         """What the columns of an array stand for."""
-        return self.columns or tuple(feature.name for feature in self.features)
+        return self.columns or tuple(feature.name for feature in self.features if not feature.part)
 
     @cached_property
     def is_named(self) -> bool:

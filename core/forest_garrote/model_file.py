@@ -10,6 +10,7 @@ from typing import Any
 import orjson
 from pydantic import ValidationError
 
+from forest_garrote.calendar_parts import LEVELS
 from forest_garrote.decomposition import Decomposition, can_split
 from forest_garrote.errors import ModelFileError
 from forest_garrote.features import Feature, Value
@@ -73,7 +74,8 @@ def _check_model(model: Model) -> None:
     _require(_are_distinct([pattern.id for pattern in model.patterns]), "two patterns share an id")
     _require(model.classes is None or len(classes) > 1, "it has fewer than two classes")
     _require(_are_distinct(classes), "a class is listed twice")
-    _require(set(features) <= set(model.columns or features), "a feature is not among its columns")
+    read = {feature.column for feature in model.features}
+    _require(read <= set(model.column_names), "a feature is not among its columns")
     _require(not (classes and model.has_log_link), "its loss is not for classes")
     if model.exposure:
         is_usable = model.has_log_link and model.exposure.type == "number"
@@ -140,6 +142,10 @@ def _check_feature(feature: Feature) -> None:
         has_levels != feature.is_ordered, f"the levels of {feature.name!r} do not suit its type"
     )
     _require(feature.type == "category" or not feature.ranked, f"{feature.name!r} is no category")
+    if feature.part or feature.source:
+        is_of_date = feature.source and feature.source.type in ("date", "datetime")
+        is_part = is_of_date and feature.part and feature.levels == LEVELS[feature.part]
+        _require(is_part, f"{feature.name!r} is no part of a date")
     _require(_are_distinct(feature.levels or ()), f"{feature.name!r} lists a level twice")
     is_filled = (
         _suits(feature, feature.missing_as) if feature.is_ordered else feature.missing_as is None

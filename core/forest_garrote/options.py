@@ -39,6 +39,8 @@ class Options(OptionRecord):
     """a list of columns that only act alone"""
     ordered: dict[str, Annotated[tuple[Value, ...], Field(min_length=2)]] | None = None
     """a map from column to a list of its two or more levels, lowest first"""
+    calendar: tuple[str, ...] | None = None
+    """a list of date columns whose weekday, month and hour may be used too"""
     categorical: tuple[str, ...] | None = None
     """a list of numeric columns to read as categories"""
     class_weight: Literal["balanced"] | dict[str, Weight] | None = None

@@ -15,7 +15,7 @@ from forest_garrote.features import TargetColumn
 from forest_garrote.predictor import Predictor, plan, replies
 from forest_garrote.tables import read_inputs, table_from_frame
 from tests.reading import models
-from tests.samples import policies
+from tests.samples import PAPER, QUICK, graded, policies, visits
 
 
 def run(model, feed):
@@ -124,3 +124,20 @@ def test_a_log_link_with_and_without_an_exposure(is_exposed):
 def test_a_way_of_reading_that_the_graph_does_not_know_is_refused():
     with pytest.raises(OptionError, match="weighed_by"):
         check_supported(TargetColumn(name="price", type="number", weighed_by="weight"))
+
+
+@pytest.mark.parametrize("unit", ["s", "D"])
+def test_the_parts_of_a_date_are_found_in_the_graph(unit):
+    table, new = visits(unit=unit), visits(20_000, seed=1, unit=unit)
+    model = ForestGarroteRegressor(calendar=["when"], **QUICK).fit(table[["when"]], table["y"])
+    assert {feature.part for feature in model.model_.inputs} >= {"weekday", "month"}
+    ticks = new["when"].to_physical().cast(pl.Float64).to_numpy()
+    outputs = run(model.model_, {"when": ticks / 1000 if unit == "s" else ticks})
+    assert_allclose(outputs["prediction"], model.predict(new), rtol=1e-12, atol=1e-12)
+
+
+def test_an_ordered_category_is_given_as_text():
+    X, y = graded()
+    model = ForestGarroteRegressor(**PAPER).fit(X, y)
+    feed = {"grade": X.grade.astype(object).fillna("").to_numpy(), "x": X.x.to_numpy()}
+    assert_allclose(run(model.model_, feed)["prediction"], model.predict(X), atol=1e-12)

@@ -20,7 +20,7 @@ from forest_garrote.model import Model
 from forest_garrote.patterns import Condition, PatternVariable, Rule
 from forest_garrote.predictor import Predictor
 from tests.reading.models import KINDS, MONEY, TOWN, awkward, coded, model
-from tests.samples import PAPER, policies
+from tests.samples import PAPER, QUICK, graded, policies, visits
 from tests.service_harness import postgres_or_skip
 
 TYPES = {
@@ -319,3 +319,18 @@ def test_a_log_link_gives_the_rate_times_the_exposure(database, is_exposed):
     result = dict(database.run(to_sql(fitted.model_, database.dialect)))
     np.testing.assert_allclose(result["prediction"][2:], fitted.predict(table[2:]), rtol=1e-9)
     assert (result["prediction"][:2] == [None, None]) == is_exposed
+
+
+@pytest.mark.parametrize("unit", ["s", "D"])
+def test_the_parts_of_a_date_are_found_in_sql(database, unit):
+    table = visits(unit=unit)
+    fitted = ForestGarroteRegressor(calendar=["when"], **QUICK).fit(table[["when"]], table["y"])
+    assert {feature.part for feature in fitted.model_.inputs} >= {"weekday", "month"}
+    database.check(fitted.model_, visits(100, seed=1, unit=unit))
+
+
+def test_an_ordered_category_is_read_in_sql(database):
+    X, y = graded()
+    grades = [cell if isinstance(cell, str) else None for cell in X.grade[:60]]
+    fitted = ForestGarroteRegressor(**PAPER).fit(X, y)
+    database.check(fitted.model_, pl.DataFrame({"grade": grades, "x": X.x[:60].to_numpy()}))

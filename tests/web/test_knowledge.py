@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.api.samples import HOUSES
-from tests.samples import policies
+from tests.samples import policies, visits
 from tests.web.samples import choose, number, start_training
 
 
@@ -40,3 +40,15 @@ def test_a_category_gets_an_order_and_a_column_is_kept_alone(page, client):
     options = start_training(page, client)["options"]
     assert options["ordered"] == {"town": ["Ely", "Łódź", "Bath"]}
     assert (options["monotone"], options["no_interactions"]) == ({"town": "increasing"}, ["age"])
+
+
+def test_a_dates_calendar_is_ticked_and_the_row_to_try_has_only_the_date(page, client):
+    page.goto("/")
+    choose(page, visits(200, unit="D"))
+    expect(page.get_by_label("Calendar of when")).to_be_checked()
+    model = start_training(page, client)
+    assert model["options"]["calendar"] == ["when"]
+    expect(page.locator(".verdict")).to_be_visible()
+    page.goto(f"/#/models/{model['id']}/try")
+    page.get_by_label("when").fill("2031-06-01")
+    expect(page.locator(".waterfall")).to_contain_text("when (weekday) is Sunday")

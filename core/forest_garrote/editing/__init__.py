@@ -30,7 +30,8 @@ def edit_model(model: Model, edit: Edit) -> Model:
     factors = dict.fromkeys(edit.remove, 0.0) | edit.scale
     before = parts_of(model)
     scaled = filter(None, (part.times(factors.get(part.pattern.id, 1)) for part in before))
-    after = [left for part in scaled if (left := part.without(edit.remove_variables))]
+    gone = {f.name for f in model.inputs if {f.name, f.column} & {*edit.remove_variables}}
+    after = [left for part in scaled if (left := part.without(gone))]
 
     intercept = (model.intercept + _means(model, before) - _means(model, after)).tolist()
     patterns, variables, decomposition = remeasure(model, after)
@@ -98,5 +99,6 @@ def _describe(model: Model, edit: Edit) -> Iterator[str]:
         elif pattern.id in edit.scale:
             factor = spell(edit.scale[pattern.id])
             yield f"Scaled {pattern.id} ({pattern.description}) by {factor}."
+    used = {*model.ranks, *(feature.column for feature in model.inputs)}
     for name in dict.fromkeys(edit.remove_variables):
-        yield f"Removed the column {name}{'' if name in model.ranks else ', which was not in use'}."
+        yield f"Removed the column {name}{'' if name in used else ', which was not in use'}."

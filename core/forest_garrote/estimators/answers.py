@@ -78,7 +78,8 @@ class Answers(Views, ABC):
         by_input = predictor.shapley(values, self.n_jobs)
         width, places = self._places_in(X)
         by_column = np.zeros((len(by_input), width, *by_input.shape[2:]))
-        by_column[:, places] = by_input
+        for place, own in zip(places, by_input.swapaxes(0, 1), strict=True):
+            by_column[:, place] += own  # a date also gets the values of its parts
         return by_column
 
     def reasons(self, X: Any, top: Top = 3) -> ReasonTable:

@@ -36,6 +36,7 @@ from forest_garrote.estimators.inputs import (
     table_to_fit,
 )
 from forest_garrote.estimators.upkeep import Upkeep
+from forest_garrote.features import Feature
 from forest_garrote.model import Model
 from forest_garrote.options import Options
 from forest_garrote.predictor import Predictor
@@ -63,6 +64,7 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         monotone: dict[Any, str] | None = None,
         no_interactions: Any = None,
         ordered: dict[Any, Any] | None = None,
+        calendar: Any = None,
         categorical: Any = None,
         n_folds: int | None = None,
         random_state: Any = 0,
@@ -79,6 +81,7 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         self.monotone = monotone
         self.no_interactions = no_interactions
         self.ordered = ordered
+        self.calendar = calendar
         self.categorical = categorical
         self.n_folds = n_folds
         self.random_state = random_state
@@ -185,7 +188,7 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         del options["n_jobs"], options["missing_values"]
         if not isinstance(self.ensemble, str):
             del options["ensemble"]
-        for name in ("monotone", "no_interactions", "ordered", "categorical"):
+        for name in ("monotone", "no_interactions", "ordered", "calendar", "categorical"):
             options[name] = name_columns(options[name], table.names)
         options["ordered"] = as_orders(options["ordered"])
         if self.random_state is None or isinstance(self.random_state, np.random.RandomState):
@@ -237,10 +240,14 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         place = {name: index for index, name in enumerate(names)}
         self.feature_importances_ = np.zeros(len(names))
         for variable in model.variables:
-            self.feature_importances_[place[variable.name]] = variable.importance
-        self._places = np.array([place[feature.name] for feature in model.inputs], np.int64)
+            self.feature_importances_[place[model.feature(variable.name).column]] += (
+                variable.importance
+            )
+        self._places = np.array([place[feature.column] for feature in model.inputs], np.int64)
         self._predictor = Predictor(model)
-        reads_numbers = all(f.type == "number" and not f.missing_values for f in model.inputs)
+        reads_numbers = all(
+            f.type == "number" and not (f.missing_values or f.part) for f in model.inputs
+        )
         self._in_place = (
             self._predictor.reading(self._places, len(names)) if reads_numbers else None
         )
@@ -256,11 +263,11 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
             return self._in_place, X
         X = as_frame_or_matrix(X)
         if (frame := self._named(X)) is not None:
-            table = table_from_frame(frame, [feature.name for feature in inputs])
+            table = table_from_frame(frame, [*dict.fromkeys(feature.column for feature in inputs)])
         else:
             table = self._by_place(X)
             renamed = zip(inputs, self._places, strict=True)
-            inputs = tuple(f.model_copy(update={"name": table.names[at]}) for f, at in renamed)
+            inputs = tuple(_read_from(f, table.names[at]) for f, at in renamed)
         values, notes = read_inputs(table, inputs)
         warn(notes)
         return self._predictor, values
@@ -277,7 +284,7 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
 
     def _as_trained(self, X: Any) -> Table:
         if (frame := self._named(X)) is not None:
-            return table_from_frame(frame, [feature.name for feature in self.model_.features])
+            return table_from_frame(frame, [f.name for f in self.model_.features if not f.part])
         table = self._by_place(X)
         columns = zip(self.model_.column_names, table.columns.values(), strict=True)
         return Table(dict(columns), table.n_rows)
@@ -291,7 +298,7 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
             return self.n_features_in_, self._places
         names = [*frame.columns]
         found = find_columns(
-            names, [f.name for f in self.model_.inputs], "which the model needs", []
+            names, [f.column for f in self.model_.inputs], "which the model needs", []
         )
         return len(names), np.array([names.index(name) for name in found], np.int64)
 
@@ -355,6 +362,11 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.string = tags.input_tags.sparse = True
         return tags
+
+
+def _read_from(feature: Feature, column: str) -> Feature:
+    renamed = {"source": _read_from(feature.source, column)} if feature.source else {"name": column}
+    return feature.model_copy(update=renamed)
 
 
 def _read_keys(groups: Any, time: Any, rows: Bools) -> RowKeys:

@@ -64,6 +64,8 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
     ordered : dict or None, default=None
         Maps a column's name or place to its levels, lowest first. Such a column acts as one, and
         takes `monotone`. The ordered categoricals of a pandas frame need no mention here.
+    calendar : list of str or int, or None, default=None
+        Date columns whose weekday, month and hour may be used too, by name or place.
     categorical : list of str or int, or None, default=None
         Numeric columns to read as categories, by name or place. Text needs no mention here.
     loss : {"squared", "poisson", "gamma", "tweedie"}, default="squared"
@@ -146,6 +148,7 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         monotone: dict[Any, str] | None = None,
         no_interactions: Any = None,
         ordered: dict[Any, Any] | None = None,
+        calendar: Any = None,
         categorical: Any = None,
         loss: str = "squared",
         tweedie_power: float = 1.5,
@@ -309,6 +312,8 @@ class RuleEnsembleRegressor(ForestGarroteRegressor):
     ordered : dict or None, default=None
         Maps a column's name or place to its levels, lowest first. Such a column acts as one, and
         takes `monotone`. The ordered categoricals of a pandas frame need no mention here.
+    calendar : list of str or int, or None, default=None
+        Date columns whose weekday, month and hour may be used too, by name or place.
     categorical : list of str or int, or None, default=None
         Numeric columns to read as categories, by name or place. Text needs no mention here.
     loss : {"squared", "poisson", "gamma", "tweedie"}, default="squared"

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Literal, TypeAlias
 
 from forest_garrote.errors import OptionError
-from forest_garrote.features import Value
+from forest_garrote.features import CalendarPart, Value
 
 Dialect: TypeAlias = Literal["sqlite", "postgresql", "duckdb"]
 
@@ -52,6 +52,14 @@ class Engine(ABC):
 
     def read_seconds(self, cell: str) -> str:
         return f"CAST(EXTRACT(EPOCH FROM {cell}) AS DOUBLE PRECISION)"
+
+    def part(self, part: CalendarPart, seconds: str) -> str:
+        """In UTC. Weekdays count from 0 on Sunday, and months from 1."""
+        field = "DOW" if part == "weekday" else part.upper()
+        return f"EXTRACT({field} FROM {self._moment(seconds)})"
+
+    def _moment(self, seconds: str) -> str:
+        return f"(to_timestamp({seconds}) AT TIME ZONE 'UTC')"
 
     def read_text(self, cell: str) -> str:
         return f"TRIM(CAST({cell} AS TEXT))"
@@ -105,6 +113,10 @@ class SQLite(Engine):
     def read_seconds(self, cell: str) -> str:
         return f"round((julianday({cell}) - 2440587.5) * 86400000) / 1000"
 
+    def part(self, part: CalendarPart, seconds: str) -> str:
+        field = {"weekday": "%w", "month": "%m", "hour": "%H"}[part]
+        return f"CAST(strftime('{field}', {seconds}, 'unixepoch') AS INTEGER)"
+
 
 class PostgreSQL(Engine):
     fence = " OFFSET 0"
@@ -141,6 +153,9 @@ class DuckDB(Engine):
 
     def read_number(self, cell: str) -> str:
         return f"NULLIF(CAST({cell} AS DOUBLE), 'NaN'::DOUBLE)"
+
+    def _moment(self, seconds: str) -> str:
+        return f"make_timestamp(CAST(floor({seconds}) AS BIGINT) * 1000000)"
 
     def add_columns(
         self, columns: Sequence[tuple[str, str, dict[str, str]]], source: str, kept: str

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from forest_garrote.calendar_parts import from_sources, sources_of
 from forest_garrote.errors import UnavailableError
 from forest_garrote.model import Model
 from forest_garrote.reading import listing, own_words, verdict, words
@@ -96,11 +97,10 @@ def _typical(model: Model) -> list[tuple[str, str]]:
     """The waterfall of a typical row, to show how any row's prediction is explained."""
     if not model.patterns:
         return []
-    cells = typical_row(model).row
-    codes = [math.nan if (cell := cells[f.name]) is None else f.encode(cell) for f in model.inputs]
-    return [
-        ("The waterfall of a typical row", _as_source(draw(model, "waterfall", np.array(codes))))
-    ]
+    cells, sources = typical_row(model).row, sources_of(model.inputs)
+    codes = [math.nan if (cell := cells[f.name]) is None else f.encode(cell) for f in sources]
+    row = from_sources(np.array([codes]), model.inputs)
+    return [("The waterfall of a typical row", _as_source(draw(model, "waterfall", row)))]
 
 
 def _as_source(figure: "Figure") -> str:

@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from forest_garrote.calendar_parts import LEVELS
 from forest_garrote.errors import OptionError, unknown
 from forest_garrote.export.dialects import ENGINES, Engine, quote
-from forest_garrote.features import Feature, Value
+from forest_garrote.features import CalendarPart, Feature, Value
 from forest_garrote.model import LARGEST_LOG, Model
 from forest_garrote.patterns import Condition, Rule
 from forest_garrote.reading.words import spell
@@ -105,6 +106,8 @@ def _has_numeric_levels(feature: Feature) -> bool:
 
 def _read(engine: Engine, feature: Feature) -> str:
     """A cell as its type, and NULL if it is one of the feature's `missing_values`."""
+    if feature.source and feature.part:
+        return _read_part(engine, feature.source, feature.part)
     value, markers = _read_typed(engine, feature), feature.missing_values
     if not markers:
         return value
@@ -116,6 +119,16 @@ def _read(engine: Engine, feature: Feature) -> str:
         moments = (parse_date(str(marker))[0] for marker in markers)
         tests += [f"{value} = {engine.real(moment)}" for moment in moments if moment is not None]
     return f"CASE {''.join(f'WHEN {test} THEN NULL ' for test in tests)}ELSE {value} END"
+
+
+def _read_part(engine: Engine, date: Feature, part: CalendarPart) -> str:
+    moment = _read(engine, date)
+    number = engine.part(part, engine.read_seconds(moment) if date.type == "date" else moment)
+    if (levels := LEVELS[part]) is None:
+        return number
+    numbered = {(at % 7 if part == "weekday" else at): name for at, name in enumerate(levels, 1)}
+    cases = (f"WHEN {at} THEN {engine.string(name)}" for at, name in numbered.items())
+    return f"CASE {number} {' '.join(cases)} END"
 
 
 def _read_typed(engine: Engine, feature: Feature) -> str:
@@ -187,7 +200,7 @@ def _name_per_class(engine: Engine, prefix: str, classes: Sequence[Value]) -> li
 
 
 def _columns_read(model: Model) -> list[str]:
-    return [feature.name for feature in (*model.inputs, model.exposure) if feature]
+    return [feature.column for feature in (*model.inputs, model.exposure) if feature]
 
 
 def _check_distinct(engine: Engine, names: Sequence[str]) -> None:

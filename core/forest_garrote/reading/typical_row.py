@@ -15,8 +15,12 @@ class TypicalRow(Record):
 
 
 def typical_row(model: Model) -> TypicalRow:
+    columns = (model.feature(model.feature(name).column) for name in model.ranks)
     cells = {
-        name: _typical(model.feature(name), model.summaries.spread(name)) for name in model.ranks
+        own.name: _typical(own, model.summaries.spread(own.name))
+        if own.name in model.ranks
+        else own.missing_as
+        for own in columns
     }
     return TypicalRow(row=cells)
 

@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from forest_garrote.arrays import Floats
+from forest_garrote.calendar_parts import from_sources, has_parts, sources_of
 from forest_garrote.errors import DataError
 from forest_garrote.features import Feature
 from forest_garrote.reading.words import count_of
@@ -51,6 +52,9 @@ _NO_NUMBER = f"is not a number, and the column was numeric in training. {_IF_MIS
 
 def read_inputs(table: Table, features: Sequence[Feature]) -> tuple[Floats, list[str]]:
     """Rows by features, and warnings. Columns are matched by name, and others are ignored."""
+    if has_parts(features):
+        values, notes = read_inputs(table, sources_of(features))
+        return from_sources(values, features), notes
     warnings = list(table.warnings)
     if table.n_blank_rows:
         rows = count_of(table.n_blank_rows, "blank row")
@@ -180,7 +184,7 @@ def read_rows(rows: Any, columns: Any, features: Sequence[Feature]) -> tuple[Flo
 def _needed_columns(rows: list[dict[str, Any]], features: Sequence[Feature]) -> Table:
     """Objects with ever new keys must not grow into a table of rows by all those keys."""
     counts = Counter(chain.from_iterable(rows))
-    names = find_columns(counts, [feature.name for feature in features], _NEEDED, [])
+    names = find_columns(counts, [feature.column for feature in features], _NEEDED, [])
     columns = {name: from_cells([row.get(name) for row in rows]) for name in names}
     if lacking := [name for name in names if counts[name] < len(rows)]:
         warning = f"Some rows lack {quote_some(lacking)}, which was read as missing there."
@@ -191,6 +195,9 @@ def _needed_columns(rows: list[dict[str, Any]], features: Sequence[Feature]) -> 
 def _read_few(
     columns: Mapping[str, Sequence[Any]], n_rows: int, features: Sequence[Feature]
 ) -> tuple[Floats, list[str]]:
+    if has_parts(features):
+        values, notes = _read_few(columns, n_rows, sources_of(features))
+        return from_sources(values, features), notes
     warnings: list[str] = []
     names = find_columns(columns, [feature.name for feature in features], _NEEDED, warnings)
     return FewRows(columns, names, features).read(n_rows, warnings), warnings

@@ -7,6 +7,7 @@ from typing import Any, get_args
 
 from threadpoolctl import ThreadpoolController
 
+from forest_garrote.calendar_parts import with_calendar
 from forest_garrote.checks import check_options, put_event_last, weigh_classes
 from forest_garrote.jit import count_threads, in_threads
 from forest_garrote.model import Model
@@ -42,7 +43,7 @@ def fit(
     selects single rules of either sign, which makes the Garrote a lasso.
     """
     check_options(dataset, options)
-    dataset = put_event_last(dataset, options)
+    dataset = with_calendar(put_event_last(dataset, options), options.calendar or ())
     threads, seed = count_threads(n_jobs), options.random_state
     names = get_args(EnsembleName) if options.ensemble == "auto" else [options.ensemble]
     sources = names if estimator is None else [estimator]

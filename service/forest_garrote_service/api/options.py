@@ -16,7 +16,7 @@ from forest_garrote_service.list_syntax import read_list, read_map
 
 Kind = TypeVar("Kind", bound=OptionRecord)
 
-_LISTS = ("ignore", "categorical", "no_interactions", "missing_values")
+_LISTS = ("ignore", "categorical", "no_interactions", "calendar", "missing_values")
 _MAPS = ("monotone", "ordered", "class_weight")
 
 

@@ -101,7 +101,7 @@ class Upload:
 
 def column_order(model: Model) -> Sequence[str]:
     """What unnamed values stand for. Not only the columns in use: those change between versions."""
-    return model.columns or [feature.name for feature in model.features]
+    return model.column_names
 
 
 def query_pairs(request: Request) -> list[tuple[str, Any]]:

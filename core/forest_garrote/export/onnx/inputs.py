@@ -6,6 +6,7 @@ import numpy as np
 
 from forest_garrote.arrays import Floats
 from forest_garrote.errors import OptionError
+from forest_garrote.export.onnx.calendar_parts import code_part
 from forest_garrote.export.onnx.graph import ML, Graph
 from forest_garrote.features import Feature
 from forest_garrote.tables import read_inputs, table_from_columns
@@ -20,7 +21,16 @@ _MEANINGS = {
     "datetime": "Seconds since 1970-01-01 in UTC, or NaN if it is missing.",
 }
 _TRUTHS = ("true", "false", "yes", "no", "t", "f", "y", "n", "1", "0", "1.0", "0.0")
-_REPRESENTED = {"name", "type", "levels", "rare_levels", "words", "missing_as", "missing_values"}
+_REPRESENTED = {
+    "name",
+    "type",
+    "levels",
+    "rare_levels",
+    "ranked",
+    "words",
+    "missing_as",
+    "missing_values",
+}
 _OF_FILES = {
     "decimal",
     "thousands",
@@ -50,6 +60,9 @@ def declare(graph: Graph, feature: Feature) -> str:
 
 def bins_of(graph: Graph, feature: Feature, cuts: Floats) -> str:
     """Bin `b` holds the values above exactly `b` cuts. One more bin holds the missing."""
+    if (date := feature.source) and feature.part:
+        found = _search(graph, code_part(graph, date, feature.part), cuts)
+        return graph.apply("Where", is_missing(graph, date), len(cuts) + 1, found)
     if feature.levels is not None:
         return _bin_levels(graph, feature, cuts)
     values = graph.apply("Floor", feature.name) if feature.type == "date" else feature.name

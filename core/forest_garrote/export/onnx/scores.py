@@ -7,6 +7,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from forest_garrote.calendar_parts import sources_of
 from forest_garrote.errors import OptionError
 from forest_garrote.export.onnx.graph import Graph
 from forest_garrote.export.onnx.inputs import bins_of, check_supported, declare, is_missing
@@ -20,8 +21,8 @@ _COLUMNS = np.array([1])
 
 
 def write(model: Model) -> bytes:
-    used = {feature.name: feature for feature in (*model.inputs, model.exposure) if feature}
-    features = [*used.values()] or model.features[:1]  # without any, nothing would count the rows
+    used = sources_of(feature for feature in (*model.inputs, model.exposure) if feature)
+    features = used or model.features[:1]  # without any, nothing would count the rows
     for feature in features:
         check_supported(feature)
         if feature.name in ("", "prediction") or (

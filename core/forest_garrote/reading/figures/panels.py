@@ -98,7 +98,8 @@ def curve(canvas: Canvas, box: Floats, scale: Scale, values: Floats, limits: lis
 def _levels(canvas: Canvas, box: Floats, scale: Scale, values: Floats, limits: list[float]) -> None:
     left, top, width, height = box.tolist()
     is_last = np.isnan(scale.points) | (scale.points < 0)
-    order = np.arange(len(values)) if scale.feature.has_order else np.lexsort((-values, is_last))
+    keeps_order = scale.feature.has_order or scale.feature.part
+    order = np.arange(len(values)) if keeps_order else np.lexsort((-values, is_last))
     names = [clip(scale.names[cell], 0.36 * width, SMALL) for cell in order]
     indent = max(0.55, *(width_of(name, SMALL) + 0.1 for name in names))
     panel = canvas.panel(left + indent, top, width - indent - 0.5, height - 0.28)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forest_garrote.calendar_parts import sources_of
 from forest_garrote.errors import DataError
 from forest_garrote.features import Feature
 from forest_garrote.tables.cells.dates import is_date, parse_date
@@ -31,11 +32,11 @@ class Expected:
 
     @cached_property
     def names(self) -> list[str]:
-        return [column if isinstance(column, str) else column.name for column in self.columns]
+        return [*dict.fromkeys(own if isinstance(own, str) else own.column for own in self.columns)]
 
     @cached_property
     def features(self) -> list[Feature]:
-        return [column for column in self.columns if isinstance(column, Feature)]
+        return sources_of(column for column in self.columns if isinstance(column, Feature))
 
 
 class Header(NamedTuple):

@@ -3,13 +3,18 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import fdtrc
 
+from forest_garrote.arrays import Floats, Ints
+from forest_garrote.calendar_parts import varying_parts
 from forest_garrote.options import Options
+from forest_garrote.reading.words import join
 from forest_garrote.training_data import Dataset
 
 _FEWEST_ROWS = 200
 _SKEWED = 2.0  # as an exponential distribution is
 _LARGEST_USUAL_COUNT = 30
+_WORTH_TELLING, _BY_CHANCE = 0.05, 1e-4  # a share of the residuals' variance, and a p-value
 
 
 def on_loss(dataset: Dataset, options: Options) -> Iterator[str]:
@@ -29,3 +34,31 @@ def on_loss(dataset: Dataset, options: Options) -> Iterator[str]:
         f"The target {dataset.target!r} is skewed and never negative, as {kind} are. Squared error "
         f"may predict below zero: consider setting the option 'loss' to {loss}."
     )
+
+
+def on_calendar(dataset: Dataset, rows: Ints, residuals: Floats) -> Iterator[str]:
+    """`residuals` are outputs by these held-out rows. A month must recur, or it may be a trend."""
+    in_use = {feature.column for feature in dataset.features if feature.part}
+    for feature, values in zip(dataset.features, dataset.values.T, strict=True):
+        if feature.type not in ("date", "datetime") or feature.name in in_use:
+            continue
+        known = ~np.isnan(values[rows])
+        parts = varying_parts(feature, values[rows][known], n_years=2) if known.any() else ()
+        if telling := [part for part, codes in parts if _explains(codes, residuals[:, known])]:
+            yield (
+                f"The model's errors follow the {join(telling)} of {feature.name!r}. Name that "
+                "column in the option 'calendar' to use them."
+            )
+
+
+def _explains(codes: Floats, residuals: Floats) -> bool:
+    """By a one-way analysis of variance."""
+    groups = np.unique(codes, return_inverse=True)[1]
+    sizes, centred = np.bincount(groups), residuals - residuals.mean(axis=1, keepdims=True)
+    total = float(np.square(centred).sum())
+    between = sum(float(np.sum(np.bincount(groups, own) ** 2 / sizes)) for own in centred)
+    n_between, n_within = len(sizes) - 1, len(groups) - len(sizes)
+    if n_within < 1 or between <= _WORTH_TELLING * total:
+        return False
+    ratio = between / n_between / (max(total - between, 1e-12 * total) / n_within)
+    return bool(fdtrc(n_between, n_within, ratio) < _BY_CHANCE)

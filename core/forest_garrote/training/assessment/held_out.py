@@ -11,6 +11,7 @@ from forest_garrote.diagnostics import Diagnostics, Noise
 from forest_garrote.evaluation import bands
 from forest_garrote.evaluation.diagnosis import chances_of, diagnose
 from forest_garrote.report import Margin, Margins, Score, Validation
+from forest_garrote.training.assessment.advice import on_calendar
 from forest_garrote.training.assessment.yardsticks import YardstickForest, constant_scores
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.sampling import Split
@@ -27,6 +28,7 @@ class Assessment:
     diagnostics: Diagnostics
     noise: Noise | None
     residuals: tuple[float, ...]
+    advice: tuple[str, ...]
 
 
 def assess(
@@ -56,7 +58,8 @@ def assess(
     guess = held.loss.measure(constant)
     if guess.auroc is not None:  # the folds' constants differ a little, but that is no ranking
         guess = guess.model_copy(update={"auroc": 0.5})
-    found = partial(Assessment, guess, held.loss.measure(grown), validation)
+    advice = tuple(on_calendar(data.dataset, held.rows, held.loss.slopes(held.loss.mean(scores))))
+    found = partial(Assessment, guess, held.loss.measure(grown), validation, advice=advice)
     if given.classes:
         return found(held.diagnose(given), None, ())
     [predicted], weights = held.expected, held.loss.row_shares

@@ -99,6 +99,7 @@ def assemble_model(
             *data.dataset.warnings,
             *suspected,
             *on_loss(given, options),
+            *(assessment.advice if assessment else ()),
             *_doubts(weights.solve, patterns),
             *doubts(report),
         ),

@@ -8,6 +8,13 @@ const TYPES = {
   datetime: ["datetime-local", "a whole date and time"],
 };
 
+/** The table's columns that the model reads, most important first. A date stands for its parts. */
+export function columnsInUse({ model, listing }) {
+  const features = new Map(model.features.map((feature) => [feature.name, feature]));
+  const names = listing.variables.map(({ name }) => features.get(name).source?.name ?? name);
+  return [...new Set(names)].map((name) => features.get(name));
+}
+
 /** Gives {name, node, read}. `read` returns the cell as JSON would hold it, or null if missing. */
 export function inputFor(feature, typical) {
   const [control, read, hint] = (feature.levels ? levelInput : orderedInput)(feature, typical);

@@ -6,6 +6,7 @@ import { FORMATS, picker, save, stemOf } from "../../parts/files.js";
 import { action, notice, warnings } from "../../parts/notices.js";
 import { readOptions } from "../../parts/read-options.js";
 import { abridged, listed, percent } from "../../words.js";
+import { columnsInUse } from "./inputs.js";
 import { INTERVAL } from "./trial.js";
 
 const REASONS = 3;
@@ -46,7 +47,7 @@ export function scoringCard({ model, listing, threshold }) {
     h(
       "p.muted",
       "You get a CSV file with a prediction for each row, in the same order. ",
-      needs(listing.variables),
+      needs(columnsInUse({ model, listing })),
     ),
     hasIntervals && h("label.check", interval, `Add a ${percent(INTERVAL)} interval`),
     h("label.check", reasons, `Add each row's ${REASONS} main reasons`),

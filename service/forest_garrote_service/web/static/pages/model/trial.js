@@ -4,7 +4,7 @@ import { fetchJson, modelPath } from "../../api.js";
 import { bar, button, fill, h, term } from "../../parts/dom.js";
 import { failure, pending, warnings } from "../../parts/notices.js";
 import { amount, hasLogLink, percent } from "../../words.js";
-import { inputFor } from "./inputs.js";
+import { columnsInUse, inputFor } from "./inputs.js";
 import { waterfall } from "./waterfall.js";
 
 export const INTERVAL = 0.9;
@@ -13,10 +13,7 @@ const CLASSES_SHOWN = 8;
 
 export function trial(view) {
   const { model, listing, signal } = view;
-  const features = new Map(model.features.map((feature) => [feature.name, feature]));
-  const inputs = listing.variables.map(({ name }) =>
-    inputFor(features.get(name), view.typical[name]),
-  );
+  const inputs = columnsInUse(view).map((own) => inputFor(own, view.typical[own.name]));
   if (model.exposure && !inputs.some(({ name }) => name === model.exposure.name)) {
     inputs.push(inputFor(model.exposure));
   }

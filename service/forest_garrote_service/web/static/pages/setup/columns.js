@@ -20,7 +20,7 @@ const isAbout = (message, name) =>
 export function columnChoices(otherRemedy) {
   // By name, in sets and maps: a column may be called __proto__.
   const [ignored, categorical, monotone] = [new Set(), new Set(), new Map()];
-  const [alone, orders] = [new Set(), new Map()];
+  const [alone, plainDates, orders] = [new Set(), new Set(), new Map()];
   let [columns, target] = [[], null];
 
   const [body, footer] = [h("tbody"), h("div")];
@@ -49,6 +49,7 @@ export function columnChoices(otherRemedy) {
       .split("\n")
       .map((level) => level.trim())
       .filter(Boolean);
+  const isDate = ({ name, type }) => type?.startsWith("date") && !categorical.has(name);
   const isRanked = (column) => isCategory(column) && levelsOf(column).length > 0;
   const isOrdered = (column) => (column.type && !isCategory(column)) || isRanked(column);
   const mark = (set, name, isIn) => (isIn ? set.add(name) : set.delete(name));
@@ -88,6 +89,17 @@ export function columnChoices(otherRemedy) {
       h("summary", "Order its levels"),
       order,
     );
+    const parts = h("input", {
+      type: "checkbox",
+      checked: !plainDates.has(name),
+      ...labelled("Calendar of"),
+    });
+    const calendar = h(
+      "label.check.muted",
+      { title: "Also use its weekday, month and hour" },
+      parts,
+      "calendar",
+    );
     const fault =
       problem &&
       h("tr.fault", h("td", { colspan: HEADINGS.length }, problem, " ", remedy(problem)));
@@ -97,8 +109,10 @@ export function columnChoices(otherRemedy) {
       mark(categorical, name, kind.value);
       monotone.set(name, direction.value);
       mark(alone, name, apart.checked);
+      mark(plainDates, name, !parts.checked);
       orders.set(name, order.value);
-      for (const control of [kind, direction, apart, order]) control.disabled = !use.checked;
+      for (const control of [kind, direction, apart, order, parts]) control.disabled = !use.checked;
+      calendar.hidden = !isDate(column);
       ranking.hidden = !isCategory(column);
       direction.hidden = !isOrdered(column);
       line.classList.toggle("unused", !isTarget && !use.checked);
@@ -111,7 +125,7 @@ export function columnChoices(otherRemedy) {
       { onchange: update, oninput: update },
       h("th", { scope: "row" }, h("label.check", !isTarget && use, term(name))),
       h("td.muted", h("span.clamped", values.join(", "))),
-      h("td", isTarget ? h("span.badge.running", "Target") : [reading, ranking]),
+      h("td", isTarget ? h("span.badge.running", "Target") : [reading, ranking, calendar]),
       h("td", !isTarget && [direction, type && h("label.check.muted", apart, "acts alone")]),
     );
     update();
@@ -162,6 +176,7 @@ export function columnChoices(otherRemedy) {
       categorical: namesOf((column) => isUsed(column) && categorical.has(column.name)),
       no_interactions: namesOf((column) => isUsed(column) && alone.has(column.name)),
       ordered: Object.fromEntries(ranked.map((column) => [column.name, levelsOf(column)])),
+      calendar: namesOf((c) => isUsed(c) && isDate(c) && !plainDates.has(c.name)),
       monotone: Object.fromEntries(directed.map((name) => [name, monotone.get(name)])),
     };
     return Object.fromEntries(
