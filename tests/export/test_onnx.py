@@ -56,6 +56,15 @@ def test_every_kind_of_model_predicts_alike(kind, n_rows):
     assert_agrees(model, feed_of(model, frame), models.coded(model, frame))
 
 
+def test_a_pattern_over_many_levels():
+    shop = np.random.default_rng(0).integers(30, size=600)
+    frame = pl.DataFrame({"shop": [f"shop {number}" for number in shop]})
+    model = models.fit_frame(frame, np.sin(shop), budget="auto")
+    assert any(variable.levels for pattern in model.patterns for variable in pattern.variables)
+    frame = pl.concat([frame, pl.DataFrame({"shop": ["new", None]})])
+    assert_agrees(model, feed_of(model, frame), models.coded(model, frame))
+
+
 @pytest.mark.parametrize("max_cells", [0, 1 << 16], ids=["masks", "tables"])
 def test_rows_at_a_threshold_and_next_to_it(max_cells, monkeypatch):
     monkeypatch.setattr(plan, "_MAX_CELLS", max_cells)
