@@ -3,6 +3,7 @@
 from functools import reduce
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -69,6 +70,26 @@ def test_a_removed_column_is_the_mean_over_its_training_values(kind, names):
     assert_allclose(Predictor(new).baseline, predictor.baseline)
     assert_allclose(Predictor(new).shapley(rest).sum(1) + predictor.baseline, naive, atol=1e-9)
     assert all(set(e.columns).isdisjoint(names) for e in list_effects(new).effects)
+
+
+def test_ordered_levels_and_a_dates_parts_are_removed_as_whole_columns():
+    rng = np.random.default_rng(0)
+    code, days = rng.integers(0, 3, 200), pd.date_range("2024-01-01", periods=200)
+    grade = pd.Categorical.from_codes(code, ["low", "mid", "high"], ordered=True)
+    X = pd.DataFrame({"a": rng.normal(size=200), "grade": grade, "day": days})
+    y = code * (2 + (X.a > 0)) + (days.day_of_week > 4) * (3 + X.a) + np.arange(200) / 50
+    original = ForestGarroteRegressor(**PAPER, calendar=["day"]).fit(X, y)
+    assert {"grade", "day (weekday)"} <= original.model_.ranks.keys()
+    pairs = X.iloc[np.repeat(X.index, len(X))]
+    for name in X:
+        new = original.from_model(edited(original.model_, remove_variables=[name]))
+        swapped = pairs.assign(**{name: X[name].array.take(np.tile(X.index, len(X)))})
+        naive = original.predict(swapped).reshape(len(X), -1).mean(axis=1)
+        naive += original.predict(X).mean() - naive.mean()
+        assert_allclose(new.predict(X.drop(columns=name)), naive, atol=1e-9)
+        assert_allclose([(own.psi, own.shift) for own in new.evaluate(X, y).drift], 0, atol=1e-6)
+    first = original.evaluate(X[days.day_of_week > 4]).drift[0]
+    assert (first.variable, first.shift > 1) == ("day (weekday)", True)
 
 
 def test_estimated_sizes_are_near_those_of_the_training_rows():
