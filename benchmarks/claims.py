@@ -27,7 +27,7 @@ from benchmarks.markdown import markdown
 from forest_garrote import ForestGarroteRegressor
 
 KEPT = Path(__file__).with_name("results") / "claims"
-OUTER_BAGS = 2  # EBM's default is 14
+OUTER_BAGS = 8  # EBM's default is 14
 
 
 class Policies(NamedTuple):

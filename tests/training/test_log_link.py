@@ -12,6 +12,8 @@ from sklearn.metrics import mean_tweedie_deviance
 from forest_garrote import ForestGarroteRegressor, load
 from forest_garrote.errors import DataError, GarroteWarning, OptionError
 from forest_garrote.export import to_html
+from forest_garrote.reading.figures.ticks import round_factors
+from forest_garrote.reading.words import TIMES, factor
 from forest_garrote.training.losses import choose_loss
 from tests.samples import policies
 
@@ -115,7 +117,7 @@ def test_it_reads_as_factors_and_gives_actual_against_expected():
     for words in (
         "per unit of years",
         "Actual / expected",
-        "\N{MULTIPLICATION SIGN}1 to",
+        f"{TIMES}1 to",
         "deviance",
     ):
         assert words in report
@@ -160,3 +162,21 @@ def test_rows_that_differ_only_in_exposure_are_no_copies():
         model.fit(twice[COLUMNS], twice["poisson"], exposure=twice["years"])
     assert model.report_["n_rows"] == 400
     assert model.predict(twice).sum() == pytest.approx(twice["poisson"].sum(), rel=1e-4)
+
+
+@pytest.mark.parametrize(("low", "high"), [(-0.01, 0.02), (-0.7, 0.5), (-2, 2), (-9, 12)])
+def test_a_tick_says_what_its_place_multiplies_by(low, high):
+    ticks = round_factors(low, high, 6)
+    assert 2 < len(ticks) <= 7
+    for place, text in ticks:
+        assert low - 1e-12 <= place <= high + 1e-12
+        assert float(text.removeprefix(TIMES).replace(",", "")) == pytest.approx(np.exp(place))
+
+
+def test_figures_show_factors():
+    model, row = fitted("poisson"), policies(1)
+    effect, waterfall = model.plot("effect", variable="age"), model.plot("waterfall", row)
+    assert f"{TIMES}1" in [text.get_text() for text in effect.axes[0].get_yticklabels()]
+    texts = [text.get_text() for text in waterfall.texts]
+    assert factor(np.log(model.predict(row, exposure=[1])[0])) in texts
+    assert TIMES + factor(model.shap_values(row)[0, 0]) in texts

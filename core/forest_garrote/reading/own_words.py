@@ -8,7 +8,15 @@ from typing import Self
 from forest_garrote.features import OTHER, Feature, Value
 from forest_garrote.model import Model
 from forest_garrote.patterns import Condition, Pattern, Rule
-from forest_garrote.reading.words import amount, describe, describe_rule, factor, signed, spell
+from forest_garrote.reading.words import (
+    TIMES,
+    amount,
+    describe,
+    describe_rule,
+    factor,
+    signed,
+    spell,
+)
 
 
 def own_word(feature: Feature, level: Value) -> Value:
@@ -74,7 +82,7 @@ def rule_in_words(model: Model, rule: Rule, shorten: Callable[[str], str] = str)
 
 def name_change(model: Model, change: float) -> str:
     """What a rule or a pattern does to the score, as an amount or as a factor."""
-    return f"\N{MULTIPLICATION SIGN}{factor(change)}" if model.has_log_link else signed(change)
+    return f"{TIMES}{factor(change)}" if model.has_log_link else signed(change)
 
 
 def per_unit(model: Model, shorten: Callable[[str], str] = str) -> str:

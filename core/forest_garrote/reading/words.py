@@ -9,6 +9,8 @@ from forest_garrote.model import LARGEST_LOG
 from forest_garrote.options import Direction
 from forest_garrote.patterns import Condition, PatternVariable, Rule
 
+TIMES = "\N{MULTIPLICATION SIGN}"
+
 _MOST_NAMED = 3
 _OPS = {"==": "is", "!=": "is not", "is_missing": "is missing", "is_present": "is present"}
 

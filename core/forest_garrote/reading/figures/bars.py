@@ -22,8 +22,8 @@ from forest_garrote.reading.figures.canvas import (
 from forest_garrote.reading.figures.catalogue import title
 from forest_garrote.reading.figures.panels import boxes, by_sign, from_zero
 from forest_garrote.reading.figures.text_layout import clip, short, subject, width_of, wrap
-from forest_garrote.reading.own_words import pattern_in_words, rule_in_words
-from forest_garrote.reading.words import count_of, percent, signed
+from forest_garrote.reading.own_words import name_change, pattern_in_words, rule_in_words
+from forest_garrote.reading.words import count_of, percent
 
 NO_PATTERNS = "No pattern was retained, so every row gets the same prediction."
 _ROOM = 4.2
@@ -63,12 +63,15 @@ def rules(model: Model, pattern: Pattern, heading: str) -> Canvas:
     """For a pattern that a map would not make clearer."""
     shown = sorted(pattern.rules, key=lambda rule: -abs(rule.weight))[:_RULES]
     note = f"What each rule adds to {subject(model, pattern.label)} where all its conditions hold."
+    if model.has_log_link:
+        note = f"What each rule multiplies {short(model.target)} by where all its conditions hold."
     if len(shown) < pattern.n_rules:
         note += f" These are the heaviest {len(shown)} of {pattern.n_rules:,}."
     lines = [wrap(rule_in_words(model, rule, short), _ROOM, SIZE, most=6) for rule in shown]
     canvas, panel, middles = _rows(heading, note, lines, MARGIN)
     weights = np.array([rule.weight for rule in shown])
-    _bars(panel, middles, np.abs(weights), by_sign(weights), [signed(w) for w in weights.tolist()])
+    texts = [name_change(model, weight) for weight in weights.tolist()]
+    _bars(panel, middles, np.abs(weights), by_sign(weights), texts)
     return canvas
 
 

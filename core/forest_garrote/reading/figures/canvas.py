@@ -54,6 +54,9 @@ def styled() -> Iterator[None]:
 class Canvas(Figure):
     """`height` is that of the body, and places are measured from below the heading."""
 
+    as_factors = False
+    """Whether the changes that it shows are logs, to be labelled with what they multiply by."""
+
     def __init__(self, title: str, note: str, width: float = NARROW, height: float = 0.0) -> None:
         room = 0.98 * (width - 2 * MARGIN)  # hinting widens text a little at low resolutions
         titles, notes = wrap(title, room / 1.16, 12, most=3), wrap(note, room, SIZE, most=5)

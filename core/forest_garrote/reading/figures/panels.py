@@ -22,7 +22,7 @@ from forest_garrote.reading.figures.canvas import (
 from forest_garrote.reading.figures.scales import Scale
 from forest_garrote.reading.figures.text_layout import clip, width_of
 from forest_garrote.reading.figures.ticks import number_axis, set_ticks
-from forest_garrote.reading.words import amount, percent
+from forest_garrote.reading.words import TIMES, amount, factor, percent
 
 NAME_ROOM = 0.85
 _STRIP = 0.2
@@ -83,7 +83,7 @@ def curve(canvas: Canvas, box: Floats, scale: Scale, values: Floats, limits: lis
         return
     strip = 0.28 if height < 2.5 else 0.45
     panel = canvas.panel(left + 0.55, top, width - 0.65, height - strip - 0.28)
-    number_axis(panel, "y", limits)
+    number_axis(panel, "y", limits, as_factors=canvas.as_factors)
     for part, color in ((np.maximum(values, 0), UP), (np.minimum(values, 0), DOWN)):
         boxes(panel, scale.spans, from_zero(part), color, alpha=0.22, antialiased=False)
     panel.axhline(0, color=MUTED, linewidth=0.8)
@@ -103,7 +103,7 @@ def _levels(canvas: Canvas, box: Floats, scale: Scale, values: Floats, limits: l
     names = [clip(scale.names[cell], 0.36 * width, SMALL) for cell in order]
     indent = max(0.55, *(width_of(name, SMALL) + 0.1 for name in names))
     panel = canvas.panel(left + indent, top, width - indent - 0.5, height - 0.28)
-    number_axis(panel, "x", limits)
+    number_axis(panel, "x", limits, as_factors=canvas.as_factors)
     places = np.arange(len(values), dtype=np.float64)
     half = min(0.36, 0.14 * len(values) / (height - 0.28))
     ys = places[:, None] + np.array([-half, half])
@@ -119,7 +119,9 @@ def _levels(canvas: Canvas, box: Floats, scale: Scale, values: Floats, limits: l
     canvas.write(left + width - 0.1, top + height - 0.18, "rows", **note)
 
 
-def heat(panel: Axes, x: Scale, y: Scale, values: Floats, reach: float) -> None:
+def heat(
+    panel: Axes, x: Scale, y: Scale, values: Floats, reach: float, as_factors: bool = False
+) -> None:
     """`values` has a row for each cell of `x`. A picture keeps an SVG small, however many cells."""
     width, height = size_of(panel)
     across, up = (
@@ -136,7 +138,8 @@ def heat(panel: Axes, x: Scale, y: Scale, values: Floats, reach: float) -> None:
     for (column, row), value in np.ndenumerate(values):
         color = "white" if abs(value) > 0.7 * reach else INK
         middle = x.spans[column].mean(), y.spans[row].mean()
-        panel.text(*middle, amount(value, 2), ha="center", va="center", size=SMALL, color=color)
+        text = TIMES + factor(value) if as_factors else amount(value, 2)
+        panel.text(*middle, text, ha="center", va="center", size=SMALL, color=color)
 
 
 def label(panel: Axes, axis: str, scale: Scale, *, room: float = NAME_ROOM) -> None:
@@ -170,7 +173,7 @@ def key(canvas: Canvas, left: float, top: float, reach: float, text: str, room: 
     canvas.write(left, top + 0.05, clip(text, room, SMALL), size=SMALL, color=MUTED)
     panel = canvas.panel(left, top + 0.17, 2.8, 0.12)
     reach = reach or 1.0
-    number_axis(panel, "x", [-reach, reach], pad=0)
+    number_axis(panel, "x", [-reach, reach], pad=0, as_factors=canvas.as_factors)
     ramp = SHADES(np.linspace(0, 1, 255))[None]
     panel.imshow(ramp, extent=(-reach, reach, 0, 1), aspect="auto", interpolation="none")
     panel.grid(False)

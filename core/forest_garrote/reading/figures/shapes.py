@@ -50,7 +50,7 @@ def overall(model: Model, given: Arguments) -> Canvas:
         f"Mean change in {subject(model, own)} if every training row had this value, counting "
         f"all the patterns that use the variable.{_GREY}{_not_shown(len(found) - len(shown))}"
     )
-    return _curves(heading, note, curves)
+    return _curves(model, heading, note, curves)
 
 
 def effects(model: Model, given: Arguments) -> Canvas:
@@ -62,7 +62,9 @@ def _alone(model: Model, given: Arguments, name: FigureName, usual: int) -> Canv
     if not shown:
         return Canvas(heading, "No variable acts alone in this model.")
     evaluated = [(*_evaluate(model, term, 9), term.label) for term in shown]
-    return _curves(heading, note, [(scale, values, own) for [scale], values, own in evaluated])
+    return _curves(
+        model, heading, note, [(scale, values, own) for [scale], values, own in evaluated]
+    )
 
 
 def pairs(model: Model, given: Arguments) -> Canvas:
@@ -71,7 +73,7 @@ def pairs(model: Model, given: Arguments) -> Canvas:
         return Canvas(heading, "No pair of variables acts together in this model.")
     maps = [_evaluate(model, term, 10) for term in shown]
     captions = ["" if term.label is None else one_line(spell(term.label)) for term in shown]
-    return _maps(heading, note, _key_text(model, None), maps, captions, _n_across(len(maps)))
+    return _maps(model, heading, note, _key_text(model, None), maps, captions, _n_across(len(maps)))
 
 
 def effect(model: Model, given: Arguments) -> Canvas:
@@ -126,6 +128,8 @@ def _not_shown(number: int) -> str:
 
 
 def _key_text(model: Model, own: Value | None) -> str:
+    if model.has_log_link:
+        return f"Factor on {short(model.target)}, against the average row"
     return f"Change in {subject(model, own)}, against the average row"
 
 
@@ -156,6 +160,7 @@ def _shape(model: Model, term: Term, heading: str) -> Canvas:
         height = 3.4 if scale.limits else 0.3 * len(values) + 0.5
         note = f"{change}.{parts}{_GREY if scale.limits else ''}"
         canvas = Canvas(heading, note, NARROW, height + 0.1)
+        canvas.as_factors = model.has_log_link
         box = np.array([MARGIN, 0, NARROW - 2 * MARGIN, height])
         curve(canvas, box, scale, values, [0.0, *values.tolist()])
         if scale.limits or scale.n_hidden:
@@ -164,7 +169,7 @@ def _shape(model: Model, term: Term, heading: str) -> Canvas:
         return canvas
     note = f"Orange is above average and blue below.{parts}{_GREY}"
     if len(term.features) == 2:
-        return _maps(heading, note, change, [_evaluate(model, term, 20)], [""], 1)
+        return _maps(model, heading, note, change, [_evaluate(model, term, 20)], [""], 1)
 
     # The columns with the most steps get the axes, and the others are held at a few values.
     ranked = sorted(term.features, key=lambda feature: -len(term.tested(feature)))
@@ -180,7 +185,7 @@ def _shape(model: Model, term: Term, heading: str) -> Canvas:
     note = (
         f"One map for each of a few values of {join([short(f.name) for f in ranked[2:]])}. {note}"
     )
-    return _maps(heading, note, change, maps, captions, len(cuts[-1]))
+    return _maps(model, heading, note, change, maps, captions, len(cuts[-1]))
 
 
 def _slices(model: Model, term: Term, feature: Feature) -> list[tuple[float, str]]:
@@ -217,12 +222,13 @@ def _slices(model: Model, term: Term, feature: Feature) -> list[tuple[float, str
 
 
 def _curves(
-    heading: str, note: str, curves: Sequence[tuple[Scale, Floats, Value | None]]
+    model: Model, heading: str, note: str, curves: Sequence[tuple[Scale, Floats, Value | None]]
 ) -> Canvas:
     n_across = _n_across(len(curves))
     width = WIDE if n_across == 3 else NARROW
     across, down = (width - 2 * MARGIN) / n_across, 2.45
     canvas = Canvas(heading, note, width, math.ceil(len(curves) / n_across) * down - 0.2)
+    canvas.as_factors = model.has_log_link
     limits = [0.0, *np.concatenate([values for _, values, _ in curves]).tolist()]
     for place, (scale, values, own) in enumerate(curves):
         left, top = MARGIN + place % n_across * across, place // n_across * down
@@ -238,6 +244,7 @@ def _n_across(n_panels: int) -> int:
 
 
 def _maps(
+    model: Model,
     heading: str,
     note: str,
     change: str,
@@ -257,6 +264,7 @@ def _maps(
     tops = np.cumsum([0.0, *downs[::n_across]]).tolist()
 
     canvas = Canvas(heading, note, width, tops[-1] + 0.45)
+    canvas.as_factors = model.has_log_link
     reach = max(float(np.abs(values).max()) for _, values in maps)
     for place, (((x, y), values), caption) in enumerate(zip(maps, captions, strict=True)):
         row, column = divmod(place, n_across)
@@ -266,7 +274,7 @@ def _maps(
                 canvas, left, tops[row] + 0.17 * line - 0.02, widths[column] + 0.35, text, None
             )
         panel = canvas.panel(left, tops[row] + above, widths[column], height)
-        heat(panel, x, y, values, reach)
+        heat(panel, x, y, values, reach, model.has_log_link)
         label(panel, "x", x, room=room)
         label(panel, "y", y, room=room)
         margins(panel, x, y)

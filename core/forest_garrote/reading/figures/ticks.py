@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from forest_garrote.model import LARGEST_LOG
 from forest_garrote.reading.figures.canvas import SMALL, size_of
 from forest_garrote.reading.figures.text_layout import width_of
-from forest_garrote.reading.words import amount
+from forest_garrote.reading.words import TIMES, amount
 
 Ticks: TypeAlias = list[tuple[float, str]]
 
@@ -37,6 +39,18 @@ def round_numbers(low: float, high: float, most: int, least_step: float = 0.0) -
         if step >= size / 2 and 1e4 <= reach < 1e12:
             factor, suffix = size, letter
     return [(v, amount(v / factor, digits) + suffix if v else "0") for v in values]
+
+
+def round_factors(low: float, high: float, most: int) -> Ticks:
+    """From and to logs. The ticks say what those multiply by."""
+    low, high = max(low, -LARGEST_LOG), min(high, LARGEST_LOG)
+    if high - low < math.log(8):
+        factors = [at for at, _ in round_numbers(math.exp(low), math.exp(high), most) if at > 0]
+    else:
+        base = 2 if high - low < math.log(100) else 10
+        first, last = low / math.log(base), high / math.log(base)
+        factors = [float(base) ** power for power, _ in round_numbers(first, last, most, 1)]
+    return [(math.log(own), f"{TIMES}{amount(own, 6)}") for own in factors]
 
 
 def round_times(low: float, high: float, most: int) -> Ticks:
@@ -76,14 +90,17 @@ def set_ticks(panel: Axes, axis: str, ticks: Ticks) -> None:
     target.set_ticks([at for at, _ in ticks], [text for _, text in ticks])
 
 
-def number_axis(panel: Axes, axis: str, values: Sequence[float], pad: float = 0.06) -> None:
-    """Make room for these values, and rule the panel at round ones."""
+def number_axis(
+    panel: Axes, axis: str, values: Sequence[float], pad: float = 0.06, as_factors: bool = False
+) -> None:
+    """Make room for these values, and rule the panel at round ones, or at round factors of logs."""
     low, high = float(min(values)), float(max(values))
     room = max((high - low) * pad, max(-low, high) * 1e-12) or 1.0
     low, high = low - room, high + room
     length = size_of(panel)[axis == "y"]
     most = min(int(length / (0.35 if axis == "x" else 0.19)), 9)
-    ticks = roomy(lambda n: round_numbers(low, high, n), length / (high - low), most, axis == "x")
+    make = partial(round_factors if as_factors else round_numbers, low, high)
+    ticks = roomy(make, length / (high - low), most, axis == "x")
     set_ticks(panel, axis, ticks)
     (panel.set_xlim if axis == "x" else panel.set_ylim)(low, high)
     panel.grid(axis="x" if axis == "x" else "y")

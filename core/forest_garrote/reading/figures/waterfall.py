@@ -18,7 +18,7 @@ from forest_garrote.reading.figures.text_layout import short, subject, width_of,
 from forest_garrote.reading.figures.ticks import number_axis
 from forest_garrote.reading.own_words import pattern_in_words, per_unit
 from forest_garrote.reading.waterfall_steps import Waterfall, WaterfallStep, waterfall_of
-from forest_garrote.reading.words import amount, factor, percent, signed, spell
+from forest_garrote.reading.words import TIMES, amount, factor, percent, signed, spell
 
 _ROOM = 3.7
 _END = 0.36
@@ -51,11 +51,14 @@ def waterfall(model: Model, given: Arguments, row: Floats | None) -> Canvas:
     outcome = _outcome(model, np.ravel(predictor.scores(values)), given.class_in(model))
     height = sum(bar.height for bar in bars) + 2 * _END + 0.2
     canvas = Canvas(title("waterfall", model, outcome), note, NARROW, height)
+    canvas.as_factors = model.has_log_link
     _paint(canvas, "Intercept" if is_raw else "The average row", numbers.start, bars)
     return canvas
 
 
 def _subject(model: Model, numbers: Waterfall) -> str:
+    if model.has_log_link:
+        return short(model.target)
     if len(model.classes or ()) < 3:
         return subject(model, None)
     if numbers.label is None or numbers.versus is None:
@@ -96,7 +99,10 @@ def _paint(canvas: Canvas, origin: str, start: float, bars: list[_Bar]) -> None:
     widest = max([1.3, *(width_of(text, size) for own in lines for text, size, _ in own)])
     left, right = MARGIN + widest + 0.22, NARROW - MARGIN
     panel = canvas.panel(left, 0, right - left - 0.8, heights.sum())
-    number_axis(panel, "x", ends.tolist())
+    number_axis(panel, "x", ends.tolist(), as_factors=canvas.as_factors)
+    if canvas.as_factors:  # the axis is of totals
+        texts = [own.get_text().removeprefix(TIMES) for own in panel.get_xticklabels()]
+        panel.set_xticks(panel.get_xticks(), texts)
     panel.set(ylim=(heights.sum(), 0), yticks=[])
 
     spans = np.column_stack([ends[:-1], ends[1:]])
@@ -113,11 +119,13 @@ def _paint(canvas: Canvas, origin: str, start: float, bars: list[_Bar]) -> None:
     greatest = float(np.abs(changes).max(initial=0.0)) or abs(start)
     for text, value, at in ((origin, ends[0], places[0]), ("This row", ends[-1], places[-1])):
         canvas.write(MARGIN, at, text, weight="bold")
-        canvas.write(right, at, _aligned(value, greatest), weight="bold", ha="right")
+        total = factor(value) if canvas.as_factors else _aligned(value, greatest)
+        canvas.write(right, at, total, weight="bold", ha="right")
     for own, change, at in zip(lines, changes.tolist(), places[1:-1].tolist(), strict=True):
         for line, (text, size, color) in enumerate(own):
             canvas.write(MARGIN, at + _LINE * (line - (len(own) - 1) / 2), text, size=size, c=color)
-        canvas.write(right, at, _aligned(change, greatest, "+"), ha="right")
+        step = TIMES + factor(change) if canvas.as_factors else _aligned(change, greatest, "+")
+        canvas.write(right, at, step, ha="right")
 
 
 def _aligned(number: float, greatest: float, sign: str = "") -> str:
