@@ -43,6 +43,7 @@ def test_a_real_interaction_is_found_and_few_are_invented():
     y = X.p + 2 * X.q + 2.5 * (X.s > 0.2) * (X.t > 0.2) + rng.normal(0, 0.5, 1200)
     model = ForestGarroteRegressor(**FAST).fit(X, y)
     assert "rises with s and with t" in [p.description for p in model.patterns_[:3]]
+    assert len(model.patterns_) <= 8
     assert joint_share(model, allowed={"s", "t"}) <= 0.05
 
 

@@ -27,7 +27,7 @@ _BY_SCALE = 64  # cuts at equal distances
 _NEIGHBOURS = 21
 _PILE, _CHASM = 3.5, 20.5  # how many times its neighbours' a value's count or a gap's width must be
 _OUTSTANDING = 10
-_DUMMY_CUTS = np.array([0.5])
+DUMMY_CUTS = np.array([0.5])
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def encode(
             lowers, uppers = _gaps(present) if cuts is None else (cuts[index], None)
             variables.append(Encoded(index, "value", lowers, feature.encode(median), uppers))
         if len(present) < len(column):
-            variables.append(Encoded(index, "missing", _DUMMY_CUTS))
+            variables.append(Encoded(index, "missing", DUMMY_CUTS))
         settled.append(feature)
     return Encoding(tuple(settled), tuple(variables))
 
@@ -110,7 +110,7 @@ def _dummies(index: int, feature: Feature, column: Floats) -> Iterator[Encoded]:
         codes = np.sort(np.argsort(-counts, kind="stable")[:n_dummies])
     elif len(codes) == 2 and np.all(column >= 0):
         codes = codes[1:]  # the other dummy would say the same
-    return (Encoded(index, "level", _DUMMY_CUTS, float(code)) for code in codes)
+    return (Encoded(index, "level", DUMMY_CUTS, float(code)) for code in codes)
 
 
 def _gaps(ordered: Floats) -> tuple[Floats, Floats]:

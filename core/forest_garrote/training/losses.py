@@ -18,7 +18,7 @@ from forest_garrote.evaluation.classes import area_under_roc
 from forest_garrote.report import Metric, Score
 from forest_garrote.training_data import NO_KEYS, RowKeys
 
-_FLOOR = 0.03
+_FLOOR = 0.015  # a share of the variance: detail far below it is of no use to a reader
 _GRID = 2.0**30
 _RAREST = 1e-6  # the probability of a class that some rows never show
 _WIDEST_LOG = 40.0  # of a rate over the mean rate, so that no trial step overflows
@@ -333,7 +333,7 @@ class Logistic(Loss):
 
     def noise(self, held_out: float, constant: float) -> float:
         """Near-certain classes can always be made a little more certain, at no use to anyone."""
-        return max(held_out, 0.75 * constant)
+        return max(held_out, 0.4 * constant)
 
     def measure(self, scores: Floats) -> Score:
         areas = [

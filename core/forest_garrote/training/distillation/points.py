@@ -7,21 +7,17 @@ from forest_garrote.arrays import Bins, Floats, Ints
 from forest_garrote.jit import summing_kernel
 from forest_garrote.training.binned_data import Sample
 
-_PER_ROW, _FEWEST, _MOST = 4, 2048, 16384
-_LARGE, _MOST_IF_LARGE = 25_000, 32768
-_ROWS_PER_LOOK, _MOST_LOOKS = 25, 128
+_ROWS, _POINTS = (250, 750, 3000, 4000, 20_000, 50_000), (2048, 6144, 12288, 16384, 16384, 32768)
+_ROWS_PER_LOOK, _MOST_LOOKS = 15, 160
 _MOST_COMPARED = 32
 
 
 def draw_points(sample: Sample, weights: Floats, rng: np.random.Generator) -> Bins:
-    """Each row as often as its weight says. Its repeats move some way towards similar rows.
+    """Rows, drawn by weight. A row's repeats move some way towards similar rows.
 
     On the rows alone, rules could agree with the teacher there and not in between.
     """
-    most = _MOST_IF_LARGE if len(sample) > _LARGE else _MOST
-    count = min(max(_PER_ROW * len(sample), _FEWEST), most) // 64 * 64
-    places = (np.arange(count) + np.sqrt(0.2)) / count * weights.sum()
-    rows = weights.cumsum()[:-1].searchsorted(places)
+    rows = draw_rows(weights, int(np.interp(len(sample), _ROWS, _POINTS)))
     points = sample.bins.take(rows, axis=1)
     repeats = np.flatnonzero(np.diff(rows, prepend=-1) == 0)
     partners = sample.bins.take(_find_similar(sample.bins, rows[repeats], rng), axis=1)
@@ -30,6 +26,13 @@ def draw_points(sample: Sample, weights: Floats, rng: np.random.Generator) -> Bi
     own = points[:, repeats].astype(np.float32)
     points[:, repeats] = np.rint(own + shares[sample.encoding.columns] * (partners - own))
     return np.asarray(points)
+
+
+def draw_rows(weights: Floats, most: int) -> Ints:
+    """Each row as often as its weight says, with no luck involved. They fill words of 64 bits."""
+    count = most // 64 * 64
+    places = (np.arange(count) + np.sqrt(0.2)) / count * weights.sum()
+    return np.asarray(weights.cumsum()[:-1].searchsorted(places))
 
 
 def _find_similar(bins: Bins, rows: Ints, rng: np.random.Generator) -> Ints:

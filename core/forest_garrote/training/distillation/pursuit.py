@@ -6,6 +6,7 @@ Each round adds the proposed rules that are worth their price, and then removes 
 patterns that no longer are.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -73,9 +74,9 @@ class Pursuit:
         self.covariances = np.empty((0, 0))
         self.inflation = self.all_joint = 0.0
 
-    def run(self) -> tuple[Ints, Floats, float]:
+    def run(self, rounds: Sequence[Round] = _ROUNDS) -> tuple[Ints, Floats, float]:
         """The rules, their weights and the constant."""
-        for step in _ROUNDS:
+        for step in rounds:
             prices = self.prices.marked_up(step.rule_markup, step.pattern_markup)
             self.all_joint = step.all_joint
             self._add(self.proposer.propose(self.rules, self._residuals(), step.degree), prices)

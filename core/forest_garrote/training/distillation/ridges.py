@@ -12,7 +12,8 @@ from forest_garrote.jit import kernel
 from forest_garrote.training.garrote.rules import VARIABLE_SHIFT, count_conditions, number_alike
 
 _EACH_RULE = 2e-5  # on each rule's variance
-_PRIOR_POINTS, _PRIOR_POINTS_ALONE = 6.0, 0.02  # against rules that few points meet
+_PRIOR_POINTS, _PRIOR_POINTS_ALONE = 6.0, 0.15  # against rules that few points meet
+_COMMON = 0.04  # the share of the points beyond which a rule needs little prior
 _TOLERATED, _PER_INFLATION, _MOST = 1.05, 0.03, 0.03
 
 
@@ -39,6 +40,8 @@ def ridges_of(rules: Ints, inflation: float, all_joint: float) -> Ridges:
 def penalise_variances(ridges: Ridges, shares: Floats, n_points: int) -> Floats:
     factors = 1 + _EACH_RULE + ridges.each_group + ridges.all_joint * ridges.is_joint
     priors = np.where(ridges.is_joint, _PRIOR_POINTS, _PRIOR_POINTS_ALONE)
+    if not ridges.all_joint:  # or the prior too would spread one large effect over several patterns
+        priors /= 1 + ridges.is_joint * np.square(shares / _COMMON)
     return np.asarray(shares * (1 - shares) * factors + priors / n_points)
 
 

@@ -11,6 +11,7 @@ from forest_garrote.training.binned_data import Sample
 from forest_garrote.training.distillation.curves import fit_curves
 from forest_garrote.training.distillation.levels import LevelEffects, fit_levels
 from forest_garrote.training.distillation.links import Links
+from forest_garrote.training.distillation.steps import fit_with_steps
 from forest_garrote.training.ensembles.boosting import MAX_ROWS, Boosting, Start
 from forest_garrote.training.ensembles.recipes import teacher_recipe
 from forest_garrote.training.losses import Loss
@@ -37,14 +38,16 @@ def train_teacher(
     """Teachers with different numbers draw differently."""
     sample = sample.subsample(MAX_ROWS)
     curves, unseen = fit_curves(sample, links.is_chosen)
-    seen = curves.scores(sample.bins)
     favours = np.where(links.is_chosen | ~links.is_chosen.any(), 1.0, _UNCHOSEN)
     recipe, seed = teacher_recipe(options, len(sample)), options.random_state + number
     levels = fit_levels(sample.codes, sample.loss, sample.loss.constant()[:, None] + unseen)
     offset = sum(own.left_out for own in levels)
+    plain = curves.scores, unseen
+    may_join = min(recipe.max_degree, recipe.max_depth) > 1 and not options.no_interactions
+    starts = plain, (may_join and fit_with_steps(sample, links.is_chosen, unseen, seed)) or plain
     ensembles, held_out = [], []
-    for share in _CURVES_SHARES:
-        start = Start(share * seen + offset, share * unseen + offset)
+    for share, (smooth, left_out) in zip(_CURVES_SHARES, starts, strict=True):
+        start = Start(share * smooth(sample.bins) + offset, share * left_out + offset)
         boosting = Boosting(sample.bins, sample.loss, recipe, seed, start, favours)
         ensembles.append(boosting.grow(threads))
         held_out.append(boosting.held_out_scores())
@@ -53,7 +56,8 @@ def train_teacher(
 
     def scores(bins: Bins) -> Floats:
         grown = np.tensordot(mix, [trees.predict(bins) for trees in ensembles], 1)
-        return np.asarray(grown + mix @ _CURVES_SHARES * curves.scores(bins))
+        begun = np.tensordot(mix * _CURVES_SHARES, [smooth(bins) for smooth, _ in starts], 1)
+        return np.asarray(grown + begun)
 
     return Teacher(
         scores, sample.loss.value(mixed), fit_levels(sample.codes, sample.loss, mixed, levels)

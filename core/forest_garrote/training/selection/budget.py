@@ -24,7 +24,8 @@ _NEAR_ONE = [0.0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 1.0, 1.15, 1.4]  # 
 _PATIENCE = 3
 _SHORTEST_PATH = 25  # in patterns: among the first few, held-out loss can rise before it falls
 _LONGEST_PATH, _LONGEST_LASSO_PATH = 220, 600
-_PATTERN_PRICE = 1e-3  # under `auto`, the share of the noise that a pattern must be worth
+# Under `auto` a pattern must be worth these shares of the noise, and of a constant model's loss.
+_OF_NOISE, _OF_ALL = 6e-4, 6e-5
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,8 @@ class Selector:
             path = [by_budget[budget] for budget in sorted(by_budget)]
         sizes = [chosen, *self._shrink(chosen)][::-1]
         if self.options.is_refined:
-            price = _PATTERN_PRICE * self.whole.noise(chosen.held_out_loss)
+            price = _OF_NOISE * self.whole.noise(chosen.held_out_loss)
+            price += _OF_ALL * self.garrotes[0].empty.objective
             chosen = min(sizes, key=lambda point: point.held_out_loss + price * point.size)
         return Selection(
             self.whole, chosen, self.held_loss, self._points(path), self._points(sizes)
