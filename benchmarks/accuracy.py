@@ -7,6 +7,7 @@ The target is each file's last column. Finished runs are kept, so a second call 
 
 import argparse
 import sys
+from itertools import islice
 from pathlib import Path
 
 import pandas as pd
@@ -26,10 +27,13 @@ METHODS = garrotes.METHODS | {
     "rulefit": peers.rulefit,
     "lightgbm": peers.lightgbm,
 }
-CLASSIFIERS = {"default", "auto", "forest", "ebm", "lightgbm"}
+CLASSIFIERS = {"default", "auto", "halves", "forest", "ebm", "lightgbm"}
+ONCE = {"ebm", "halves"}  # these run on a table's first split alone
 
 
 def suits(method: str, split: Split) -> bool:
+    if method in ONCE and split.seed:
+        return False
     if method == "ebm" and split.X_train.shape[1] > 1000:
         return False  # even without pairs, one fit on 4,000 columns takes over a quarter of an hour
     return method in CLASSIFIERS or not split.is_classification
@@ -52,19 +56,26 @@ def main() -> None:
     parser.add_argument("--kept", type=Path, default=Path(__file__).with_name("results"))
     parser.add_argument("--plot", type=Path)
     parser.add_argument("--jobs", type=int, default=1, help="runs at a time, each on one thread")
+    parser.add_argument("--most-rows", type=int, help="the most rows to train on")
+    parser.add_argument("--splits", type=int, default=5, help="the most splits of a table")
+    parser.add_argument("--friedman", action="store_true", help="add generated tables")
     arguments = parser.parse_args()
 
-    tables = read_tables(arguments.paths) | {"friedman": friedman(300, 10)}
+    tables = read_tables(arguments.paths)
+    if arguments.friedman:
+        tables["friedman"] = friedman(300, 10)
     work = [
         delayed(run)(method, METHODS[method], split, arguments.kept)
         for name, table in tables.items()
-        for split in splits(name, table)
+        for split in islice(splits(name, table, arguments.most_rows), arguments.splits)
         for method in dict.fromkeys(["forest", *arguments.only])
         if suits(method, split)
     ]
     finished = Parallel(arguments.jobs, return_as="generator")(work)
     results = pd.DataFrame(track(finished, total=len(work), console=Console(file=sys.stderr)))
-    sections = accuracy_report.tables(results) | {"Selection on Friedman #1": selection()}
+    sections = accuracy_report.tables(results)
+    if arguments.friedman:
+        sections["Selection on Friedman #1"] = selection()
     for title, table in sections.items():
         print(f"### {title}\n\n{markdown(table)}\n")
     if arguments.plot:

@@ -9,7 +9,7 @@ from benchmarks.garrotes import LEVELS
 NAMES = {
     "default": "Defaults",
     "auto": "auto",
-    "auto10": "auto, 10 patterns",
+    "ten": "10 patterns",
     "ebm": "EBM",
     "rulefit": "RuleFit",
     "lightgbm": "LightGBM",
@@ -66,6 +66,51 @@ def _beside_the_paper(ours: pd.DataFrame, methods: list[str], which: int) -> pd.
     return ours.join(pd.DataFrame.from_dict(theirs, orient="index", columns=columns), how="inner")
 
 
+def _the_papers_tables(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    unexplained = _by_set(runs, "unexplained", "mean", ["forest", *_PAPERS_METHODS])
+    times = _by_set(runs, "selection_seconds", "median", _PAPERS_METHODS).round(2)
+    counted = ["paper", "rule_ensemble", "forest"]
+    counts = _by_set(runs, "variables", "median", counted)
+    return {
+        "The paper's Figure 3: unexplained variance": unexplained.round(3),
+        "The paper's Table 1: selection time": _beside_the_paper(times, _PAPERS_METHODS, 0),
+        "The paper's Table 2: variables selected": _beside_the_paper(counts, counted, 1),
+    }
+
+
+def _readability(results: pd.DataFrame) -> pd.DataFrame:
+    measures = ["terms", "rules", "inflation", "mirrored", "main share"]
+    runs = results[results["method"].isin(list(NAMES)[:3])].replace({"method": NAMES})
+    sets = (
+        runs.groupby(["method", "set"], sort=False)[measures].mean().groupby("method", sort=False)
+    )
+    table = {
+        "Median patterns": sets["terms"].median(),
+        "Median rules": sets["rules"].median(),
+        "Median inflation": sets["inflation"].median(),
+        "Worst inflation": sets["inflation"].max(),
+        "Mean mirrored": sets["mirrored"].mean(),
+        "Median main share": sets["main share"].median(),
+    }
+    return pd.DataFrame(table).rename_axis(None)
+
+
+def _against_ebm(results: pd.DataFrame) -> pd.DataFrame:
+    """On the splits where EBM ran."""
+    ebm = results[results["method"] == "ebm"].set_index(["set", "seed"])[["error", "seconds"]]
+    runs = results.join(ebm, on=["set", "seed"], rsuffix=" of EBM", how="inner")
+    rows = {}
+    for method, own in runs[runs["method"].isin(list(NAMES)[:2])].groupby("method", sort=False):
+        ratios, is_numeric = own["error"] / own["error of EBM"], own["unexplained"].notna()
+        rows[NAMES[method]] = {
+            "MSE over EBM's": geometric_mean(ratios[is_numeric]),
+            "Tables with a lower MSE": f"{(ratios[is_numeric] < 1).sum()} of {is_numeric.sum()}",
+            "Log loss over EBM's": geometric_mean(ratios[~is_numeric]),
+            "Median times faster": (own["seconds of EBM"] / own["seconds"]).median(),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
 def tables(results: pd.DataFrame) -> dict[str, pd.DataFrame]:
     runs, methods = _regressions(results), list(NAMES)[:-1]
     errors = _by_set(runs, "relative", geometric_mean, methods)
@@ -77,22 +122,20 @@ def tables(results: pd.DataFrame) -> dict[str, pd.DataFrame]:
         "Held-out / test error": _by_set(runs, "honesty", "median", methods).median(),
         "Median fit (CPU s)": _by_set(runs, "seconds", "median", methods).median(),
     }
-    counted = ["paper", "rule_ensemble", "forest"]
-    times = _by_set(runs, "selection_seconds", "median", _PAPERS_METHODS)
     sections = {
         "Summary": pd.DataFrame(summary).rename_axis(None),
         "Error by set": errors.round(2),
         "Patterns by set": _by_set(runs, "terms", "median", methods[:5]),
-        "The paper's Figure 3: unexplained variance": _by_set(
-            runs, "unexplained", "mean", ["forest", *_PAPERS_METHODS]
-        ).round(3),
-        "The paper's Table 1: selection time": _beside_the_paper(
-            times.round(2), _PAPERS_METHODS, 0
-        ),
-        "The paper's Table 2: variables selected": _beside_the_paper(
-            _by_set(runs, "variables", "median", counted), counted, 1
-        ),
     }
+    if runs["method"].isin(_PAPERS_METHODS).any():
+        sections |= _the_papers_tables(runs)
+    if "inflation" in results:
+        sections["Readability"] = _readability(results)
+    if (results["method"] == "ebm").any():
+        sections["Against EBM"] = _against_ebm(results)
+    if "agreement" in results:
+        shares = results.dropna(subset="agreement").set_index("set")["agreement"]
+        sections["Stability"] = pd.concat([shares, shares.agg(["mean"])]).to_frame()
     coverage = [f"covers {level}" for level in LEVELS]
     if coverage[0] in runs:
         means = runs.groupby(["method", "set"])[coverage].mean().groupby("method").mean()

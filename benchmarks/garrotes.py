@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks.data import Split
 from benchmarks.peers import Outcome, predict
+from benchmarks.readability import agreement, readability
 from forest_garrote import ForestGarroteClassifier, ForestGarroteRegressor, RuleEnsembleRegressor
 
 LEVELS = (0.5, 0.8, 0.9, 0.95)
@@ -17,14 +18,18 @@ def garrote(split: Split, kind: Any = None, **options: Any) -> Outcome:
     kind = kind or (ForestGarroteClassifier if split.is_classification else ForestGarroteRegressor)
     start = time.process_time()
     model = kind(random_state=split.seed, **options).fit(split.X_train, split.y_train)
+    spent = time.process_time() - start
     report, seconds = model.report_, model.report_["seconds"]
     selecting = (seconds["budget"] + seconds["solving"]) / seconds["total"]
     facts = {
         "terms": len(model.patterns_),
         "rules": report["rules"]["after"],
         "variables": report["variables"]["after"],
-        "selection_seconds": selecting * (time.process_time() - start),
+        "selection_seconds": selecting * spent,
+        "seconds": spent,
     }
+    if split.y_train.nunique() == 2 or not split.is_classification:
+        facts |= readability(model, split.X_test)
     if report["held_out"]:
         facts["held_out"] = report["held_out"]["garrote"]["error"]
     if report["held_out"] and not split.is_classification:
@@ -34,12 +39,22 @@ def garrote(split: Split, kind: Any = None, **options: Any) -> Outcome:
     return Outcome(predict(model, split.X_test, split), facts)
 
 
+def halves(split: Split) -> Outcome:
+    """The default on the training rows, and on as many of the test rows."""
+    kind = ForestGarroteClassifier if split.is_classification else ForestGarroteRegressor
+    size = len(split.X_train)
+    one = kind(random_state=split.seed).fit(split.X_train, split.y_train)
+    other = kind(random_state=split.seed).fit(split.X_test[:size], split.y_test[:size])
+    return Outcome(predict(one, split.X_test, split), {"agreement": agreement(one, other)})
+
+
 _as_in_the_paper = partial(garrote, max_degree=None, max_features="oob")
 
 METHODS = {
     "default": garrote,
     "auto": partial(garrote, ensemble="auto"),
-    "auto10": partial(garrote, ensemble="auto", max_patterns=10),
+    "ten": partial(garrote, max_patterns=10),
+    "halves": halves,
     "match": partial(garrote, ensemble="boosting", budget="match"),
     "paper": partial(_as_in_the_paper, budget=1, n_folds=0),
     "paper_cv": partial(_as_in_the_paper, budget="cv"),
