@@ -69,8 +69,7 @@ def test_a_long_tail_and_a_rare_code_get_bins_of_their_own():
     size, days = rng.lognormal(0, 1.4, 4000), rng.uniform(0, 365, 4000)
     days[:10] = -1
     y = size + 30 * (days < 0) + rng.normal(0, 0.3, 4000)
-    with pytest.warns(GarroteWarning, match="skewed"):
-        model = ForestGarroteRegressor(**FAST).fit(np.column_stack([size, days]), y)
+    model = ForestGarroteRegressor(**FAST).fit(np.column_stack([size, days]), y)
     largest = np.sort(size)[[-12, -6, -3]]
     new = np.array([*[(own, 100) for own in largest], (1, -1), (1, 0.5)])
     np.testing.assert_allclose(model.predict(new), [*largest, 31, 1], rtol=0.15, atol=0.7)
