@@ -63,6 +63,8 @@ def teacher_recipe(options: Options, n_rows: int) -> Recipe:
         overshoot=1.5,
         is_frugal=True,
     )
+    if options.power and n_rows > 5000:  # many rows of rare events still say little
+        recipe = replace(recipe, learning_rate=0.1, damping=10.0)
     if options.n_trees is None:
         return recipe
     rate = min(max(recipe.learning_rate, 5 / options.n_trees), 0.5)  # fewer rounds, longer steps
