@@ -332,5 +332,5 @@ def test_the_parts_of_a_date_are_found_in_sql(database, unit):
 def test_an_ordered_category_is_read_in_sql(database):
     X, y = graded()
     grades = [cell if isinstance(cell, str) else None for cell in X.grade[:60]]
-    fitted = ForestGarroteRegressor(**PAPER).fit(X, y)
+    fitted = ForestGarroteRegressor(**PAPER | {"n_trees": 4, "max_depth": 4}).fit(X, y)
     database.check(fitted.model_, pl.DataFrame({"grade": grades, "x": X.x[:60].to_numpy()}))

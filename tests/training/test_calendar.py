@@ -53,6 +53,13 @@ def test_a_warning_names_the_option_only_where_it_would_help():
     assert ForestGarroteRegressor(**QUICK).fit(X, trend).model_.warnings == ()
 
 
+def test_a_trend_that_the_model_may_not_follow_is_no_season():
+    X = pd.DataFrame({"day": pd.date_range("2021-01-01", periods=900), "z": np.arange(900) % 11})
+    y = np.arange(900) / 30 + X.z
+    model = ForestGarroteRegressor(monotone={"day": "decreasing"}, **QUICK).fit(X, y)
+    assert not any("calendar" in warning for warning in model.model_.warnings)
+
+
 def test_every_way_of_reading_needs_only_the_date(tmp_path):
     fitted().save(tmp_path / "model.json")
     model, new = load(tmp_path / "model.json"), visits(200, seed=1)

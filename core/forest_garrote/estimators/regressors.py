@@ -230,7 +230,7 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         >>> from forest_garrote import ForestGarroteRegressor
         >>> X = [[area] for area in range(100)]
         >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
-        >>> round(ForestGarroteRegressor(n_trees=10).fit(X, y).score(X, y), 2)
+        >>> round(ForestGarroteRegressor().fit(X, y).score(X, y), 2)
         1.0
         """
         return float(r2_score(y, self.predict(X, exposure), sample_weight=sample_weight))

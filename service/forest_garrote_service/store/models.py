@@ -152,7 +152,8 @@ class Store:
 
     def file(self, reference: str) -> bytes:
         """The model file, exactly as it was stored."""
-        model = self.resolve(reference)
+        with self.database.read() as connection:
+            model = queries.find_reference(connection, reference)
         model.require_ready()
         if (file := self._checked_file(model)) is None:
             raise errors.DamagedModelError(_DAMAGED.format(model.id))

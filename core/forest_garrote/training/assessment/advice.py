@@ -43,12 +43,20 @@ def on_calendar(dataset: Dataset, rows: Ints, residuals: Floats) -> Iterator[str
         if feature.type not in ("date", "datetime") or feature.name in in_use:
             continue
         known = ~np.isnan(values[rows])
-        parts = varying_parts(feature, values[rows][known], n_years=2) if known.any() else ()
-        if telling := [part for part, codes in parts if _explains(codes, residuals[:, known])]:
+        if len(np.unique(dates := values[rows][known])) < 2:
+            continue
+        swings, parts = _detrended(residuals[:, known], dates), varying_parts(feature, dates, 2)
+        if telling := [part for part, codes in parts if _explains(codes, swings)]:
             yield (
                 f"The model's errors follow the {join(telling)} of {feature.name!r}. Name that "
                 "column in the option 'calendar' to use them."
             )
+
+
+def _detrended(residuals: Floats, dates: Floats) -> Floats:
+    """Where the last year is not whole, its months come later than the others on average."""
+    time = (dates - dates.mean()) / dates.std()
+    return residuals - np.outer(residuals @ time / len(time), time)
 
 
 def _explains(codes: Floats, residuals: Floats) -> bool:
