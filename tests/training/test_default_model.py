@@ -37,13 +37,15 @@ def test_plain_effects_come_out_plain(ensemble):
     assert joint_share(model) <= 0.05
 
 
-def test_a_real_interaction_is_found_and_few_are_invented():
-    rng = np.random.default_rng(4)
+@pytest.mark.parametrize("seed", [4, 5, 6])
+def test_a_real_interaction_is_found_and_few_are_invented(seed):
+    rng = np.random.default_rng(seed)
     X = normal(rng, 1200, "pqrst")
     y = X.p + 2 * X.q + 2.5 * (X.s > 0.2) * (X.t > 0.2) + rng.normal(0, 0.5, 1200)
     model = ForestGarroteRegressor(**FAST).fit(X, y)
     assert "rises with s and with t" in [p.description for p in model.patterns_[:3]]
     assert len(model.patterns_) <= 8
+    assert np.mean((model.predict(X) - y) ** 2) < 1.2 * 0.5**2
     assert joint_share(model, allowed={"s", "t"}) <= 0.05
 
 

@@ -18,7 +18,7 @@ from forest_garrote.training.garrote.rules import CUT_MASK, NONE, VARIABLE_SHIFT
 _N_SCANS = 1200  # pairs of a rule and a variable that are searched for the best cut
 _N_EXTENSIONS = 300
 _N_SCATTERED, _N_SCATTERED_OVER = 400, 30
-_N_NEWCOMERS = 4
+_N_NEWCOMERS, _FEWEST_PARENTS = 4, 16
 _IN_USE = 0.2  # the share of a pattern's price that counts, where its variables have one already
 _WIDEST = 0.75
 
@@ -40,8 +40,10 @@ class Proposer:
             found.append(self._scatter(found[0]))
         if len(rules):
             found.append(self._vary(rules))
-        if len(rules) and min(degree, self.width) > 1:
-            found.append(self._branch(rules, residuals, degree))
+        # Two columns may act only together, so that neither earns a rule from which to go on.
+        parents = np.vstack([rules, found[0][: max(_FEWEST_PARENTS - len(rules), 0)]])
+        if len(parents) and min(degree, self.width) > 1:
+            found.append(self._branch(parents, rules, residuals, degree))
         proposed = np.sort(np.vstack(found), axis=1)
         proposed = self._turn(proposed[proposed[:, 0] != NONE])
         return _distinct(np.vstack([rules, proposed]))[len(rules) :]
@@ -85,13 +87,13 @@ class Proposer:
         is_altered = (rng.random(len(varied)) < 0.2) | (n_cuts[is_chosen] == 1)
         return np.where(is_altered[:, None], altered, shifted)
 
-    def _branch(self, rules: Ints, residuals: Floats, degree: int) -> Ints:
-        """Extend some rules and parts of rules, mostly by variables that are in use."""
+    def _branch(self, parents: Ints, rules: Ints, residuals: Floats, degree: int) -> Ints:
+        """Extend some of the parents and of their parts, mostly by variables that they use."""
         rng = self.rng
         newcomers = rng.choice(self.varying, _N_NEWCOMERS)
-        variables = np.union1d(rules[rules != NONE] >> VARIABLE_SHIFT, newcomers)
+        variables = np.union1d(parents[parents != NONE] >> VARIABLE_SHIFT, newcomers)
         count = max(_N_SCANS // len(variables), 8)
-        stems = rules[rng.integers(len(rules), size=2 * count)]
+        stems = parents[rng.integers(len(parents), size=2 * count)]
         stems[np.arange(len(stems)), rng.integers(self.width, size=len(stems))] = NONE
         stems ^= (rng.random(stems.shape) < 0.4) & (stems != NONE)
         stems.sort(axis=1)

@@ -26,6 +26,8 @@ _SHORTEST_PATH = 25  # in patterns: among the first few, held-out loss can rise 
 _LONGEST_PATH, _LONGEST_LASSO_PATH = 220, 600
 # Under `auto` a pattern must be worth these shares of the noise, and of a constant model's loss.
 _OF_NOISE, _OF_ALL = 6e-4, 6e-5
+# Each fold has patterns of its own, so its loss says only roughly what a served pattern is worth.
+_TRUST_IN_FOLDS = 0.7
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,10 @@ class Candidate:
     @property
     def size(self) -> int:
         return len(self.whole.columns)
+
+    @property
+    def blended_loss(self) -> float:
+        return _TRUST_IN_FOLDS * self.held_out_loss + (1 - _TRUST_IN_FOLDS) * self.whole.objective
 
 
 @dataclass(frozen=True)
@@ -70,7 +76,9 @@ class Selector:
         if len(self.folds) == 1:
             return Selection(self.whole, self._settled(ensembles), self.held_loss, (), ())
         path = list(self._walk(advance))
-        if self.options.is_cross_validated:
+        if self.options.is_refined:
+            chosen = min(path, key=lambda point: point.blended_loss)
+        elif self.options.is_cross_validated:
             chosen = min(path, key=lambda point: point.held_out_loss)
         else:
             chosen = self._settled(ensembles)
@@ -80,7 +88,7 @@ class Selector:
         if self.options.is_refined:
             price = _OF_NOISE * self.whole.noise(chosen.held_out_loss)
             price += _OF_ALL * self.garrotes[0].empty.objective
-            chosen = min(sizes, key=lambda point: point.held_out_loss + price * point.size)
+            chosen = min(sizes, key=lambda point: point.blended_loss + price * point.size)
         return Selection(
             self.whole, chosen, self.held_loss, self._points(path), self._points(sizes)
         )
