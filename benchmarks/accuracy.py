@@ -28,7 +28,7 @@ METHODS = garrotes.METHODS | {
     "lightgbm": peers.lightgbm,
 }
 CLASSIFIERS = {"default", "auto", "halves", "forest", "ebm", "lightgbm"}
-ONCE = {"ebm", "halves"}  # these run on a table's first split alone
+ONCE = {"halves"}  # on a table's first split alone
 
 
 def suits(method: str, split: Split) -> bool:

@@ -1,6 +1,7 @@
 """Starts the service, trains a model and uses it. `scripts/check-image` runs this in the image."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -42,6 +43,7 @@ def use(port: int) -> None:
 
 
 def main() -> None:
+    os.environ["FOREST_GARROTE_JOB_NICENESS"] = "0"  # or the job would starve on a busy machine
     with socket.create_server(("127.0.0.1", 0)) as listener:
         port = listener.getsockname()[1]
     with TemporaryDirectory() as data, TemporaryFile() as log:
