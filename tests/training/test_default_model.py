@@ -49,6 +49,16 @@ def test_a_real_interaction_is_found_and_few_are_invented(seed):
     assert joint_share(model, allowed={"s", "t"}) <= 0.05
 
 
+def test_a_slope_that_differs_by_level_names_the_levels_that_it_is_in():
+    rng = np.random.default_rng(0)
+    codes = rng.choice(3, 600)
+    X = normal(rng, 600, "xz").assign(kind=np.array(list("abc"))[codes])
+    y = (1 + codes) * (X.x + 3) + X.z + rng.normal(0, 0.5, 600)
+    joint = [p for p in ForestGarroteRegressor(**FAST).fit(X, y).patterns_ if p.degree > 1]
+    conditions = [c for pattern in joint for rule in pattern.rules for c in rule.conditions]
+    assert {c.op for c in conditions if c.variable == "kind"} == {"=="}
+
+
 def test_patterns_of_correlated_columns_do_not_cancel():
     rng = np.random.default_rng(5)
     X = normal(rng, 600, "abcd") * 0.4 + rng.normal(size=(600, 1))

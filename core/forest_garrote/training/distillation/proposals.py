@@ -4,6 +4,7 @@ import numpy as np
 
 from forest_garrote.arrays import Bins, Floats, Ints, Words
 from forest_garrote.jit import kernel
+from forest_garrote.training.binning import Encoding
 from forest_garrote.training.distillation.bitsets import members, where_hold
 from forest_garrote.training.distillation.prices import Prices
 from forest_garrote.training.ensembles.splitting import (
@@ -20,18 +21,24 @@ _N_EXTENSIONS = 300
 _N_SCATTERED, _N_SCATTERED_OVER = 400, 30
 _N_NEWCOMERS, _FEWEST_PARENTS = 4, 16
 _IN_USE = 0.2  # the share of a pattern's price that counts, where its variables have one already
-_WIDEST = 0.75
+_WIDEST = 0.75  # the share of the points that a condition of an interaction may hold for
+_WIDEST_OF_LEVELS = 0.5  # "is not this level" would be a second way to say what the others say
 
 
 class Proposer:
     """A rule has up to `width` conditions."""
 
-    def __init__(self, points: Bins, width: int, prices: Prices, rng: np.random.Generator) -> None:
+    def __init__(
+        self, points: Bins, encoding: Encoding, width: int, prices: Prices, rng: np.random.Generator
+    ) -> None:
         self.points, self.width, self.prices, self.rng = points, width, prices, rng
         self.n_cuts = points.max(axis=1).astype(np.int64)
         self.varying = np.flatnonzero(self.n_cuts > points.min(axis=1))
         counts = [np.bincount(own, minlength=self.n_cuts.max() + 1) for own in points]
         self.shares_below = np.cumsum(counts, axis=1) / points.shape[1]
+        is_level = [own.kind == "level" for own in encoding.variables]
+        n_levels = np.bincount(encoding.columns, is_level)[encoding.columns]
+        self.widest = np.where(n_levels > 2, _WIDEST_OF_LEVELS, _WIDEST)
 
     def propose(self, rules: Ints, residuals: Floats, degree: int) -> Ints:
         """Distinct rules of up to `degree` conditions that are not among the given ones."""
@@ -56,7 +63,8 @@ class Proposer:
         is_real = rules != NONE
         variables = np.where(is_real, rules >> VARIABLE_SHIFT, 0)
         below = self.shares_below[variables, rules >> 1 & CUT_MASK]
-        turned = rules ^ (is_real & (np.where(rules & 1, 1 - below, below) > _WIDEST))
+        is_wide = np.where(rules & 1, 1 - below, below) > self.widest[variables]
+        turned = rules ^ (is_real & is_wide)
         turned[is_real.sum(axis=1) == 1, 0] |= 1
         return np.asarray(turned)
 

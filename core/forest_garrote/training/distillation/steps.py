@@ -58,6 +58,6 @@ def _find_steps(sample: Sample, residuals: Floats, seed: int) -> Ints:
     links, parts = Links.everywhere(sample.encoding), partition(sample.encoding, None)
     prices = Prices(noise, n_rows, links, np.zeros(len(points), np.int64), parts)
     markup = _BEYOND_CHANCE * noise / n_rows / prices.of_one_condition
-    proposer = Proposer(points, _DEGREE, prices, np.random.default_rng(seed))
+    proposer = Proposer(points, sample.encoding, _DEGREE, prices, np.random.default_rng(seed))
     rounds = [Round(_DEGREE, markup, 1, 0.0)] * _N_ROUNDS
     return Pursuit(points, goal, proposer, prices, _MOST_PATTERNS).run(rounds)[0]

@@ -36,7 +36,7 @@ def distil(teacher: Teacher, sample: Sample, links: Links, options: Options, thr
     goals = teacher.scores(points)
     noises = 2 * loss.noise(teacher.held_out_loss, loss.value(loss.constant()[:, None])) / typical
     directions = allowed_directions(sample.encoding, options.monotone or {}, len(goals))
-    width = min(options.max_degree or _MOST_VARIABLES, options.max_depth or _MOST_VARIABLES)
+    width = min(own for own in (options.max_degree, options.max_depth, _MOST_VARIABLES) if own)
     size = min(options.max_patterns or _MOST_PATTERNS, _MOST_PATTERNS)
     parts = partition(sample.encoding, options.no_interactions)
     prices = [
@@ -46,7 +46,7 @@ def distil(teacher: Teacher, sample: Sample, links: Links, options: Options, thr
     generators = rng.spawn(len(goals))
 
     def pursue(output: int) -> tuple[Ints, Floats, float]:
-        proposer = Proposer(points, min(width, _MOST_VARIABLES), prices[output], generators[output])
+        proposer = Proposer(points, sample.encoding, width, prices[output], generators[output])
         return Pursuit(points, goals[output], proposer, prices[output], size).run()
 
     conditions, weights, base = zip(*in_threads(pursue, range(len(goals)), threads), strict=True)
