@@ -67,6 +67,16 @@ def test_patterns_of_correlated_columns_do_not_cancel():
     assert parts.var(axis=0).sum() <= parts.sum(axis=1).var()
 
 
+def test_waves_along_a_diagonal_cancel_no_more_than_they_must():
+    """Monotone patterns need some six times the variance here. Left alone they take forty."""
+    rng = np.random.default_rng(0)
+    along, across = rng.random(2500), rng.normal(0, 0.08, 2500)
+    X = pd.DataFrame({"east": along + across, "north": across - along})
+    y = np.sin(25 * along) * np.exp(-np.square(across / 0.08)) + rng.normal(0, 0.3, 2500)
+    parts = ForestGarroteRegressor(**FAST).fit(X, y).explain(X).contributions
+    assert parts.var(axis=0).sum() < 10 * parts.sum(axis=1).var()
+
+
 def test_many_weak_columns_are_kept():
     rng = np.random.default_rng(6)
     X = np.column_stack([rng.normal(size=(4000, 2)), rng.random((4000, 20)) < 0.1])

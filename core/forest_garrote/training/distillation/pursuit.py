@@ -3,7 +3,7 @@
     minimise  the variance of (goal - sum of rules)  +  the prices of the rules and patterns
 
 Each round adds the proposed rules that are worth their price, and then removes the rules and whole
-patterns that no longer are.
+patterns that no longer are. Last, the weights are untangled.
 """
 
 from collections.abc import Sequence
@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.linalg.lapack import dpotri
+from scipy.optimize import nnls
 
 from forest_garrote.arrays import Bins, Bools, Floats, Ints, Words
 from forest_garrote.training.distillation import bitsets
@@ -21,6 +22,7 @@ from forest_garrote.training.distillation.ridges import (
     Ridges,
     penalise,
     penalise_variances,
+    ridges_by_pattern,
     ridges_of,
 )
 from forest_garrote.training.distillation.stepwise import (
@@ -83,6 +85,8 @@ class Pursuit:
             if len(self.rules):
                 self._remove(prices)
                 self.inflation = (self.inflation + self._measure_inflation()) / 2
+        if len(self.rules):
+            self._untangle()
         return self.rules, self.weights, float(self.mean - bitsets.shares(self.sets) @ self.weights)
 
     def _residuals(self) -> Floats:
@@ -92,9 +96,11 @@ class Pursuit:
     def _products(self, sets: Words) -> Floats:
         return bitsets.sum_over(sets, self.goal) / len(self.goal)
 
-    def _factorise(self) -> Floats:
+    def _ridges(self) -> Ridges:
+        return ridges_of(self.rules, self.inflation, self.all_joint)
+
+    def _factorise(self, ridges: Ridges) -> Floats:
         """The lower Cholesky factor of the penalised covariances."""
-        ridges = ridges_of(self.rules, self.inflation, self.all_joint)
         gram = penalise(ridges, self.covariances, 0, 0)
         np.fill_diagonal(
             gram, penalise_variances(ridges, bitsets.shares(self.sets), len(self.goal))
@@ -111,7 +117,8 @@ class Pursuit:
         shares, across = bitsets.shares(sets), bitsets.covariances(sets, self.sets)
         ridges = ridges_of(np.vstack([self.rules, proposed]), self.inflation, self.all_joint)
         sides = np.vstack([penalise(ridges, across, n_old, 0), self._products(self.sets)])
-        solved = solve_triangular(self._factorise(), sides.T, lower=True, check_finite=False).T
+        root = self._factorise(self._ridges())
+        solved = solve_triangular(root, sides.T, lower=True, check_finite=False).T
         explained, goal = np.ascontiguousarray(solved[:-1]), solved[-1]
         ridges = Ridges(
             ridges.groups[n_old:], ridges.is_joint[n_old:], ridges.each_group, ridges.all_joint
@@ -144,7 +151,7 @@ class Pursuit:
         return patterns[len(self.rules) :].reshape(2, len(proposed)), openings
 
     def _remove(self, prices: Prices) -> None:
-        inverse = _invert(self._factorise())
+        inverse = _invert(self._factorise(self._ridges()))
         weights = inverse @ self._products(self.sets)
         is_kept = np.ones(len(weights), np.bool_)
         of_rules = _STAYING * prices.of_rules(self.rules)
@@ -155,11 +162,24 @@ class Pursuit:
                 break
             for rule in weakest:
                 drop(inverse, weights, is_kept, rule)
+        self._keep(is_kept, weights)
+
+    def _untangle(self) -> None:
+        """Weigh the rules again, each within its pattern, with a price on each pattern's variance.
+
+        Large patterns that cancel give way to small ones whose sum is nearly the same.
+        """
+        signs = np.where(self.weights < 0, -1.0, 1.0)
+        noise_share = self.prices.noise / (self.goal.var() + 1e-300)
+        root = self._factorise(ridges_by_pattern(self.rules, signs, noise_share))
+        goal = solve_triangular(root, self._products(self.sets), lower=True, check_finite=False)
+        sizes = nnls(root.T * signs, goal, maxiter=100 * len(signs))[0]
+        self._keep(sizes > 0, signs * sizes)
+
+    def _keep(self, is_kept: Bools, weights: Floats) -> None:
         self.rules, self.sets = self.rules[is_kept], self.sets[is_kept]
-        self.weights, self.covariances = (
-            weights[is_kept],
-            self.covariances[np.ix_(is_kept, is_kept)],
-        )
+        self.weights = weights[is_kept]
+        self.covariances = self.covariances[np.ix_(is_kept, is_kept)]
 
     def _weakest(
         self, inverse: Floats, weights: Floats, is_kept: Bools, of_rules: Floats, prices: Prices

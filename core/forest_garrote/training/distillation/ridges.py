@@ -9,19 +9,25 @@ import numpy as np
 
 from forest_garrote.arrays import Bools, Floats, Ints
 from forest_garrote.jit import kernel
-from forest_garrote.training.garrote.rules import VARIABLE_SHIFT, count_conditions, number_alike
+from forest_garrote.training.garrote.rules import (
+    VARIABLE_SHIFT,
+    count_conditions,
+    number_alike,
+    signs_of,
+)
 
 _EACH_RULE = 2e-5  # on each rule's variance
 _PRIOR_POINTS, _PRIOR_POINTS_ALONE = 6.0, 0.15  # against rules that few points meet
 _COMMON = 0.04  # the share of the points beyond which a rule needs little prior
 _TOLERATED, _PER_INFLATION, _MOST = 1.05, 0.03, 0.03
+_EACH_PATTERN, _MOST_EACH_PATTERN = 0.02, 0.01  # the first is per share of noise
 
 
 class Ridges(NamedTuple):
     """For a list of rules."""
 
     groups: Ints
-    """The same number for rules in the same variables."""
+    """The same number for rules in the same variables, or in the same pattern."""
     is_joint: Bools
     each_group: float
     """On the variance of each group, against groups that cancel each other."""
@@ -35,6 +41,13 @@ def ridges_of(rules: Ints, inflation: float, all_joint: float) -> Ridges:
     return Ridges(
         number_alike(rules >> VARIABLE_SHIFT)[0], count_conditions(rules) > 1, each_group, all_joint
     )
+
+
+def ridges_by_pattern(rules: Ints, signs: Floats, noise_share: float) -> Ridges:
+    """For weights of these signs. `noise_share` is the noise over the variance of the goal."""
+    patterns = number_alike(signs_of(rules, signs))[0]
+    each_pattern = min(_EACH_PATTERN * noise_share, _MOST_EACH_PATTERN)
+    return Ridges(patterns, count_conditions(rules) > 1, each_pattern, 0.0)
 
 
 def penalise_variances(ridges: Ridges, shares: Floats, n_points: int) -> Floats:

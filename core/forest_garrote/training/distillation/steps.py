@@ -24,7 +24,7 @@ from forest_garrote.training.garrote.rules import Rules
 _FEWEST_ROWS, _MOST_ROWS = 256, 4096
 _BEYOND_CHANCE = 30.0  # a rule's squared t statistic
 _DEGREE, _MOST_PATTERNS, _N_ROUNDS = 2, 8, 4
-_MOST_LEFT = 0.6  # of the curves' loss. Rules that do less are no better a start than trees
+_MOST_LEFT = 0.5  # of the curves' loss. Rules that do less are no better a start than trees
 
 
 def fit_with_steps(
