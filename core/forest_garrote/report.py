@@ -110,3 +110,8 @@ class Report(Record):
     solver: Solve
     seconds: dict[str, float]
     """Time per stage, and in total."""
+
+    @property
+    def is_distilled(self) -> bool:
+        """Whether the shapes were learned again, so that the rules are not the ensemble's own."""
+        return "shapes" in self.seconds

@@ -183,6 +183,14 @@ def test_the_waterfall_takes_a_row_in_any_form(estimator):
     np.testing.assert_allclose(ends, estimator.predict(flat[None])[0])
 
 
+@pytest.mark.parametrize(("budget", "made"), [("auto", "distilled"), (1, "kept")])
+def test_the_report_says_whether_the_rules_are_the_forests_own(budget, made):
+    X = np.random.default_rng(0).random((80, 2))
+    fitted = ForestGarroteRegressor(budget=budget, n_trees=10, n_folds=2).fit(X, X.prod(axis=1))
+    assert f"{made} from" in " ".join(str(fitted).split())
+    assert ("not the forest's own" in Page(fitted.to_html()).text) == (budget == "auto")
+
+
 def test_an_unfitted_estimator_looks_like_scikit_learns():
     unfitted = ForestGarroteRegressor(max_patterns=5)
     assert str(unfitted) == "ForestGarroteRegressor(max_patterns=5)"

@@ -134,9 +134,10 @@ def describe_start(model: Model, start: float | tuple[float, ...]) -> str:
 def headline(model: Model) -> list[str]:
     """Its size, its accuracy, and how to read its table."""
     verdict, acts = judge(model), "multiplies it by" if model.has_log_link else "adds"
+    made = "distilled" if model.report.is_distilled else "kept"
     return [
         f"Predicts {model.target} with {count_of(len(model.patterns), 'pattern')} over "
-        f"{count_of(len(model.variables), 'variable')}, kept from "
+        f"{count_of(len(model.variables), 'variable')}, {made} from "
         f"{model.report.patterns.before:,} in the {ensemble_name(model)}.",
         f"{summarise_scores(model)} {verdict.headline}.",
         f"{describe_start(model, model.intercept)}, and each pattern {acts} its effect.",

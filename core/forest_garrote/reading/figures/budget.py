@@ -38,7 +38,9 @@ def budget(model: Model, _: Arguments) -> Canvas:
     note = f"Error on held-out rows ({measure}). Lower is better, and further left is simpler."
     canvas = Canvas(heading, note, NARROW, 4.0)
     panel = canvas.panel(MARGIN + 0.6, 0.3, NARROW - 2 * MARGIN - 0.7, 3.25)
-    own, theirs = shown(report.held_out.garrote.error), shown(report.held_out.ensemble.error)
+    forest = report.held_out.random_forest  # which a model of format 1 lacks
+    own = shown(report.held_out.garrote.error)
+    theirs = shown((forest or report.held_out.ensemble).error)
     errors, sizes = [own, theirs], [1, len(model.patterns)]
     series = (
         (report.path, "another budget", DOWN, "o-"),
@@ -52,7 +54,7 @@ def budget(model: Model, _: Arguments) -> Canvas:
             # Far too large a budget can err without bound, which would flatten all the rest.
             errors += [error for error in ys if error <= 1.2 * max(ys[0], own)]
             sizes += xs
-    name = f"the {ensemble_name(model)}"
+    name = "a Random Forest" if forest else f"the {ensemble_name(model)}"
     panel.axhline(theirs, color=MUTED, linestyle=(0, (4, 3)), linewidth=1, label=name)
     here = math.log1p(len(model.patterns))
     name = f"this model: {count_of(len(model.patterns), 'pattern')}, {amount(own)}"

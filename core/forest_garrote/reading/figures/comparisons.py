@@ -65,9 +65,11 @@ def signs(model: Model, given: Arguments) -> Canvas:
     after = {kind: replace(term, patterns=ps).on(points) for kind, ps in kept.items() if ps}
 
     ensemble = ensemble_name(model)
+    shapes = "Their shapes are learned again. " if model.report.is_distilled else ""
     note = (
         f"The rules of the {ensemble} on these two variables fall into four patterns, by the way "
-        "they move with each. The Garrote multiplies each pattern by a factor, gamma, or drops it."
+        f"they move with each. {shapes}The Garrote multiplies each pattern by a factor, gamma, or "
+        "drops it."
     )
     indent = MARGIN + label_room("y", y, 1.4, _ROOM)
     across = (WIDE - MARGIN - indent - 0.1) / 5

@@ -56,7 +56,7 @@ def on_calendar(dataset: Dataset, rows: Ints, residuals: Floats) -> Iterator[str
 def _detrended(residuals: Floats, dates: Floats) -> Floats:
     """Where the last year is not whole, its months come later than the others on average."""
     time = (dates - dates.mean()) / dates.std()
-    return residuals - np.outer(residuals @ time / len(time), time)
+    return np.asarray(residuals - np.outer(residuals @ time / len(time), time))
 
 
 def _explains(codes: Floats, residuals: Floats) -> bool:
