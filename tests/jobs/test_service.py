@@ -1,5 +1,6 @@
 """Jobs through real servers and workers that are stopped, killed and starved."""
 
+import asyncio
 import resource
 import signal
 import sys
@@ -9,6 +10,7 @@ import psycopg
 import pytest
 
 from benchmarks import faults
+from forest_garrote_service.jobs.worker import QueuePool
 from forest_garrote_service.settings import Settings
 from forest_garrote_service.store import Store
 from tests.service_harness import Service, is_alive, wait_for
@@ -153,3 +155,17 @@ def test_a_worker_that_was_busy_through_an_outage_keeps_its_heartbeat(tmp_path, 
             [back] = connection.execute("SELECT now() + interval '2 s'").fetchone()
             beats = "SELECT 1 FROM procrastinate_workers WHERE last_heartbeat > %s"
             wait_for(lambda: connection.execute(beats, [back]).rowcount, 60, every=0.2)
+
+
+def test_a_task_that_is_cancelled_as_it_gets_a_connection_ends(postgres):
+    async def scenario():
+        async def check(_):
+            if not task.cancelling():
+                task.cancel()
+                await asyncio.sleep(1)
+
+        async with QueuePool(postgres.new_database(), check=check, open=False) as pool:
+            await asyncio.wait([task := asyncio.create_task(pool.getconn())])
+            return task.cancelled()
+
+    assert asyncio.run(scenario())

@@ -2,10 +2,12 @@
 
 import asyncio
 import logging
+import math
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
+from typing import Any
 
 import procrastinate
 import psycopg
@@ -34,6 +36,27 @@ logger = logging.getLogger(__name__)
 
 class _QueuedAgainError(Exception):
     """Makes Procrastinate keep the ticket."""
+
+
+class QueuePool(AsyncConnectionPool[Any]):
+    """The pool forgets a cancellation that comes just as a connection does.
+
+    That is likely at the end of an outage, and the worker would wait for that task for ever.
+    """
+
+    async def getconn(self, timeout: float | None = None) -> Any:
+        before = _cancellations()
+        connection = await super().getconn(timeout)
+        if _cancellations() > before:
+            await self.putconn(connection)
+            raise asyncio.CancelledError
+        return connection
+
+
+def _cancellations() -> int:
+    """How often the running task has been asked to end."""
+    task = asyncio.current_task()
+    return task.cancelling() if task else 0
 
 
 def work(settings: Settings) -> None:
@@ -73,8 +96,7 @@ class Worker:
 
     async def run(self) -> None:
         """Procrastinate's worker stops when it loses the database, so start another."""
-        this = asyncio.current_task()
-        while this is not None and not this.cancelling():
+        while not _cancellations():
             try:
                 await asyncio.to_thread(self._database.check)
                 while not await asyncio.to_thread(self._launcher.warm_up, TICK_SECONDS):
@@ -84,11 +106,12 @@ class Worker:
                 logger.warning("The worker waits for the database. %s", error)
             except _LOST:
                 logger.warning("The worker has lost the database, and will connect again.")
-            if not this.cancelling():
+            if not _cancellations():
                 await asyncio.sleep(_RECONNECT_SECONDS)
 
     async def _take_jobs(self) -> None:
         connector = procrastinate.PsycopgConnector(
+            pool_factory=QueuePool,
             conninfo=self._database.conninfo,
             connection_class=QueueConnection,
             kwargs=CONNECTION_ARGUMENTS,
@@ -110,6 +133,7 @@ class Worker:
                     update_heartbeat_interval=self._heartbeat_seconds,
                     stalled_worker_timeout=self._settings.stall_seconds,
                     fetch_job_polling_interval=1,  # for retries, and poolers that drop LISTEN
+                    abort_job_polling_interval=math.inf,  # a supervisor watches for cancels
                     shutdown_graceful_timeout=0,
                     delete_jobs="always",
                     install_signal_handlers=False,
@@ -132,7 +156,7 @@ class Worker:
 
     async def _keep_rescuing(self, app: procrastinate.App, pool: AsyncConnectionPool) -> None:
         """Not a periodic task, because that would wait for a slot behind a long job."""
-        while True:
+        while not _cancellations():  # which a lost connection's error can take the place of
             with suppress(StorageError, *_LOST):
                 async with pool.connection() as connection:
                     # One worker at a time, or the second would interrupt the retry.
