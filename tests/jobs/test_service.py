@@ -159,13 +159,14 @@ def test_a_worker_that_was_busy_through_an_outage_keeps_its_heartbeat(tmp_path, 
 
 def test_a_task_that_is_cancelled_as_it_gets_a_connection_ends(postgres):
     async def scenario():
-        async def check(_):
-            if not task.cancelling():
-                task.cancel()
-                await asyncio.sleep(1)
+        async with QueuePool(postgres.new_database(), min_size=1, open=False) as pool:
+            only = await pool.getconn()
+            waiting = asyncio.create_task(pool.getconn())
+            while not pool.get_stats().get("requests_waiting"):
+                await asyncio.sleep(0)
+            await pool.putconn(only)
+            waiting.cancel()
+            await asyncio.wait([waiting])
+            return waiting.cancelled(), await pool.getconn(5) is only
 
-        async with QueuePool(postgres.new_database(), check=check, open=False) as pool:
-            await asyncio.wait([task := asyncio.create_task(pool.getconn())])
-            return task.cancelled()
-
-    assert asyncio.run(scenario())
+    assert asyncio.run(scenario()) == (True, True)
