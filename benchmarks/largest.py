@@ -58,7 +58,7 @@ def train(server: Server, file: Path) -> dict[str, float]:
 def main() -> None:
     results = {}
     for n_rows in 1_000_000, 10_000_000:
-        with TemporaryDirectory() as folder, Service(folder) as service:
+        with TemporaryDirectory() as folder, Service(folder, job_threads=1) as service:
             write_table(file := Path(folder) / "table.parquet", n_rows)
             results[f"{n_rows:,} by {N_COLUMNS}"] = train(service.serve(), file)
     print(markdown(pd.DataFrame(results).T))
