@@ -13,6 +13,7 @@ SLOW = (
     "tests/api/",
     "tests/training/test_fit.py",
     "tests/estimators/",
+    "tests/training/test_default_model.py",
     "tests/assessment/",
     "tests/upkeep/",
     "tests/reading/test_figures.py",
@@ -27,6 +28,9 @@ SLOW = (
     "tests/tables/test_formats_agree.py",
     "tests/tables/test_margins.py",
     "tests/model/test_summaries.py",
+    "tests/model/test_jit.py",
+    "tests/model/test_layout.py",
+    "tests/cli/",
 )
 
 
