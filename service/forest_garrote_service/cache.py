@@ -122,19 +122,19 @@ class ModelCache:
                 earlier.is_outdated = True
             try:
                 predictor = self._predictors.get(reference.id) or await to_thread.run_sync(
-                    self._compile, reference.id
+                    self._compile, reference
                 )
             except NotFoundError:
                 continue  # deleted just now, and a name may mean an older version again
             return Served(reference, predictor, asked_at)
 
-    def _compile(self, model_id: str) -> Predictor:
+    def _compile(self, model: Reference) -> Predictor:
         try:
-            predictor = Predictor(model_file.loads(self._store.file(model_id)))
+            predictor = Predictor(model_file.loads(self._store.file(model)))
         except ModelFileError as error:
-            raise DamagedModelError(f"Model {model_id} cannot be loaded. {error}") from None
+            raise DamagedModelError(f"Model {model.id} cannot be loaded. {error}") from None
         self._metrics.cache_loads.inc()
-        logger.info("Model loaded", extra={"model_id": model_id, "bytes": predictor.nbytes})
+        logger.info("Model loaded", extra={"model_id": model.id, "bytes": predictor.nbytes})
         return predictor
 
     def _keep(self, key: str, served: Served) -> None:

@@ -150,10 +150,9 @@ class Store:
         with self.database.read() as connection:
             return dict.fromkeys(get_args(Status), 0) | dict(connection.execute(query).all())
 
-    def file(self, reference: str) -> bytes:
+    def file(self, reference: str | Reference) -> bytes:
         """The model file, exactly as it was stored."""
-        with self.database.read() as connection:
-            model = queries.find_reference(connection, reference)
+        model = self.resolve(reference) if isinstance(reference, str) else reference
         model.require_ready()
         if (file := self._checked_file(model)) is None:
             raise errors.DamagedModelError(_DAMAGED.format(model.id))
