@@ -28,12 +28,11 @@ METHODS = garrotes.METHODS | {
     "lightgbm": peers.lightgbm,
 }
 CLASSIFIERS = {"default", "auto", "halves", "forest", "ebm", "lightgbm"}
-ONCE = {"halves"}  # on a table's first split alone
 
 
 def suits(method: str, split: Split) -> bool:
-    if method in ONCE and split.seed:
-        return False
+    if method == "halves" and split.seed:
+        return False  # the first split is enough
     if method == "ebm" and split.X_train.shape[1] > 1000:
         return False  # even without pairs, one fit on 4,000 columns takes over a quarter of an hour
     return method in CLASSIFIERS or not split.is_classification
