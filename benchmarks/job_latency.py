@@ -7,7 +7,7 @@ import time
 from statistics import median
 
 from benchmarks.faults import parser, setups, table
-from forest_garrote.options import Options
+from forest_garrote.model.options import Options
 from forest_garrote.tables import prepare, read_table
 from forest_garrote.training.fit import fit
 from forest_garrote.warmup import warm_training

@@ -5,7 +5,7 @@ import sklearn.ensemble  # noqa: F401 (loads OpenMP, so that it can be limited)
 from threadpoolctl import threadpool_limits
 
 # The files of each of these folders share servers or fitted models, and so one process.
-TOGETHER = ("tests/web/", "tests/api/", "tests/reading/")
+TOGETHER = ("tests/web/", "tests/api/", "tests/reporting/")
 # Longest first, since they start in this order and no core should be left alone at the end.
 SLOW = (
     "tests/jobs/test_service.py",
@@ -15,9 +15,9 @@ SLOW = (
     "tests/estimators/",
     "tests/training/test_default_model.py",
     "tests/assessment/",
-    "tests/upkeep/",
-    "tests/reading/test_figures.py",
-    "tests/reading/test_listing.py",
+    "tests/monitoring/",
+    "tests/reporting/test_figures.py",
+    "tests/reporting/test_listing.py",
     "tests/tables/test_fuzz.py",
     "tests/export/",
     "tests/jobs/",

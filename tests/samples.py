@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
-from forest_garrote.features import Feature
+from forest_garrote.dataset import Dataset
+from forest_garrote.model.features import Feature
 from forest_garrote.training.binned_data import BinnedData
-from forest_garrote.training_data import Dataset
 
 QUICK = {"n_trees": 20, "n_folds": 2}
 PAPER = QUICK | {"budget": 1}

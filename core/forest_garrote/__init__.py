@@ -37,7 +37,9 @@ __all__ = [
     "load",
 ]
 
-sys.meta_path.append(MovedModules())
+__version__ = "0.2.0"
+
+sys.meta_path.insert(0, MovedModules())
 
 
 def __getattr__(name: str) -> Any:

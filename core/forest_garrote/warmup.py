@@ -11,10 +11,10 @@ def warm_prediction() -> None:
 
 
 def warm_training() -> None:
-    from forest_garrote.features import Feature
-    from forest_garrote.options import Options
+    from forest_garrote.dataset import Dataset
+    from forest_garrote.model.features import Feature
+    from forest_garrote.model.options import Options
     from forest_garrote.training.fit import fit
-    from forest_garrote.training_data import Dataset
 
     values = np.random.default_rng(0).random((30, 12))
     features = tuple(Feature(name=f"x{index}", type="number") for index in range(12))

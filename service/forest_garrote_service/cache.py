@@ -10,8 +10,8 @@ from time import monotonic
 
 from anyio import to_thread
 
-from forest_garrote import model_file
 from forest_garrote.errors import ModelFileError
+from forest_garrote.model import model_file
 from forest_garrote.predictor import Predictor
 from forest_garrote_service.errors import (
     ConflictError,

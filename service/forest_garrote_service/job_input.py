@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from forest_garrote.features import Feature, TargetColumn, Value
-from forest_garrote.options import Options
-from forest_garrote.record import Record, omitted_if_none
-from forest_garrote.training_data import Dataset, Exposure, RowKeys
+from forest_garrote.dataset import Dataset, Exposure, RowKeys
+from forest_garrote.model.features import Feature, TargetColumn, Value
+from forest_garrote.model.options import Options
+from forest_garrote.model.record import Record, omitted_if_none
 
 PART_BYTES = 2**22
 _FLOAT = np.dtype("<f8")

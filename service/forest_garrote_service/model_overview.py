@@ -2,13 +2,13 @@
 
 from typing import Self
 
-from forest_garrote.features import Feature, Task, Value
-from forest_garrote.history import PastEdit
+from forest_garrote.dataset import Dataset, Exposure
 from forest_garrote.model import Model
-from forest_garrote.options import Options
-from forest_garrote.record import Record, omitted_if_none
-from forest_garrote.report import Report
-from forest_garrote.training_data import Dataset, Exposure
+from forest_garrote.model.features import Feature, Task, Value
+from forest_garrote.model.history import PastEdit
+from forest_garrote.model.options import Options
+from forest_garrote.model.record import Record, omitted_if_none
+from forest_garrote.model.report import Report
 
 
 class ModelOverview(Record):

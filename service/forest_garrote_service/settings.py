@@ -14,7 +14,7 @@ from pydantic import (
 )
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from forest_garrote.record import first_problem
+from forest_garrote.model.record import first_problem
 from forest_garrote_service.errors import SettingsError
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from forest_garrote import model_file
+from forest_garrote.model import model_file
 from forest_garrote.predictor import Predictor
 from forest_garrote_service.cache import ModelCache
 from forest_garrote_service.errors import NotFoundError, StorageError

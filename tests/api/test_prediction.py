@@ -5,7 +5,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from forest_garrote import model_file
+from forest_garrote.model import model_file
 from forest_garrote.predictor import Predictor
 from forest_garrote.tables import read_inputs, table_from_frame
 from forest_garrote_service.api.replies import prefers_csv

@@ -1,4 +1,4 @@
-"""The yardsticks, diagnostics and intervals say what scikit-learn and new rows say."""
+"""The baselines, diagnostics and intervals say what scikit-learn and new rows say."""
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,11 @@ from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from forest_garrote import ForestGarroteClassifier, ForestGarroteRegressor, GarroteWarning
 from forest_garrote.evaluation import classes
 from forest_garrote.evaluation.slices import worst_slices
-from forest_garrote.features import Feature
-from forest_garrote.reading.quality import quality_as_text
-from forest_garrote.reading.verdict import judge
-from forest_garrote.report import Margin, Score
-from forest_garrote.training.assessment import yardsticks
+from forest_garrote.model.features import Feature
+from forest_garrote.model.report import Margin, Score
+from forest_garrote.reporting.quality import quality_as_text
+from forest_garrote.reporting.verdict import judge
+from forest_garrote.training.assessment import baselines
 from forest_garrote.training.sampling import make_splits
 from tests.samples import PAPER, binned, labels, numbers
 
@@ -26,7 +26,7 @@ def test_the_forest_scores_about_as_scikit_learns_does(n_classes):
     peer = (RandomForestClassifier if n_classes else RandomForestRegressor)(50, random_state=0)
     theirs = np.concatenate([peer.fit(X[f.train], y[f.train]).predict(X[f.held]) for f in folds])
     held = np.concatenate([fold.held for fold in folds])
-    ours = data.loss.on(held).measure(yardsticks.YardstickForest(data, folds).scores(0, 1))
+    ours = data.loss.on(held).measure(baselines.YardstickForest(data, folds).scores(0, 1))
     if n_classes:
         assert ours.accuracy == pytest.approx(metrics.accuracy_score(y[held], theirs), abs=0.03)
     else:
@@ -34,8 +34,8 @@ def test_the_forest_scores_about_as_scikit_learns_does(n_classes):
 
 
 def test_a_large_table_bounds_the_forest_and_the_verdict_says_so(monkeypatch):
-    monkeypatch.setattr(yardsticks, "_MOST_DRAWN", 50)
-    monkeypatch.setattr(yardsticks, "_WORK", 1)
+    monkeypatch.setattr(baselines, "_MOST_DRAWN", 50)
+    monkeypatch.setattr(baselines, "_WORK", 1)
     model = ForestGarroteRegressor(**PAPER).fit(*numbers())
     assert "25 fully grown trees, each on 50 rows" in model.diagnostics_.verdict.grounds[-1]
 

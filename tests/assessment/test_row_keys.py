@@ -14,8 +14,8 @@ from forest_garrote import (
     GarroteWarning,
     OptionError,
 )
-from forest_garrote.checks import check_options
-from forest_garrote.options import Options
+from forest_garrote.dataset.checks import check_options
+from forest_garrote.model.options import Options
 from forest_garrote.tables import prepare, table_from_frame
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.distillation.curves import _leave_folds_out

@@ -6,8 +6,8 @@ import pytest
 
 from forest_garrote import ForestGarroteRegressor, GarroteWarning
 from forest_garrote.export import to_html, to_notebook_html
-from forest_garrote.reading.listing import as_text
-from forest_garrote.reading.quality import quality_as_text
+from forest_garrote.reporting.listing import as_text
+from forest_garrote.reporting.quality import quality_as_text
 from forest_garrote.tables import prepare, table_from_frame
 from forest_garrote.training.assessment.suspicions import suspicions
 from forest_garrote.training.binned_data import BinnedData

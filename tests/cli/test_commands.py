@@ -12,8 +12,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import forest_garrote
-from forest_garrote import model_file
-from forest_garrote.options import Options
+from forest_garrote.model import model_file
+from forest_garrote.model.options import Options
 from forest_garrote.tables import ReadOptions
 from forest_garrote_service.cli import main
 from tests.samples import policies

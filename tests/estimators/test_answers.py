@@ -14,8 +14,9 @@ from forest_garrote import (
     OptionError,
     load,
 )
-from forest_garrote.predictor import Predictor, replies
-from forest_garrote.reading.listing import as_text
+from forest_garrote.predictor import Predictor
+from forest_garrote.reporting import replies
+from forest_garrote.reporting.listing import as_text
 from tests.samples import PAPER, labels, mixed, numbers
 
 

@@ -7,14 +7,16 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
-from forest_garrote import ForestGarroteRegressor, model_file
+from forest_garrote import ForestGarroteRegressor
 from forest_garrote.errors import OptionError
 from forest_garrote.export import to_onnx
 from forest_garrote.export.onnx.inputs import check_supported
-from forest_garrote.features import TargetColumn
-from forest_garrote.predictor import Predictor, plan, replies
+from forest_garrote.model import model_file
+from forest_garrote.model.features import TargetColumn
+from forest_garrote.predictor import Predictor, plan
+from forest_garrote.reporting import replies
 from forest_garrote.tables import read_inputs, table_from_frame
-from tests.reading import models
+from tests.reporting import models
 from tests.samples import PAPER, QUICK, graded, policies, visits
 
 

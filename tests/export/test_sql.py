@@ -15,11 +15,11 @@ import pytest
 from forest_garrote import ForestGarroteRegressor
 from forest_garrote.errors import OptionError
 from forest_garrote.export import to_sql
-from forest_garrote.features import Feature
 from forest_garrote.model import Model
-from forest_garrote.patterns import Condition, PatternVariable, Rule
+from forest_garrote.model.features import Feature
+from forest_garrote.model.patterns import Condition, PatternVariable, Rule
 from forest_garrote.predictor import Predictor
-from tests.reading.models import KINDS, MONEY, TOWN, awkward, coded, model
+from tests.reporting.models import KINDS, MONEY, TOWN, awkward, coded, model
 from tests.samples import PAPER, QUICK, graded, policies, visits
 from tests.service_harness import postgres_or_skip
 

@@ -10,8 +10,8 @@ import psutil
 import pytest
 import sqlalchemy as sa
 
-from forest_garrote import model_file
-from forest_garrote.options import Options
+from forest_garrote.model import model_file
+from forest_garrote.model.options import Options
 from forest_garrote_service.jobs.job_process import give_way
 from forest_garrote_service.jobs.launcher import Launcher
 from forest_garrote_service.jobs.supervisor import Supervisor

@@ -2,7 +2,8 @@ import json
 
 import pytest
 
-from forest_garrote import ForestGarroteRegressor, ModelFileError, model_file
+from forest_garrote import ForestGarroteRegressor, ModelFileError
+from forest_garrote.model import model_file
 from tests.samples import PAPER, mixed
 
 

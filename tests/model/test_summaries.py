@@ -10,10 +10,11 @@ import pytest
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.frozen import FrozenEstimator
 
-from forest_garrote import ForestGarroteRegressor, model_file
+from forest_garrote import ForestGarroteRegressor
 from forest_garrote.errors import ModelFileError
+from forest_garrote.model import model_file
 from forest_garrote.predictor import Predictor
-from tests.reading.models import KINDS, LONG, MONEY, TOWN, awkward, coded, fit_frame, model
+from tests.reporting.models import KINDS, LONG, MONEY, TOWN, awkward, coded, fit_frame, model
 
 
 def test_spreads_count_the_rows():

@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 
 from forest_garrote import ForestGarroteClassifier, ForestGarroteRegressor, load
-from forest_garrote.features import Feature
-from forest_garrote.patterns import Condition
+from forest_garrote.model.features import Feature
+from forest_garrote.model.patterns import Condition
 from forest_garrote.predictor import Predictor, plan
 from forest_garrote.predictor.axes import Axis
 from forest_garrote.tables import read_inputs, table_from_frame

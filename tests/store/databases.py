@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
-from forest_garrote import model_file
-from forest_garrote.features import Feature
-from forest_garrote.options import Options
+from forest_garrote.dataset import Dataset
+from forest_garrote.model import model_file
+from forest_garrote.model.features import Feature
+from forest_garrote.model.options import Options
 from forest_garrote.training.fit import fit
-from forest_garrote.training_data import Dataset
 from forest_garrote_service.model_overview import ModelOverview
 from forest_garrote_service.settings import Settings
 from forest_garrote_service.store import Store

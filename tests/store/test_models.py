@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 
 import pytest
 
-from forest_garrote import model_file
 from forest_garrote.errors import OptionError
-from forest_garrote.features import Feature
+from forest_garrote.model import model_file
+from forest_garrote.model.features import Feature
 from forest_garrote_service import errors
 from forest_garrote_service.settings import Settings
 from forest_garrote_service.store import Idempotency, Store, check_name, schema

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from forest_garrote.options import Options
+from forest_garrote.model.options import Options
 from forest_garrote_service import errors, job_input
 from forest_garrote_service.store import schema
 from forest_garrote_service.store.runs import Run

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from forest_garrote.errors import DataError
-from forest_garrote.features import Feature
+from forest_garrote.model.features import Feature
 from forest_garrote.tables import inputs, read_columns, read_inputs, read_rows, table_from_rows
 
 NUMBERS = [3, 2.5, -999, "3", " 3 ", "2.5", "1.234", "1,234", "1,5", "1.234,5", "1,234.5", "-999.0"]

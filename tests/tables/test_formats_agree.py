@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from forest_garrote.errors import DataError
-from forest_garrote.features import Feature
+from forest_garrote.model.features import Feature
 from forest_garrote.tables import prepare, read_inputs, table_from_frame
 from tests.tables.samples import load, predict_from, saved, to_csv, train_on
 from tests.tables.workbooks import EPOCH, WORKBOOKS, xlsx

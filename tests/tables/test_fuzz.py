@@ -9,11 +9,11 @@ import orjson
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from forest_garrote import model_file
 from forest_garrote.errors import GarroteError
-from forest_garrote.options import Options
+from forest_garrote.model import model_file
+from forest_garrote.model.options import Options
 from forest_garrote.predictor import Predictor
-from forest_garrote.predictor.replies import predict
+from forest_garrote.reporting.replies import predict
 from forest_garrote.tables import (
     Limits,
     prepare,

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from forest_garrote.errors import DataError
-from forest_garrote.features import OTHER, Feature
+from forest_garrote.model.features import OTHER, Feature
 from forest_garrote.tables import (
     read_inputs,
     read_rows,

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from forest_garrote.errors import DataError
-from forest_garrote.features import Feature
+from forest_garrote.model.features import Feature
 from forest_garrote.tables import prepare
 from tests.tables.samples import load, predict_from
 from tests.tables.workbooks import WORKBOOKS, xlsx

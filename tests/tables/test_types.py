@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from forest_garrote.errors import DataError
-from forest_garrote.features import OTHER
+from forest_garrote.model.features import OTHER
 from forest_garrote.tables import prepare, table_from_columns
 from tests.tables.samples import load, train_on
 

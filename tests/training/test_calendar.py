@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 from forest_garrote import ForestGarroteRegressor, GarroteWarning, load
-from forest_garrote.calendar_parts import LEVELS, code_part
+from forest_garrote.dataset.calendar_parts import LEVELS, code_part
 from forest_garrote.errors import OptionError
 from forest_garrote.export import to_html
-from forest_garrote.features import Feature
-from forest_garrote.reading.typical_row import typical_row
+from forest_garrote.model.features import Feature
+from forest_garrote.reporting.typical_row import typical_row
 from forest_garrote.tables import read_inputs, read_rows, read_table
 from tests.samples import QUICK, visits
 

@@ -7,7 +7,7 @@ import pytest
 from sklearn.datasets import make_friedman1
 
 from forest_garrote import ForestGarroteRegressor, GarroteWarning, OptionError
-from forest_garrote.options import Options
+from forest_garrote.model.options import Options
 from forest_garrote.training.fit import fit
 from forest_garrote.training.selection.contenders import choose_contender
 from tests.samples import QUICK, binned, mixed, numbers

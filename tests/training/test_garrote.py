@@ -8,7 +8,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import lars_path
 
 from forest_garrote import ForestGarroteRegressor, SolverError
-from forest_garrote.options import Options
+from forest_garrote.model.options import Options
 from forest_garrote.training.ensembles.builtin import BuiltinEnsemble
 from forest_garrote.training.garrote import solver as garrote
 from forest_garrote.training.garrote.design import StreamedDesign

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.tree import DecisionTreeRegressor
 
-from forest_garrote.options import Options
+from forest_garrote.model.options import Options
 from forest_garrote.training.ensembles.builtin import BuiltinEnsemble
 from forest_garrote.training.ensembles.grower import TreeLimits, grow_tree
 from forest_garrote.training.ensembles.trees import LEAF, Trees

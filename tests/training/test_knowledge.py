@@ -7,9 +7,10 @@ import orjson
 import pandas as pd
 import pytest
 
-from forest_garrote import ForestGarroteClassifier, ForestGarroteRegressor, model_file
+from forest_garrote import ForestGarroteClassifier, ForestGarroteRegressor
 from forest_garrote.errors import DataError, ModelFileError, OptionError
 from forest_garrote.export import to_html
+from forest_garrote.model import model_file
 from tests.samples import GRADES, PAPER, QUICK, graded, holds, labels
 
 

@@ -12,9 +12,9 @@ from sklearn.metrics import mean_tweedie_deviance
 from forest_garrote import ForestGarroteRegressor, load
 from forest_garrote.errors import DataError, GarroteWarning, OptionError
 from forest_garrote.export import to_html
-from forest_garrote.reading.figures.ticks import round_factors
-from forest_garrote.reading.words import TIMES, factor
-from forest_garrote.training.losses import choose_loss
+from forest_garrote.losses import choose_loss
+from forest_garrote.reporting.figures.ticks import round_factors
+from forest_garrote.words import TIMES, factor
 from tests.samples import policies
 
 POWERS = {"poisson": 1.0, "tweedie": 1.5, "gamma": 2.0}

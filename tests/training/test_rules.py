@@ -5,7 +5,7 @@ from sklearn import ensemble as sk
 from sklearn.frozen import FrozenEstimator
 
 from forest_garrote.errors import OptionError
-from forest_garrote.options import Options
+from forest_garrote.model.options import Options
 from forest_garrote.tables import prepare_xy, table_from_frame
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.ensembles.builtin import BuiltinEnsemble

@@ -8,14 +8,14 @@ from forest_garrote.arrays import Floats
 from forest_garrote.editing.parts import Part, parts_of
 from forest_garrote.editing.remeasuring import remeasure
 from forest_garrote.errors import OptionError, unknown
-from forest_garrote.history import Edit, PastEdit
+from forest_garrote.explain.partial_dependence import decomposition_of
 from forest_garrote.model import Model
-from forest_garrote.partial_dependence import decomposition_of
-from forest_garrote.patterns import Pattern, Variable
-from forest_garrote.reading.listing import check_columns
-from forest_garrote.reading.words import spell
-from forest_garrote.report import Reduction, Report
-from forest_garrote.summaries import Summaries
+from forest_garrote.model.history import Edit, PastEdit
+from forest_garrote.model.patterns import Pattern, Variable
+from forest_garrote.model.report import Reduction, Report
+from forest_garrote.model.summaries import Summaries
+from forest_garrote.reporting.listing import check_columns
+from forest_garrote.words import spell
 
 _LARGEST_WEIGHT = 1e150  # whose square is still a number
 _EDITED = (

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from forest_garrote.arrays import Floats
+from forest_garrote.explain.partial_dependence import share_table
 from forest_garrote.model import Model
-from forest_garrote.partial_dependence import share_table
-from forest_garrote.patterns import Condition, Effect, Pattern, Rule
+from forest_garrote.model.patterns import Condition, Effect, Pattern, Rule
 
 
 @dataclass(frozen=True)

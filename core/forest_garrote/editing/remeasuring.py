@@ -11,17 +11,17 @@ from typing import TypeVar
 import numpy as np
 
 from forest_garrote.arrays import Floats
-from forest_garrote.decomposition import Decomposition, EffectSize, Shares
 from forest_garrote.editing.parts import Part
-from forest_garrote.features import OTHER, Feature
-from forest_garrote.measuring.effect_sizes import measure_effects
-from forest_garrote.measuring.row_sample import RowSample
-from forest_garrote.measuring.variables import summarise_variables
+from forest_garrote.explain.effect_sizes import measure_effects
+from forest_garrote.explain.row_sample import RowSample
+from forest_garrote.explain.terms import masks_of
+from forest_garrote.explain.variables import summarise_variables
 from forest_garrote.model import Model
-from forest_garrote.patterns import Effect, Pattern, Variable
-from forest_garrote.reading.own_words import in_own_words
-from forest_garrote.summaries import middles_of
-from forest_garrote.terms import masks_of
+from forest_garrote.model.decomposition import Decomposition, EffectSize, Shares
+from forest_garrote.model.features import OTHER, Feature
+from forest_garrote.model.patterns import Effect, Pattern, Variable
+from forest_garrote.model.summaries import middles_of
+from forest_garrote.model.wording import in_own_words
 
 Ranked = TypeVar("Ranked", Pattern, Variable, EffectSize)
 

@@ -3,9 +3,9 @@
 from os import PathLike
 from pathlib import Path
 
-from forest_garrote import model_file
 from forest_garrote.estimators.classifier import ForestGarroteClassifier
 from forest_garrote.estimators.regressors import ForestGarroteRegressor, RuleEnsembleRegressor
+from forest_garrote.model import model_file
 
 __all__ = ["ForestGarroteClassifier", "ForestGarroteRegressor", "RuleEnsembleRegressor", "load"]
 

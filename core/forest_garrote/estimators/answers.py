@@ -10,11 +10,11 @@ from sklearn.utils.validation import check_is_fitted
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.estimators.explanations import ReasonTable
 from forest_garrote.estimators.views import Views
-from forest_garrote.partial_dependence import baseline_of
+from forest_garrote.explain.partial_dependence import baseline_of
 from forest_garrote.predictor import Predictor
-from forest_garrote.reading.effects import ListedEffect, list_effects
-from forest_garrote.reading.quality import Quality, quality_of
-from forest_garrote.reading.reasons import Reasons, Top, count_reasons, pool_rare_levels
+from forest_garrote.reporting.effects import ListedEffect, list_effects
+from forest_garrote.reporting.quality import Quality, quality_of
+from forest_garrote.reporting.reasons import Reasons, Top, count_reasons, pool_rare_levels
 
 
 class Answers(Views, ABC):

@@ -7,6 +7,7 @@ from dataclasses import replace
 from inspect import signature
 from os import PathLike
 from pathlib import Path
+from types import NoneType
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -20,8 +21,8 @@ from sklearn.utils.validation import (
     column_or_1d,
 )
 
-from forest_garrote import model_file
 from forest_garrote.arrays import Bools, Floats, Ints
+from forest_garrote.dataset import Dataset, RowKeys
 from forest_garrote.errors import DataError, GarroteWarning, OptionError
 from forest_garrote.estimators.explanations import Explanation
 from forest_garrote.estimators.inputs import (
@@ -35,17 +36,16 @@ from forest_garrote.estimators.inputs import (
     names_in,
     table_to_fit,
 )
-from forest_garrote.estimators.upkeep import Upkeep
-from forest_garrote.features import Feature
-from forest_garrote.model import Model
-from forest_garrote.options import Options
+from forest_garrote.estimators.monitoring import Upkeep
+from forest_garrote.model import Model, model_file
+from forest_garrote.model.features import Feature
+from forest_garrote.model.options import Options
 from forest_garrote.predictor import Predictor
 from forest_garrote.tables import Table, read_inputs, table_from_columns, table_from_frame
 from forest_garrote.tables.names import find_columns
 from forest_garrote.tables.orders import with_orders
 from forest_garrote.tables.row_keys import read_row_keys
 from forest_garrote.training.fit import fit
-from forest_garrote.training_data import Dataset, RowKeys
 
 
 class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
@@ -55,9 +55,11 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         self,
         ensemble: Any = "random_forest",
         *,
+        method: str | None = None,
         budget: float | str = "auto",
         max_degree: int | None = 3,
         max_patterns: int | None = None,
+        only_firm: bool = False,
         n_trees: int | None = None,
         max_depth: int | None = None,
         max_features: float | str | None = None,
@@ -72,9 +74,11 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         missing_values: Any = None,
     ) -> None:
         self.ensemble = ensemble
+        self.method = method
         self.budget = budget
         self.max_degree = max_degree
         self.max_patterns = max_patterns
+        self.only_firm = only_firm
         self.n_trees = n_trees
         self.max_depth = max_depth
         self.max_features = max_features
@@ -186,6 +190,9 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
     def _options(self, table: Table) -> dict[str, Any]:
         options: dict[str, Any] = self.get_params(deep=False)
         del options["n_jobs"], options["missing_values"]
+        for name in ("max_degree", "max_features"):  # so that the paper's recipe can set them
+            if type(value := options[name]) in (int, NoneType) and value == Options()[name]:
+                del options[name]
         if not isinstance(self.ensemble, str):
             del options["ensemble"]
         for name in ("monotone", "no_interactions", "ordered", "calendar", "categorical"):

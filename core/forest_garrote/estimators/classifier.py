@@ -11,15 +11,15 @@ from sklearn.utils import assert_all_finite
 from sklearn.utils.multiclass import check_classification_targets
 
 from forest_garrote.arrays import Floats
-from forest_garrote.checks import put_event_last
+from forest_garrote.dataset import Dataset
+from forest_garrote.dataset.checks import put_event_last
 from forest_garrote.errors import DataError, OptionError
 from forest_garrote.estimators.base import GarroteEstimator
-from forest_garrote.features import Value
 from forest_garrote.model import Model
-from forest_garrote.options import Options
+from forest_garrote.model.features import Value
+from forest_garrote.model.options import Options
 from forest_garrote.predictor import to_probabilities
 from forest_garrote.tables import Table, prepare_xy
-from forest_garrote.training_data import Dataset
 
 _NOT_SHARED = ("self", "class_weight", "positive", "__class__")
 
@@ -37,6 +37,11 @@ class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignor
         The trees to start from: "random_forest", "extra_trees", "boosting", or "auto" for the best
         of the three on held-out rows. A scikit-learn or LightGBM tree ensemble is cloned and
         fitted. Wrap a fitted one in `sklearn.frozen.FrozenEstimator` to keep its own trees.
+    method : {"distilled", "paper"} or None, default=None
+        "distilled" learns the ensemble's shapes again, and writes them as few patterns that do not
+        cancel. "paper" keeps the ensemble's own rules. Without a `budget` it is the paper's recipe:
+        `budget` is 1, a `max_degree` of 3 (the default) becomes None, and a `max_features` of None
+        becomes "oob". None means "distilled" if `budget` is "auto", and otherwise "paper".
     budget : float or {"auto", "cv", "match"}, default="auto"
         "auto" is the default: it re-estimates the shapes and rewrites them as few patterns and
         rules that do not cancel. A number, "cv" and "match" are the paper's method. A number
@@ -47,6 +52,8 @@ class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignor
         The most variables in a pattern. None sets no limit.
     max_patterns : int or None, default=None
         The most patterns to retain. None sets no limit.
+    only_firm : bool, default=False
+        Whether to keep only the patterns behind firm effects, with their weights solved again.
     n_trees : int or None, default=None
         The number of trees in a built-in ensemble, or for boosting the most rounds in a chain.
         None chooses it from the data.
@@ -139,9 +146,11 @@ class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignor
         self,
         ensemble: Any = "random_forest",
         *,
+        method: str | None = None,
         budget: float | str = "auto",
         max_degree: int | None = 3,
         max_patterns: int | None = None,
+        only_firm: bool = False,
         n_trees: int | None = None,
         max_depth: int | None = None,
         max_features: float | str | None = None,

@@ -7,10 +7,10 @@ from typing import overload
 import numpy as np
 
 from forest_garrote.arrays import Floats
-from forest_garrote.patterns import Pattern
-from forest_garrote.reading.reasons import Reason, Reasons
-from forest_garrote.reading.terminal import lay_out
-from forest_garrote.reading.words import amount, count_of, signed
+from forest_garrote.model.patterns import Pattern
+from forest_garrote.reporting.reasons import Reason, Reasons
+from forest_garrote.reporting.terminal import lay_out
+from forest_garrote.words import amount, count_of, signed
 
 _ROWS_PRINTED, _PATTERNS_PRINTED = 5, 5
 

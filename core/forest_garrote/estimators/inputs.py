@@ -16,8 +16,9 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.utils import check_array
 
 from forest_garrote.arrays import Bools, Floats
+from forest_garrote.dataset import Dataset, Exposure
 from forest_garrote.errors import DataError, LimitError, OptionError
-from forest_garrote.features import Feature
+from forest_garrote.model.features import Feature
 from forest_garrote.tables import ReadOptions, Table, table_from_columns, table_from_frame
 from forest_garrote.tables.cells.spellings import quote_some
 from forest_garrote.tables.columns import polars_errors, to_cell
@@ -26,7 +27,6 @@ from forest_garrote.tables.frames import is_pandas, label_of, labels_of
 from forest_garrote.tables.names import name_key
 from forest_garrote.training.ensembles.readers import is_lightgbm, is_readable
 from forest_garrote.training.ensembles.settings import Origin, translate_columns
-from forest_garrote.training_data import Dataset, Exposure
 
 _MOST_SPARSE_CELLS = 2**28  # 2 GiB once filled in
 

@@ -9,9 +9,11 @@ from sklearn.metrics import r2_score
 from sklearn.utils import check_array
 
 from forest_garrote.arrays import Floats
+from forest_garrote.dataset import Dataset
+from forest_garrote.errors import OptionError
 from forest_garrote.estimators.base import GarroteEstimator, warn
 from forest_garrote.estimators.inputs import exposure_of_rows
-from forest_garrote.options import Options
+from forest_garrote.model.options import Options
 from forest_garrote.predictor import to_predictions
 from forest_garrote.predictor.intervals import doubts_of_intervals, intervals_around
 from forest_garrote.tables import (
@@ -20,7 +22,6 @@ from forest_garrote.tables import (
     table_from_columns,
 )
 from forest_garrote.tables.targets import check_range
-from forest_garrote.training_data import Dataset
 
 _NOT_SHARED = ("self", "loss", "tweedie_power", "__class__")
 
@@ -37,6 +38,11 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         The trees to start from: "random_forest", "extra_trees", "boosting", or "auto" for the best
         of the three on held-out rows. A scikit-learn or LightGBM tree ensemble is cloned and
         fitted. Wrap a fitted one in `sklearn.frozen.FrozenEstimator` to keep its own trees.
+    method : {"distilled", "paper"} or None, default=None
+        "distilled" learns the ensemble's shapes again, and writes them as few patterns that do not
+        cancel. "paper" keeps the ensemble's own rules. Without a `budget` it is the paper's recipe:
+        `budget` is 1, a `max_degree` of 3 (the default) becomes None, and a `max_features` of None
+        becomes "oob". None means "distilled" if `budget` is "auto", and otherwise "paper".
     budget : float or {"auto", "cv", "match"}, default="auto"
         "auto" is the default: it re-estimates the shapes and rewrites them as few patterns and
         rules that do not cancel. A number, "cv" and "match" are the paper's method. A number
@@ -47,6 +53,8 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         The most variables in a pattern. None sets no limit.
     max_patterns : int or None, default=None
         The most patterns to retain. None sets no limit.
+    only_firm : bool, default=False
+        Whether to keep only the patterns behind firm effects, with their weights solved again.
     n_trees : int or None, default=None
         The number of trees in a built-in ensemble, or for boosting the most rounds in a chain.
         None chooses it from the data.
@@ -139,9 +147,11 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         self,
         ensemble: Any = "random_forest",
         *,
+        method: str | None = None,
         budget: float | str = "auto",
         max_degree: int | None = 3,
         max_patterns: int | None = None,
+        only_firm: bool = False,
         n_trees: int | None = None,
         max_depth: int | None = None,
         max_features: float | str | None = None,
@@ -287,6 +297,11 @@ class RuleEnsembleRegressor(ForestGarroteRegressor):
         The trees to start from: "random_forest", "extra_trees", "boosting", or "auto" for the best
         of the three on held-out rows. A scikit-learn or LightGBM tree ensemble is cloned and
         fitted. Wrap a fitted one in `sklearn.frozen.FrozenEstimator` to keep its own trees.
+    method : {"distilled", "paper"} or None, default=None
+        "distilled" learns the ensemble's shapes again, and writes them as few patterns that do not
+        cancel. "paper" keeps the ensemble's own rules. Without a `budget` it is the paper's recipe:
+        `budget` is 1, a `max_degree` of 3 (the default) becomes None, and a `max_features` of None
+        becomes "oob". None means "distilled" if `budget` is "auto", and otherwise "paper".
     budget : float or {"auto", "cv", "match"}, default="auto"
         A bound on the l1 norm of the rules' coefficients, where 1 is the norm that they have in the
         ensemble. "cv" chooses it on held-out rows, and here "auto" means the same. "match" takes
@@ -295,6 +310,8 @@ class RuleEnsembleRegressor(ForestGarroteRegressor):
         The most variables in a rule. None sets no limit.
     max_patterns : int or None, default=None
         The most rules to retain. None sets no limit.
+    only_firm : bool, default=False
+        Whether to keep only the patterns behind firm effects, with their weights solved again.
     n_trees : int or None, default=None
         The number of trees in a built-in ensemble, or for boosting the most rounds in a chain.
         None chooses it from the data.
@@ -379,4 +396,8 @@ class RuleEnsembleRegressor(ForestGarroteRegressor):
 
     def _options(self, table: Table) -> dict[str, Any]:
         options = super()._options(table)
+        if self.method == "distilled":
+            raise OptionError(
+                "A lasso keeps its ensemble's rules, so 'method' cannot be distilled."
+            )
         return options | {"budget": "cv"} if self.budget == "auto" else options

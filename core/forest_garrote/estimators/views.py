@@ -13,8 +13,8 @@ from forest_garrote import export
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.model import Model
 from forest_garrote.predictor import Predictor
-from forest_garrote.reading import figures, listing
-from forest_garrote.reading.evaluation import Evaluation
+from forest_garrote.reporting import figures, listing
+from forest_garrote.reporting.evaluation import Evaluation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

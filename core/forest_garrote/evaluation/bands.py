@@ -3,16 +3,13 @@
 import numpy as np
 
 from forest_garrote.arrays import Floats, Ints
-from forest_garrote.diagnostics import Band, Histogram, Noise
+from forest_garrote.model.diagnostics import Band, Histogram, Noise
+from forest_garrote.stats import quantiles
 
 _BINS = 41
 _ROWS_PER_SCALE, _MOST_SCALES = 40, 25
 _LARGE = np.linspace(0.7, 0.95, 6)  # the ranks of residuals that intervals are asked for
 _MOST_RANKS = 999
-
-
-def quantiles(values: Floats, levels: Floats | list[float], weights: Floats) -> Floats:
-    return np.asarray(np.quantile(values, levels, weights=weights, method="inverted_cdf"))
 
 
 def split_by(predicted: Floats, least_rows: int, most_bands: int) -> list[Ints]:

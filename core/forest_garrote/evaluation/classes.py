@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from forest_garrote.arrays import Bools, Floats, Ints
-from forest_garrote.diagnostics import ClassCurves
 from forest_garrote.evaluation.bands import calibration
-from forest_garrote.features import Value
+from forest_garrote.model.diagnostics import ClassCurves
+from forest_garrote.model.features import Value
+from forest_garrote.stats import area_under_roc as area_under_roc  # public here in 0.2.0
 
 _MOST_CURVES = 10
 
@@ -21,13 +22,6 @@ def confusion_matrix(chances: Floats, actual: Ints, weights: Floats) -> Floats:
 
 def recall_by_class(confusion: Floats) -> tuple[float | None, ...]:
     return _rates(confusion.diagonal(), confusion.sum(axis=1))
-
-
-def area_under_roc(chances: Floats, is_event: Bools, weights: Floats) -> float:
-    """How often an event is ranked above another row. A tie counts half."""
-    _, ranks = np.unique(chances, return_inverse=True)
-    events, others = (np.bincount(ranks, weights * rows) for rows in (is_event, ~is_event))
-    return min(float(events / events.sum() @ (others.cumsum() - others / 2) / others.sum()), 1.0)
 
 
 def class_curves(

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from forest_garrote.arrays import Floats
-from forest_garrote.diagnostics import Diagnostics, Slice
 from forest_garrote.evaluation.bands import residual_bands, residual_histogram, tenths
 from forest_garrote.evaluation.classes import class_curves, confusion_matrix, recall_by_class
 from forest_garrote.evaluation.slices import worst_slices
-from forest_garrote.features import Feature, Value
-from forest_garrote.training.losses import Loss
+from forest_garrote.losses import Loss
+from forest_garrote.model.diagnostics import Diagnostics, Slice
+from forest_garrote.model.features import Feature, Value
 
 
 def diagnose(

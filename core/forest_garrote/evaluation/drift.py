@@ -3,13 +3,13 @@
 import numpy as np
 
 from forest_garrote.arrays import Floats
-from forest_garrote.features import Feature, Value
-from forest_garrote.partial_dependence import mean_shapley_values
+from forest_garrote.explain.partial_dependence import mean_shapley_values
+from forest_garrote.explain.terms import in_blocks
+from forest_garrote.model.features import Feature, Value
+from forest_garrote.model.profiles import Profile, shares_in_bins
+from forest_garrote.model.record import Record, omitted_if_none
 from forest_garrote.predictor import Predictor
-from forest_garrote.profiles import Profile, shares_in_bins
-from forest_garrote.record import Record, omitted_if_none
 from forest_garrote.tables.new_rows import NewRows
-from forest_garrote.terms import in_blocks
 
 _LEAST_SHARE = 1e-4  # of an empty bin, whose logarithm would be infinite
 _ROWS_AT_ONCE = 20_000

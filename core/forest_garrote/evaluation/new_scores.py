@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from forest_garrote.checks import weigh_classes
-from forest_garrote.diagnostics import Diagnostics
+from forest_garrote.dataset import Dataset
+from forest_garrote.dataset.checks import weigh_classes
 from forest_garrote.errors import DataError
 from forest_garrote.evaluation.diagnosis import diagnose
+from forest_garrote.losses import choose_loss
+from forest_garrote.model.diagnostics import Diagnostics
+from forest_garrote.model.report import Score
 from forest_garrote.predictor import Predictor
-from forest_garrote.report import Score
-from forest_garrote.training.losses import choose_loss
-from forest_garrote.training_data import Dataset
 
 
 def score_rows(predictor: Predictor, rows: Dataset) -> tuple[Score, Diagnostics]:

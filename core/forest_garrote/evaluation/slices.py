@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from forest_garrote.arrays import Bools, Floats
-from forest_garrote.features import OTHER, Feature
-from forest_garrote.reading.own_words import name_value
+from forest_garrote.model.features import OTHER, Feature
+from forest_garrote.model.wording import name_value
 
 _MOST_SLICES = 4
 _FEWEST_ROWS = 15

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Literal, TypeAlias
 
 from forest_garrote.errors import OptionError
-from forest_garrote.features import CalendarPart, Value
+from forest_garrote.model.features import CalendarPart, Value
 
 Dialect: TypeAlias = Literal["sqlite", "postgresql", "duckdb"]
 

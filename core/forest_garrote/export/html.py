@@ -7,20 +7,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from forest_garrote.calendar_parts import from_sources, sources_of
+from forest_garrote import words
+from forest_garrote.dataset.calendar_parts import from_sources, sources_of
 from forest_garrote.errors import UnavailableError
-from forest_garrote.model import Model
-from forest_garrote.reading import listing, own_words, verdict, words
-from forest_garrote.reading.effects import list_effects
-from forest_garrote.reading.figures import Listing, draw, list_figures, render
-from forest_garrote.reading.quality import held_out_tables, quality_of
-from forest_garrote.reading.typical_row import typical_row
+from forest_garrote.model import Model, wording
+from forest_garrote.reporting import listing, verdict
+from forest_garrote.reporting.effects import list_effects
+from forest_garrote.reporting.figures import Listing, draw, list_figures, render
+from forest_garrote.reporting.quality import held_out_tables, quality_of
+from forest_garrote.reporting.typical_row import typical_row
 
 if TYPE_CHECKING:
     from jinja2 import Environment
     from matplotlib.figure import Figure
 
-    from forest_garrote.reading.evaluation import Evaluation
+    from forest_garrote.reporting.evaluation import Evaluation
 
 _NOTEBOOK_ROWS = 50
 _RULES_SHOWN = 20
@@ -39,7 +40,7 @@ def _templates() -> "Environment":
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(listing=listing, own_words=own_words, verdict=verdict, words=words)
+    environment.globals.update(listing=listing, wording=wording, verdict=verdict, words=words)
     return environment
 
 

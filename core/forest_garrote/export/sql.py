@@ -5,14 +5,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from forest_garrote.calendar_parts import LEVELS
+from forest_garrote.dataset.calendar_parts import LEVELS
 from forest_garrote.errors import OptionError, unknown
 from forest_garrote.export.dialects import ENGINES, Engine, quote
-from forest_garrote.features import CalendarPart, Feature, Value
 from forest_garrote.model import LARGEST_LOG, Model
-from forest_garrote.patterns import Condition, Rule
-from forest_garrote.reading.words import spell
+from forest_garrote.model.features import CalendarPart, Feature, Value
+from forest_garrote.model.links import ByLink
+from forest_garrote.model.patterns import Condition, Rule
 from forest_garrote.tables.cells.dates import parse_date
+from forest_garrote.words import spell
 
 # Engines refuse expressions 1,000 deep, and SQLite functions of over 127 arguments.
 _FAN = 24
@@ -36,7 +37,7 @@ def to_sql(
     classes = model.classes or ()
     chances = _name_per_class(engine, "probability", classes)
     scores = _name_per_class(engine, "score", classes) if len(classes) > 2 else ["log_odds"]
-    scores = scores if classes else ["log_rate" if model.has_log_link else "prediction"]
+    scores = scores if classes else [model.link.score_name]
 
     intercepts = np.atleast_1d(model.intercept).tolist()
     sums = [
@@ -51,8 +52,8 @@ def to_sql(
     scored = [f"scored.{quote(name)}" for name, _, _ in sums]
     if classes:
         prediction, shares = _classify(engine, classes, scored)
-    elif model.has_log_link:
-        prediction, shares = " * ".join([_exp(engine, scored[0]), *scored[1:]]), []
+    elif inverse := model.link.pick(ByLink(identity=None, log=_exp)):
+        prediction, shares = " * ".join([inverse(engine, scored[0]), *scored[1:]]), []
     else:
         return select + "\n"
     items = zip([prediction, *shares], ["prediction", *chances], strict=True)

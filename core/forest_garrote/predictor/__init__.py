@@ -9,9 +9,9 @@ import numpy as np
 
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.errors import DataError
+from forest_garrote.explain.partial_dependence import baseline_of
 from forest_garrote.jit import count_threads
-from forest_garrote.model import LARGEST_LOG, Model
-from forest_garrote.partial_dependence import baseline_of
+from forest_garrote.model import Model
 from forest_garrote.predictor.kernels import run
 from forest_garrote.predictor.plan import Plan, make_plan
 from forest_garrote.predictor.shapley import make_shapley_plan
@@ -103,11 +103,11 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 def to_predictions(model: Model, scores: Floats, exposure: Floats | None = None) -> Floats:
     """From what `Predictor.scores` returns for a regression. No exposure means one unit."""
-    if not model.has_log_link:
-        return scores
-    rates: Floats = np.exp(scores.clip(-LARGEST_LOG, LARGEST_LOG))
+    rates = model.link.inverse(scores)
+    if exposure is None:
+        return rates
     with np.errstate(over="ignore"):
-        totals = rates if exposure is None else rates * exposure
+        totals = rates * exposure
     if np.isinf(totals).any():
         row = int(totals.argmax()) + 1
         raise DataError(

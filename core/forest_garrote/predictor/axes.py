@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from forest_garrote.arrays import Bools, Floats, Ints
-from forest_garrote.features import Feature
-from forest_garrote.patterns import Condition
-from forest_garrote.terms import COMPARISONS
+from forest_garrote.explain.terms import COMPARISONS
+from forest_garrote.model.features import Feature
+from forest_garrote.model.patterns import Condition
 
 
 class Axis:

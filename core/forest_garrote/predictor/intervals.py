@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from forest_garrote.arrays import Floats
-from forest_garrote.diagnostics import Noise
 from forest_garrote.errors import OptionError
 from forest_garrote.model import Model
+from forest_garrote.model.diagnostics import Noise
 
 
 def intervals_around(model: Model, predictions: Floats, level: float) -> Floats:
@@ -19,8 +19,9 @@ def intervals_around(model: Model, predictions: Floats, level: float) -> Floats:
         if (power := model.options.power) and noise.predictions[0] > 0:
             scales = np.maximum(scales, _beyond(noise, predictions, power))
         widths = _at_level(noise.ratios, level) * scales
-    lowest = 0 if model.has_log_link else -np.inf
-    return np.column_stack([np.maximum(predictions - widths, lowest), predictions + widths])
+    return np.column_stack(
+        [np.maximum(predictions - widths, model.link.lowest), predictions + widths]
+    )
 
 
 def _beyond(noise: Noise, predictions: Floats, power: float) -> Floats:

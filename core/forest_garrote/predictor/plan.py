@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from forest_garrote.arrays import Bools, Floats, Ints, Words
 from forest_garrote.model import Model
-from forest_garrote.patterns import Condition, Rule
+from forest_garrote.model.patterns import Condition, Rule
 from forest_garrote.predictor.axes import Axis
 
 TABLE_DEGREE = 3

@@ -5,13 +5,13 @@ from collections import defaultdict
 import numpy as np
 
 from forest_garrote.arrays import Bools, Floats
-from forest_garrote.model import Model
-from forest_garrote.partial_dependence import (
+from forest_garrote.explain.partial_dependence import (
     decomposition_of,
     members,
     partial_weights,
     shapley_factors,
 )
+from forest_garrote.model import Model
 from forest_garrote.predictor.plan import Plan, PlanBuilder
 
 

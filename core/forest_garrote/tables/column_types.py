@@ -8,7 +8,7 @@ import numpy as np
 
 from forest_garrote.arrays import Floats
 from forest_garrote.errors import DataError
-from forest_garrote.features import Feature
+from forest_garrote.model.features import Feature
 from forest_garrote.tables.cells.categories import read_levels
 from forest_garrote.tables.cells.conventions import Conventions
 from forest_garrote.tables.cells.identifiers import is_identifier, is_row_label

@@ -6,8 +6,9 @@ from contextlib import suppress
 import numpy as np
 
 from forest_garrote.arrays import Floats
+from forest_garrote.dataset import Exposure
 from forest_garrote.errors import DataError
-from forest_garrote.features import Feature
+from forest_garrote.model.features import Feature
 from forest_garrote.tables.cells.conventions import Conventions
 from forest_garrote.tables.cells.missing import as_markers
 from forest_garrote.tables.cells.ordered import read_ordered
@@ -16,7 +17,6 @@ from forest_garrote.tables.inputs import read_inputs
 from forest_garrote.tables.names import name_key
 from forest_garrote.tables.table import Table
 from forest_garrote.tables.targets import read_every_number
-from forest_garrote.training_data import Exposure
 
 
 def settle_exposure(table: Table, name: str) -> Exposure:

@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from forest_garrote.arrays import Floats
-from forest_garrote.features import OTHER, DecimalMark, Feature, Value
+from forest_garrote.model.features import OTHER, DecimalMark, Feature, Value
 from forest_garrote.tables.cells import notes
 from forest_garrote.tables.cells.dates import parse_date
 from forest_garrote.tables.cells.levels import code_level, to_text

@@ -10,8 +10,7 @@ import numpy as np
 import polars as pl
 
 from forest_garrote.errors import DataError
-from forest_garrote.features import Value
-from forest_garrote.reading.words import count_of
+from forest_garrote.model.features import Value
 from forest_garrote.tables.cells.spellings import quote
 from forest_garrote.tables.columns import (
     Coded,
@@ -25,6 +24,7 @@ from forest_garrote.tables.columns import (
 from forest_garrote.tables.names import numbered
 from forest_garrote.tables.options import NO_LIMITS, Limits
 from forest_garrote.tables.table import Table, check_names, name_table
+from forest_garrote.words import count_of
 
 _FEW = 32  # categories for which a look at each is quicker than hashing the rows
 

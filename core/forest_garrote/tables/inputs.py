@@ -13,10 +13,9 @@ import numpy as np
 import polars as pl
 
 from forest_garrote.arrays import Floats
-from forest_garrote.calendar_parts import from_sources, has_parts, sources_of
+from forest_garrote.dataset.calendar_parts import from_sources, has_parts, sources_of
 from forest_garrote.errors import DataError
-from forest_garrote.features import Feature
-from forest_garrote.reading.words import count_of
+from forest_garrote.model.features import Feature
 from forest_garrote.tables.cells import notes
 from forest_garrote.tables.cells.conventions import Conventions
 from forest_garrote.tables.cells.dates import scan_dates
@@ -42,6 +41,7 @@ from forest_garrote.tables.frames import table_from_columns, table_from_rows
 from forest_garrote.tables.names import find_columns
 from forest_garrote.tables.options import NO_LIMITS, Limits
 from forest_garrote.tables.table import Table
+from forest_garrote.words import count_of
 
 _NEEDED = "which the model needs"
 _EPOCH = date(1970, 1, 1).toordinal()

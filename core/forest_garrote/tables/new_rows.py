@@ -6,8 +6,8 @@ import numpy as np
 
 from forest_garrote.arrays import Floats
 from forest_garrote.errors import DataError
-from forest_garrote.features import OTHER, Feature, TargetColumn
 from forest_garrote.model import Model
+from forest_garrote.model.features import OTHER, Feature, TargetColumn
 from forest_garrote.tables.cells.conventions import Conventions
 from forest_garrote.tables.cells.levels import code_levels, to_text
 from forest_garrote.tables.cells.missing import as_markers, without

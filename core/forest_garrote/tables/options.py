@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from forest_garrote.errors import LimitError
-from forest_garrote.features import DateOrder, DecimalMark, Value
-from forest_garrote.record import OptionRecord
+from forest_garrote.model.features import DateOrder, DecimalMark, Value
+from forest_garrote.model.record import OptionRecord
 
 _MARKS = {
     "comma": ",",

@@ -8,7 +8,7 @@ import numpy as np
 
 from forest_garrote.arrays import Floats
 from forest_garrote.errors import OptionError
-from forest_garrote.features import OTHER, Feature, Value
+from forest_garrote.model.features import OTHER, Feature, Value
 from forest_garrote.tables.cells.levels import code_levels, plain_number, to_text
 from forest_garrote.tables.cells.spellings import quote, quote_some
 from forest_garrote.tables.columns import to_coded

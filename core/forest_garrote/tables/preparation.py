@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forest_garrote.arrays import Bools, Floats
+from forest_garrote.dataset import Dataset
 from forest_garrote.errors import DataError, OptionError
-from forest_garrote.features import Task, Value
-from forest_garrote.options import LossName
-from forest_garrote.reading.words import count_of
+from forest_garrote.model.features import Task, Value
+from forest_garrote.model.options import LossName
 from forest_garrote.tables.cells.conventions import Conventions
 from forest_garrote.tables.cells.spellings import quote, quote_some
 from forest_garrote.tables.column_types import read_features, without_markers
@@ -30,7 +30,7 @@ from forest_garrote.tables.targets import (
     target_from_array,
     weights_from_array,
 )
-from forest_garrote.training_data import Dataset
+from forest_garrote.words import count_of
 
 MIN_ROWS = 10
 

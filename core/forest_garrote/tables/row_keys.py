@@ -3,6 +3,7 @@
 import numpy as np
 
 from forest_garrote.arrays import Floats
+from forest_garrote.dataset import RowKeys
 from forest_garrote.errors import DataError
 from forest_garrote.tables.cells.conventions import Conventions
 from forest_garrote.tables.cells.levels import to_text
@@ -10,7 +11,6 @@ from forest_garrote.tables.cells.ordered import read_ordered
 from forest_garrote.tables.cells.spellings import quote
 from forest_garrote.tables.columns import to_coded
 from forest_garrote.tables.table import Table
-from forest_garrote.training_data import RowKeys
 
 
 def read_row_keys(table: Table, groups: str | None, time: str | None) -> RowKeys:

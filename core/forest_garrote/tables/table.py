@@ -7,7 +7,7 @@ from typing import Self
 
 from forest_garrote.arrays import Ints
 from forest_garrote.errors import DataError
-from forest_garrote.features import Value
+from forest_garrote.model.features import Value
 from forest_garrote.tables.cells.spellings import quote
 from forest_garrote.tables.columns import Column, cell_at, take
 from forest_garrote.tables.options import NO_OPTIONS, ReadOptions

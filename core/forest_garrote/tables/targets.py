@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from forest_garrote.arrays import Bools, Floats
 from forest_garrote.errors import DataError
-from forest_garrote.features import Feature, TargetColumn, Task, Value
-from forest_garrote.options import LossName
+from forest_garrote.model.features import Feature, TargetColumn, Task, Value
+from forest_garrote.model.options import LossName
 from forest_garrote.tables.cells.conventions import Conventions
 from forest_garrote.tables.cells.levels import count_texts, is_boolean, plain_number, to_text
 from forest_garrote.tables.cells.missing import as_markers

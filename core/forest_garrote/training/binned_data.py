@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 
 from forest_garrote.arrays import Bins, Ints
-from forest_garrote.measuring.row_sample import RowSample
+from forest_garrote.dataset import Dataset
+from forest_garrote.explain.row_sample import RowSample
+from forest_garrote.losses import Loss, choose_loss
 from forest_garrote.training.binning import Encoding, encode
 from forest_garrote.training.copies import merge_copies
-from forest_garrote.training.losses import Loss, choose_loss
 from forest_garrote.training.sampling import subsample
-from forest_garrote.training_data import Dataset
 
 
 @dataclass(frozen=True)

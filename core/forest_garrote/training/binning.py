@@ -14,7 +14,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from forest_garrote.arrays import Bins, Floats, Ints
-from forest_garrote.features import (
+from forest_garrote.model.features import (
     FEW_LEVELS,
     MOST_COMMON_LEVELS,
     OTHER,

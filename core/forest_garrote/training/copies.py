@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from forest_garrote.arrays import Bools, Floats, Ints
-from forest_garrote.training_data import Dataset
+from forest_garrote.dataset import Dataset
 
 _MOST_EXPANDED = 200_000
 

@@ -7,11 +7,12 @@ from typing import Any, get_args
 
 from threadpoolctl import ThreadpoolController
 
-from forest_garrote.calendar_parts import with_calendar
-from forest_garrote.checks import check_options, put_event_last, weigh_classes
+from forest_garrote.dataset import Dataset
+from forest_garrote.dataset.calendar_parts import with_calendar
+from forest_garrote.dataset.checks import check_options, put_event_last, weigh_classes
 from forest_garrote.jit import count_threads, in_threads
 from forest_garrote.model import Model
-from forest_garrote.options import EnsembleName, Options
+from forest_garrote.model.options import EnsembleName, Options
 from forest_garrote.training.assessment.held_out import assess
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.copies import expand_counts
@@ -25,7 +26,6 @@ from forest_garrote.training.selection.budget import Selector
 from forest_garrote.training.selection.contenders import Contender, choose_contender
 from forest_garrote.training.selection.final_solve import solve_weights
 from forest_garrote.training.selection.folds import make_folds
-from forest_garrote.training_data import Dataset
 
 
 def fit(

@@ -3,8 +3,8 @@
 import numpy as np
 
 from forest_garrote.arrays import Bools, Floats, Ints
+from forest_garrote.dataset import FEWEST_EARLIER_ROWS, RowKeys
 from forest_garrote.errors import OptionError
-from forest_garrote.training_data import FEWEST_EARLIER_ROWS, RowKeys
 
 
 def assign_by_keys(

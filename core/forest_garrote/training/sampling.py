@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from forest_garrote.arrays import Ints
+from forest_garrote.losses import Loss
 from forest_garrote.training.keyed_folds import assign_by_keys, forward_folds
-from forest_garrote.training.losses import Loss
 
 NEVER_HELD = -1
 _MOST_HELD = 40_000

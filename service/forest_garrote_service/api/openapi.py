@@ -7,8 +7,8 @@ from fastapi import FastAPI
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from forest_garrote.history import Edit
-from forest_garrote.record import Record
+from forest_garrote.model.history import Edit
+from forest_garrote.model.record import Record
 from forest_garrote.tables import ReadOptions
 from forest_garrote_service.api import examples, problems
 from forest_garrote_service.api.context import KEY_DESCRIPTION

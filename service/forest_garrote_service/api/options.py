@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import ConfigDict, Field
 
 from forest_garrote.errors import OptionError, unknown
-from forest_garrote.features import Task
-from forest_garrote.options import Options
-from forest_garrote.reading.figures import Format
-from forest_garrote.record import OptionRecord
+from forest_garrote.model.features import Task
+from forest_garrote.model.options import Options
+from forest_garrote.model.record import OptionRecord
+from forest_garrote.reporting.figures import Format
 from forest_garrote.tables import ReadOptions
 from forest_garrote_service.list_syntax import read_list, read_map
 

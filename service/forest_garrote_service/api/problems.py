@@ -14,7 +14,7 @@ from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from forest_garrote.errors import DataError, GarroteError
-from forest_garrote.record import Record, omitted_if_none
+from forest_garrote.model.record import Record, omitted_if_none
 from forest_garrote_service import errors
 from forest_garrote_service.logs import request_id
 

@@ -8,7 +8,7 @@ import orjson
 from pydantic import BaseModel
 from starlette.responses import Response
 
-from forest_garrote.predictor.replies import Predictions
+from forest_garrote.reporting.replies import Predictions
 from forest_garrote.tables import write_csv
 from forest_garrote_service.store import Reference
 

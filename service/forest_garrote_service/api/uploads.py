@@ -12,8 +12,8 @@ from starlette.requests import Request
 
 from forest_garrote.arrays import Floats
 from forest_garrote.errors import DataError, LimitError, OptionError
-from forest_garrote.features import Feature
 from forest_garrote.model import Model
+from forest_garrote.model.features import Feature
 from forest_garrote.tables import (
     Limits,
     ReadOptions,

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from forest_garrote import model_file
-from forest_garrote.reading.effects import effects_as_text, list_effects
-from forest_garrote.reading.quality import quality_as_text, quality_of
+from forest_garrote.model import model_file
+from forest_garrote.reporting.effects import effects_as_text, list_effects
+from forest_garrote.reporting.quality import quality_as_text, quality_of
 from forest_garrote_service.cli.flags import AsJson, ModelPath
 from forest_garrote_service.cli.streams import print_json, print_text, read_bytes
 

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from forest_garrote import model_file
 from forest_garrote.editing import edit_model
-from forest_garrote.history import Edit
+from forest_garrote.model import model_file
+from forest_garrote.model.history import Edit
 from forest_garrote_service.cli.flags import ModelPath, Output
 from forest_garrote_service.cli.streams import check_output, read_bytes, say, write_bytes
 from forest_garrote_service.list_syntax import read_list, read_map

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from forest_garrote import model_file
 from forest_garrote.export import to_html
+from forest_garrote.model import model_file
 from forest_garrote.tables import ReadOptions, read_table
 from forest_garrote.tables.new_rows import expected_columns, read_new_rows
 from forest_garrote_service.cli.flags import AsJson, DataPath, ModelPath, flags_of, given
@@ -46,7 +46,7 @@ def evaluate(
     rows = read_new_rows(table, model, target, weight)
 
     from forest_garrote.predictor import Predictor  # loads Numba, so bad input is refused before
-    from forest_garrote.reading import evaluation
+    from forest_garrote.reporting import evaluation
 
     found = evaluation.evaluate(Predictor(model), rows)
     if report:

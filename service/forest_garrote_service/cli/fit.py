@@ -8,13 +8,12 @@ from typing import Annotated, Any
 
 import typer
 
-from forest_garrote import model_file
-from forest_garrote.checks import check_options
+from forest_garrote.dataset.checks import check_options
 from forest_garrote.errors import OptionError
-from forest_garrote.features import Task
-from forest_garrote.model import Model
-from forest_garrote.options import Options
-from forest_garrote.reading.verdict import describe_rows, judge, summarise_scores
+from forest_garrote.model import Model, model_file
+from forest_garrote.model.features import Task
+from forest_garrote.model.options import Options
+from forest_garrote.reporting.verdict import describe_rows, judge, summarise_scores
 from forest_garrote.tables import ReadOptions, prepare, read_table
 from forest_garrote_service.cli.flags import DataPath, flags_of, given
 from forest_garrote_service.cli.streams import check_output, read_bytes, say, warn, write_bytes

@@ -8,7 +8,7 @@ from typing import Annotated, Any, TypeAlias, TypeVar, get_args, get_origin
 import typer
 from pydantic.fields import FieldInfo
 
-from forest_garrote.record import Record
+from forest_garrote.model.record import Record
 from forest_garrote_service.list_syntax import read_list, read_map
 
 Command = TypeVar("Command", bound=Callable[..., None])

@@ -6,11 +6,17 @@ from typing import Annotated, Any
 
 import typer
 
-from forest_garrote import model_file
 from forest_garrote.arrays import Floats
 from forest_garrote.errors import OptionError
-from forest_garrote.model import Model
-from forest_garrote.reading.figures import Arguments, FigureName, Format, draw, list_figures, render
+from forest_garrote.model import Model, model_file
+from forest_garrote.reporting.figures import (
+    Arguments,
+    FigureName,
+    Format,
+    draw,
+    list_figures,
+    render,
+)
 from forest_garrote.tables import ReadOptions
 from forest_garrote_service.cli.flags import ModelPath, flags_of, given
 from forest_garrote_service.cli.predict import read_values

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import orjson
 import typer
 
-from forest_garrote import model_file
 from forest_garrote.arrays import Floats
-from forest_garrote.features import Feature
+from forest_garrote.model import model_file
+from forest_garrote.model.features import Feature
 from forest_garrote.tables import (
     ReadOptions,
     Table,
@@ -61,10 +61,8 @@ def predict(
     del table  # a large file's text is of no more use
     warn(warnings)
 
-    from forest_garrote.predictor import (
-        Predictor,
-        replies,  # loads Numba, so bad input is refused before
-    )
+    from forest_garrote.predictor import Predictor  # loads Numba, so bad input is refused before
+    from forest_garrote.reporting import replies
 
     result = replies.predict(
         Predictor(model),

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from forest_garrote import model_file
 from forest_garrote.export import Dialect, to_html, to_onnx, to_sql
-from forest_garrote.reading.listing import as_text, list_patterns
+from forest_garrote.model import model_file
+from forest_garrote.reporting.listing import as_text, list_patterns
 from forest_garrote_service.cli.flags import AsJson, ModelPath, Output
 from forest_garrote_service.cli.streams import (
     STANDARD,

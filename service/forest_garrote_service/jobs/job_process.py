@@ -9,8 +9,8 @@ from pathlib import Path
 
 import orjson
 
-from forest_garrote import model_file
 from forest_garrote.errors import GarroteError, GarroteWarning
+from forest_garrote.model import model_file
 from forest_garrote.training.fit import fit
 from forest_garrote_service import job_input
 from forest_garrote_service.errors import DamagedModelError

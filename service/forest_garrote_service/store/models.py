@@ -9,11 +9,10 @@ from typing import Any, Self, get_args
 
 import sqlalchemy as sa
 
-from forest_garrote import model_file
+from forest_garrote.dataset import Dataset
 from forest_garrote.errors import OptionError
-from forest_garrote.model import Model
-from forest_garrote.options import Options
-from forest_garrote.training_data import Dataset
+from forest_garrote.model import Model, model_file
+from forest_garrote.model.options import Options
 from forest_garrote_service import errors, job_input
 from forest_garrote_service.model_overview import ModelOverview
 from forest_garrote_service.settings import Settings

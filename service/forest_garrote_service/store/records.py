@@ -4,7 +4,7 @@ import hashlib
 from datetime import datetime
 from typing import Literal, NamedTuple, TypeAlias
 
-from forest_garrote.record import Record
+from forest_garrote.model.record import Record
 from forest_garrote_service.errors import ConflictError
 from forest_garrote_service.model_overview import ModelOverview
 

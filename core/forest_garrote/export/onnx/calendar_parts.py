@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from forest_garrote.calendar_parts import EPOCH_WEEKDAY
+from forest_garrote.dataset.calendar_parts import EPOCH_WEEKDAY
 from forest_garrote.export.onnx.graph import Graph
-from forest_garrote.features import CalendarPart, Feature
+from forest_garrote.model.features import CalendarPart, Feature
 from forest_garrote.tables.columns import DAY
 
 _ERA = 146_097  # the days of 400 years, after which the calendar repeats

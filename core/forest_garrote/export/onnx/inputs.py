@@ -8,7 +8,7 @@ from forest_garrote.arrays import Floats
 from forest_garrote.errors import OptionError
 from forest_garrote.export.onnx.calendar_parts import code_part
 from forest_garrote.export.onnx.graph import ML, Graph
-from forest_garrote.features import Feature
+from forest_garrote.model.features import Feature
 from forest_garrote.tables import read_inputs, table_from_columns
 from forest_garrote.tables.cells.dates import parse_date
 from forest_garrote.tables.cells.levels import to_text

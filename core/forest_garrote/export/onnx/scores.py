@@ -7,14 +7,15 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from forest_garrote.calendar_parts import sources_of
+from forest_garrote.dataset.calendar_parts import sources_of
 from forest_garrote.errors import OptionError
 from forest_garrote.export.onnx.graph import Graph
 from forest_garrote.export.onnx.inputs import bins_of, check_supported, declare, is_missing
-from forest_garrote.features import Feature, Value
 from forest_garrote.model import LARGEST_LOG, Model
+from forest_garrote.model.features import Feature, Value
+from forest_garrote.model.links import ByLink
 from forest_garrote.predictor.plan import Plan, make_plan
-from forest_garrote.reading.words import spell
+from forest_garrote.words import spell
 
 _BYTES = np.arange(8)
 _COLUMNS = np.array([1])
@@ -39,8 +40,8 @@ def write(model: Model) -> bytes:
     if model.classes is not None:
         _classify(graph, scores, model.classes)
         metadata["classes"] = orjson.dumps(model.classes).decode()
-    elif model.has_log_link:
-        graph.output("prediction", _totals(graph, scores[0], model.exposure), np.float64)
+    elif inverse := model.link.pick(ByLink(identity=None, log=_totals)):
+        graph.output("prediction", inverse(graph, scores[0], model.exposure), np.float64)
     else:
         graph.output("prediction", scores[0], np.float64)
     return graph.to_bytes(metadata)

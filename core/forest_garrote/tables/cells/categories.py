@@ -3,7 +3,7 @@
 from collections import Counter
 
 from forest_garrote.arrays import Floats
-from forest_garrote.features import MOST_COMMON_LEVELS, Feature, Value
+from forest_garrote.model.features import MOST_COMMON_LEVELS, Feature, Value
 from forest_garrote.tables.cells.conventions import Conventions
 from forest_garrote.tables.cells.identifiers import are_codes
 from forest_garrote.tables.cells.levels import (

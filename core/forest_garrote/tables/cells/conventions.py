@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from forest_garrote.arrays import Floats, Ints
-from forest_garrote.features import DateOrder, DecimalMark, Feature
+from forest_garrote.model.features import DateOrder, DecimalMark, Feature
 from forest_garrote.tables.cells.dates import Dates, scan_dates
 from forest_garrote.tables.cells.numerals import Numbers, scan_numbers
 from forest_garrote.tables.cells.units import PERCENT

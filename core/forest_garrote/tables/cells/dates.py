@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from forest_garrote.arrays import Floats, Ints
-from forest_garrote.features import DateOrder
+from forest_garrote.model.features import DateOrder
 from forest_garrote.tables.cells.spellings import fold, is_missing
 from forest_garrote.tables.columns import (
     DAY,

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from forest_garrote.arrays import Floats
-from forest_garrote.column_names import has_identifier_name, words_in
+from forest_garrote.dataset.column_names import has_identifier_name, words_in
 from forest_garrote.tables.columns import Column, is_numeric, to_coded
 
 _LIKELY = frozenset({"#", "no", "nr", "num", "number", "key", "code", "index", "serial"})

@@ -9,7 +9,7 @@ from itertools import islice
 import polars as pl
 
 from forest_garrote.arrays import Floats
-from forest_garrote.features import (
+from forest_garrote.model.features import (
     FEW_LEVELS,
     MOST_COMMON_LEVELS,
     OTHER,

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 import polars as pl
 
-from forest_garrote.features import DecimalMark, Value
+from forest_garrote.model.features import DecimalMark, Value
 from forest_garrote.tables.cells.dates import parse_date, scan_dates
 from forest_garrote.tables.cells.levels import plain_number, to_text
 from forest_garrote.tables.cells.numerals import parse_numeral, scan_numbers

@@ -5,9 +5,8 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 
 from forest_garrote.arrays import Ints
-from forest_garrote.column_names import has_identifier_name
-from forest_garrote.features import Feature
-from forest_garrote.reading.words import count_of
+from forest_garrote.dataset.column_names import has_identifier_name
+from forest_garrote.model.features import Feature
 from forest_garrote.tables.cells.dates import is_date
 from forest_garrote.tables.cells.levels import count_texts, to_text
 from forest_garrote.tables.cells.numerals import Numbers, parse_numeral
@@ -15,6 +14,7 @@ from forest_garrote.tables.cells.quantities import Scale, bare_rows
 from forest_garrote.tables.cells.spellings import quote, quote_some
 from forest_garrote.tables.cells.units import CLOCK, CURRENCIES, LAP, PERCENT, SPAN
 from forest_garrote.tables.columns import Column, cell_at, take, to_coded
+from forest_garrote.words import count_of
 
 _MOST_NAMED = 20
 _FEW = 10

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from forest_garrote.arrays import Floats, Ints
-from forest_garrote.features import DecimalMark
+from forest_garrote.model.features import DecimalMark
 from forest_garrote.tables.cells.clocks import parse_clock
 from forest_garrote.tables.cells.spellings import INFINITIES, clean, is_missing
 from forest_garrote.tables.cells.units import CURRENCIES, KNOWN, POWERS, SECONDS

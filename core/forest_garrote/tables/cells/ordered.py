@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from forest_garrote.arrays import Floats, Ints
-from forest_garrote.column_names import has_identifier_name
-from forest_garrote.features import Feature
+from forest_garrote.dataset.column_names import has_identifier_name
+from forest_garrote.model.features import Feature
 from forest_garrote.tables.cells import notes
 from forest_garrote.tables.cells.conventions import Conventions
 from forest_garrote.tables.cells.dates import scan_dates

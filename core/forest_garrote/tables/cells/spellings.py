@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection
 from typing import TypeAlias
 
-from forest_garrote.features import Value
+from forest_garrote.model.features import Value
 
 Cell: TypeAlias = Value | None
 

@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from forest_garrote.errors import DataError
-from forest_garrote.features import Feature
+from forest_garrote.model.features import Feature
 from forest_garrote.tables.cells.numerals import SHOWS_POINT
 from forest_garrote.tables.formats.delimiters import Dialect, Schema, sniff
 from forest_garrote.tables.formats.irregular import split_carefully

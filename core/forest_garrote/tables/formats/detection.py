@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from forest_garrote.features import Feature
+from forest_garrote.model.features import Feature
 from forest_garrote.tables.formats import parquet
 from forest_garrote.tables.formats.archives import check_readable, is_workbook, unpack
 from forest_garrote.tables.formats.decoding import check_is_text, to_utf8

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 import polars as pl
 
 from forest_garrote.errors import DataError
-from forest_garrote.reading.words import count_of
 from forest_garrote.tables.cells.numerals import parse_numeral
 from forest_garrote.tables.formats.delimiters import Dialect
 from forest_garrote.tables.formats.layout import is_note
 from forest_garrote.tables.formats.margins import MOST_FOOTNOTES, note_skipped
 from forest_garrote.tables.options import Limits, ReadOptions
+from forest_garrote.words import count_of
 
 _LONG_LINE = 1 << 18
 _CELLS_PER_BATCH = 200_000

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forest_garrote.calendar_parts import sources_of
+from forest_garrote.dataset.calendar_parts import sources_of
 from forest_garrote.errors import DataError
-from forest_garrote.features import Feature
+from forest_garrote.model.features import Feature
 from forest_garrote.tables.cells.dates import is_date, parse_date
 from forest_garrote.tables.cells.levels import count_texts
 from forest_garrote.tables.cells.numerals import parse_numeral

@@ -10,7 +10,6 @@ import numpy as np
 import polars as pl
 
 from forest_garrote.arrays import Bools, Floats
-from forest_garrote.reading.words import count_of
 from forest_garrote.tables.cells.levels import to_text
 from forest_garrote.tables.cells.numerals import parse_numeral, scan_numbers
 from forest_garrote.tables.cells.spellings import clean, fold, is_missing, quote, quote_some
@@ -33,6 +32,7 @@ from forest_garrote.tables.formats.layout import (
 )
 from forest_garrote.tables.options import ReadOptions
 from forest_garrote.tables.table import Table, name_table
+from forest_garrote.words import count_of
 
 MOST_FOOTNOTES = 20
 

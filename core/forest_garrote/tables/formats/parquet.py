@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from forest_garrote.errors import DataError
-from forest_garrote.features import Feature
+from forest_garrote.model.features import Feature
 from forest_garrote.tables.cells.levels import expected_texts
 from forest_garrote.tables.cells.spellings import quote_some
 from forest_garrote.tables.columns import from_enum, from_series, polars_errors

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import fdtrc
 
 from forest_garrote.arrays import Floats, Ints
-from forest_garrote.calendar_parts import varying_parts
-from forest_garrote.options import Options
-from forest_garrote.reading.words import join
-from forest_garrote.training_data import Dataset
+from forest_garrote.dataset import Dataset
+from forest_garrote.dataset.calendar_parts import varying_parts
+from forest_garrote.model.options import Options
+from forest_garrote.words import join
 
 _FEWEST_ROWS = 200
 _SKEWED = 2.0  # as an exponential distribution is

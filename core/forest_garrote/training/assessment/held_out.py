@@ -7,15 +7,15 @@ from functools import partial
 import numpy as np
 
 from forest_garrote.arrays import Floats, Ints
-from forest_garrote.diagnostics import Diagnostics, Noise
+from forest_garrote.dataset import Dataset
 from forest_garrote.evaluation import bands
 from forest_garrote.evaluation.diagnosis import chances_of, diagnose
-from forest_garrote.report import Margin, Margins, Score, Validation
+from forest_garrote.model.diagnostics import Diagnostics, Noise
+from forest_garrote.model.report import Margin, Margins, Score, Validation
 from forest_garrote.training.assessment.advice import on_calendar
-from forest_garrote.training.assessment.yardsticks import YardstickForest, constant_scores
+from forest_garrote.training.assessment.baselines import YardstickForest, constant_scores
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.sampling import Split
-from forest_garrote.training_data import Dataset
 
 _STANDARD_ERRORS = 2
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from forest_garrote.arrays import Floats, Ints
-from forest_garrote.column_names import has_identifier_name
-from forest_garrote.reading.words import join, percent
-from forest_garrote.training.assessment.yardsticks import YardstickForest
+from forest_garrote.dataset import Dataset
+from forest_garrote.dataset.column_names import has_identifier_name
+from forest_garrote.training.assessment.baselines import YardstickForest
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.sampling import Split
-from forest_garrote.training_data import Dataset
+from forest_garrote.words import join, percent
 
 _ROWS, _ROWS_TRIED = 20_000, 2000
 _FEWEST_ROWS, _FEWEST_GROUPS = 30, 15

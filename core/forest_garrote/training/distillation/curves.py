@@ -11,9 +11,9 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from forest_garrote.arrays import Bins, Bools, Floats, Ints
+from forest_garrote.losses import Loss
 from forest_garrote.training.binned_data import Sample
 from forest_garrote.training.binning import MAX_BINS, Encoded
-from forest_garrote.training.losses import Loss
 from forest_garrote.training.sampling import assign_folds, subsample
 
 _MAX_CELLS, _MIN_ROWS = 1 << 21, 1000

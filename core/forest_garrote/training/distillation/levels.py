@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from forest_garrote.arrays import Bins, Floats
-from forest_garrote.training.losses import Loss
+from forest_garrote.losses import Loss
 
 _PRIORS = np.geomspace(1e-3, 1e5, 49)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from forest_garrote.jit import in_threads
-from forest_garrote.options import Options
+from forest_garrote.model.options import Options
 from forest_garrote.training.distillation.links import Links, choose_links
 from forest_garrote.training.distillation.student import distil
 from forest_garrote.training.distillation.teacher import Teacher, pool_teachers, train_teacher

@@ -6,7 +6,7 @@ import numpy as np
 
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.jit import in_threads
-from forest_garrote.options import Options
+from forest_garrote.model.options import Options
 from forest_garrote.training.binned_data import Sample
 from forest_garrote.training.distillation.level_patterns import add_level_patterns
 from forest_garrote.training.distillation.links import Links

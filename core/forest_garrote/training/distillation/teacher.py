@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from forest_garrote.arrays import Bins, Floats
-from forest_garrote.options import Options
+from forest_garrote.losses import Loss
+from forest_garrote.model.options import Options
 from forest_garrote.training.binned_data import Sample
 from forest_garrote.training.distillation.curves import fit_curves
 from forest_garrote.training.distillation.levels import LevelEffects, fit_levels
@@ -14,7 +15,6 @@ from forest_garrote.training.distillation.links import Links
 from forest_garrote.training.distillation.steps import fit_with_steps
 from forest_garrote.training.ensembles.boosting import MAX_ROWS, Boosting, Start
 from forest_garrote.training.ensembles.recipes import teacher_recipe
-from forest_garrote.training.losses import Loss
 
 # Trees undo a wrong curve slowly, and invent interactions as they complete a right one. So two
 # boosters start from different shares of the curves, and held-out rows say how to mix them.

@@ -10,10 +10,10 @@ import numpy as np
 
 from forest_garrote.arrays import Bins, Bools, Floats
 from forest_garrote.jit import in_threads
+from forest_garrote.losses import Loss
 from forest_garrote.training.ensembles.grower import TreeLimits, grow_tree
 from forest_garrote.training.ensembles.recipes import Recipe
 from forest_garrote.training.ensembles.trees import Nodes, Trees, add_tree
-from forest_garrote.training.losses import Loss
 from forest_garrote.training.sampling import assign_folds
 
 MAX_ROWS = 100_000

@@ -6,7 +6,7 @@ import numpy as np
 
 from forest_garrote.arrays import Ints
 from forest_garrote.jit import in_threads
-from forest_garrote.options import EnsembleName, Options
+from forest_garrote.model.options import EnsembleName, Options
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.ensembles import boosting
 from forest_garrote.training.ensembles.forest import Forest

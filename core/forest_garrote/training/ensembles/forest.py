@@ -6,10 +6,10 @@ import numpy as np
 
 from forest_garrote.arrays import Bins, Floats, Ints
 from forest_garrote.jit import in_threads
+from forest_garrote.losses import Loss
 from forest_garrote.training.ensembles.grower import grow_tree
 from forest_garrote.training.ensembles.recipes import Recipe
 from forest_garrote.training.ensembles.trees import Nodes, Trees, add_tree
-from forest_garrote.training.losses import Loss
 
 _MIN_ROWS = 30
 _MAX_ROWS = 10_000

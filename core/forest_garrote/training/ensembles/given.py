@@ -12,7 +12,7 @@ from sklearn.frozen import FrozenEstimator
 
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.errors import OptionError
-from forest_garrote.options import Options
+from forest_garrote.model.options import Options
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.binning import Encoding, encode
 from forest_garrote.training.ensembles.readers import (

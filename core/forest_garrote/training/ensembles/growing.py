@@ -6,7 +6,7 @@ from typing import Any, cast
 
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.jit import in_threads
-from forest_garrote.options import EnsembleName, Options
+from forest_garrote.model.options import EnsembleName, Options
 from forest_garrote.training.binned_data import BinnedData, Sample
 from forest_garrote.training.ensembles.builtin import BuiltinEnsemble
 from forest_garrote.training.ensembles.given import GivenEnsemble

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from forest_garrote.features import Task
-from forest_garrote.options import EnsembleName, Options
+from forest_garrote.model.features import Task
+from forest_garrote.model.options import EnsembleName, Options
 from forest_garrote.training.ensembles.grower import TreeLimits
 
 MaxFeatures: TypeAlias = int | float | str

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from forest_garrote.errors import OptionError
-from forest_garrote.features import Value
+from forest_garrote.model.features import Value
 from forest_garrote.training.binning import Encoding
 
 # scikit-learn's names, and LightGBM's with their aliases.

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from forest_garrote.arrays import Bins, Floats, Ints
 from forest_garrote.jit import kernel
-from forest_garrote.training.losses import Loss
+from forest_garrote.losses import Loss
 
 NODE = np.dtype(
     [

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from forest_garrote.arrays import Bools, Ints
-from forest_garrote.options import Direction
+from forest_garrote.model.options import Direction
 from forest_garrote.training.binning import Encoding
 from forest_garrote.training.garrote.rules import NONE, VARIABLE_SHIFT, Rules
 

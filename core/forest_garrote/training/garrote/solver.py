@@ -14,9 +14,9 @@ from typing import TypeAlias
 import numpy as np
 
 from forest_garrote.arrays import Floats, Ints
+from forest_garrote.losses import Loss
 from forest_garrote.training.garrote.design import Design
 from forest_garrote.training.garrote.quadratic import solve_with_nnls
-from forest_garrote.training.losses import Loss
 
 Solver: TypeAlias = Callable[[Floats, Floats, Floats], Floats]
 

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 
-from forest_garrote.measuring.effect_sizes import count_shares, decompose
-from forest_garrote.measuring.profiling import profile_columns
-from forest_garrote.measuring.row_sample import RowSample
-from forest_garrote.measuring.variables import summarise_variables
+from forest_garrote.dataset import Dataset
+from forest_garrote.evaluation.doubts import doubts
+from forest_garrote.explain.effect_sizes import count_shares, decompose
+from forest_garrote.explain.profiling import profile_columns
+from forest_garrote.explain.row_sample import RowSample
+from forest_garrote.explain.variables import summarise_variables
 from forest_garrote.model import Model
-from forest_garrote.options import Options
-from forest_garrote.patterns import Pattern
-from forest_garrote.reading.own_words import in_own_words
-from forest_garrote.reading.verdict import doubts
-from forest_garrote.report import Reduction, Report, Scores, Solve
+from forest_garrote.model.options import Options
+from forest_garrote.model.patterns import Pattern
+from forest_garrote.model.report import Reduction, Report, Scores, Solve
+from forest_garrote.model.wording import in_own_words
 from forest_garrote.training.assessment.advice import on_loss
 from forest_garrote.training.assessment.held_out import Assessment
 from forest_garrote.training.assessment.suspicions import suspicions
@@ -23,7 +24,6 @@ from forest_garrote.training.publishing.translation import publish
 from forest_garrote.training.sampling import subsample
 from forest_garrote.training.selection.contenders import Contender
 from forest_garrote.training.selection.final_solve import Weights
-from forest_garrote.training_data import Dataset
 
 _ROWS_SCORED = 100_000
 
@@ -59,6 +59,7 @@ def assemble_model(
         training = _training_scores(ensemble, solution)
     errors = {other.name: other.held_out.garrote.error for other in contenders if other.held_out}
     report = Report(
+        method=options.chosen_method,
         ensemble=best.name,
         n_trees=len(ensemble.trees),
         n_rows=len(data),

@@ -8,12 +8,13 @@ from typing import TypeAlias, get_args
 import numpy as np
 
 from forest_garrote.arrays import Floats
-from forest_garrote.decomposition import can_split
-from forest_garrote.features import Feature, Value
-from forest_garrote.measuring.row_sample import RowSample
-from forest_garrote.options import Direction
-from forest_garrote.patterns import Pattern, Variable
-from forest_garrote.summaries import (
+from forest_garrote.explain.row_sample import RowSample
+from forest_garrote.explain.terms import Term, spaced
+from forest_garrote.model.decomposition import can_split
+from forest_garrote.model.features import Feature, Value
+from forest_garrote.model.options import Direction
+from forest_garrote.model.patterns import Pattern, Variable
+from forest_garrote.model.summaries import (
     EnsembleEffect,
     Overall,
     SignedSurface,
@@ -21,7 +22,6 @@ from forest_garrote.summaries import (
     Summaries,
     middles_of,
 )
-from forest_garrote.terms import Term, spaced
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.garrote.design import evaluate
 from forest_garrote.training.garrote.rules import NONE, VARIABLE_SHIFT, Rules

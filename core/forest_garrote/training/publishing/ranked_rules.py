@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import product
 
-from forest_garrote.features import Feature
-from forest_garrote.patterns import Condition, Rule
+from forest_garrote.model.features import Feature
+from forest_garrote.model.patterns import Condition, Rule
 from forest_garrote.training.binning import Encoded
 
 

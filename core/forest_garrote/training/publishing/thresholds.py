@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from forest_garrote.features import Feature, Value
+from forest_garrote.model.features import Feature, Value
 from forest_garrote.training.binning import Encoded
 
 _SHORT = 13  # significant digits up to which a value was written by someone, and not computed

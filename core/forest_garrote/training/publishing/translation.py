@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from forest_garrote.arrays import Bins, Floats, Ints
-from forest_garrote.patterns import Condition, Effect, Pattern, PatternVariable, Rule
-from forest_garrote.reading.words import describe
+from forest_garrote.model.patterns import Condition, Effect, Pattern, PatternVariable, Rule
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.garrote.design import evaluate
 from forest_garrote.training.garrote.rules import CUT_MASK, EQUALS, NONE, VARIABLE_SHIFT, Rules
@@ -15,6 +14,7 @@ from forest_garrote.training.garrote.solver import Solution
 from forest_garrote.training.publishing.ranked_rules import levels_beyond, multiply_out
 from forest_garrote.training.publishing.thresholds import Thresholds
 from forest_garrote.training.sampling import subsample
+from forest_garrote.words import describe
 
 _ROWS_MEASURED = 40_000
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from forest_garrote.arrays import Floats
 from forest_garrote.jit import Result, in_threads
-from forest_garrote.options import Options
-from forest_garrote.report import PathPoint
+from forest_garrote.losses import Loss
+from forest_garrote.model.options import Options
+from forest_garrote.model.report import PathPoint
 from forest_garrote.training.ensembles.growing import Grown
 from forest_garrote.training.garrote.solver import ROUGH, Garrote, Solution
-from forest_garrote.training.losses import Loss
 from forest_garrote.training.selection.folds import Fold
 from forest_garrote.training.selection.pruning import prune
 

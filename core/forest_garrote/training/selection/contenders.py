@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from forest_garrote.options import Options
-from forest_garrote.report import Scores
+from forest_garrote.model.options import Options
+from forest_garrote.model.report import Scores
 from forest_garrote.training.ensembles.growing import Grown
 from forest_garrote.training.garrote.rules import Rules
 from forest_garrote.training.selection.budget import Selection

@@ -6,8 +6,8 @@ import numpy as np
 
 from forest_garrote.arrays import Ints
 from forest_garrote.errors import SolverError
-from forest_garrote.options import Options
-from forest_garrote.report import Solve
+from forest_garrote.model.options import Options
+from forest_garrote.model.report import Solve
 from forest_garrote.training.garrote.design import RememberedDesign, StreamedDesign
 from forest_garrote.training.garrote.quadratic import solve_with_cvxpy
 from forest_garrote.training.garrote.rules import Rules

@@ -6,7 +6,7 @@ import numpy as np
 
 from forest_garrote.arrays import Bins, Floats, Ints
 from forest_garrote.jit import in_threads
-from forest_garrote.options import Options
+from forest_garrote.model.options import Options
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.ensembles.growing import Grown
 from forest_garrote.training.garrote.design import (

@@ -8,10 +8,10 @@ from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
 from forest_garrote.model import Model
-from forest_garrote.reading import effects
-from forest_garrote.reading.quality import Quality, quality_of
-from forest_garrote.reading.typical_row import TypicalRow, typical_row
-from forest_garrote.record import Record
+from forest_garrote.model.record import Record
+from forest_garrote.reporting import effects
+from forest_garrote.reporting.quality import Quality, quality_of
+from forest_garrote.reporting.typical_row import TypicalRow, typical_row
 from forest_garrote_service.api.context import Context, Ready, Shared
 from forest_garrote_service.api.replies import JSON, model_headers
 from forest_garrote_service.cache import Served

@@ -5,7 +5,7 @@ from functools import partial
 from fastapi import APIRouter, Request, Response
 
 from forest_garrote.export import to_html
-from forest_garrote.reading.evaluation import Evaluation, evaluate
+from forest_garrote.reporting.evaluation import Evaluation, evaluate
 from forest_garrote.tables.new_rows import expected_columns, read_new_rows
 from forest_garrote_service.api import openapi
 from forest_garrote_service.api.context import Ready, Shared

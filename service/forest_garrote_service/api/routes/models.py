@@ -6,7 +6,7 @@ from typing import Annotated
 from anyio import to_thread
 from fastapi import APIRouter, Query, Response
 
-from forest_garrote.record import Record
+from forest_garrote.model.record import Record
 from forest_garrote_service.api.context import Key, Ready, Shared
 from forest_garrote_service.api.replies import record_reply
 from forest_garrote_service.store import ModelRecord, Status

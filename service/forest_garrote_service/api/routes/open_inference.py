@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from forest_garrote.errors import DataError
-from forest_garrote.features import Value
 from forest_garrote.model import Model
-from forest_garrote.record import Record, first_problem
+from forest_garrote.model.features import Value
+from forest_garrote.model.record import Record, first_problem
 from forest_garrote.tables import parse_json, read_columns, table_from_columns
 from forest_garrote.tables.cells.levels import to_text
 from forest_garrote.tables.exposure import read_exposure_directly

@@ -7,7 +7,7 @@ from fastapi import APIRouter
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from forest_garrote.record import Record
+from forest_garrote.model.record import Record
 from forest_garrote_service.api.context import Shared
 from forest_garrote_service.errors import StorageError
 

@@ -11,10 +11,10 @@ from fastapi import APIRouter, Request, Response
 
 from forest_garrote.arrays import Floats
 from forest_garrote.errors import LimitError
-from forest_garrote.features import Value
-from forest_garrote.predictor import replies
-from forest_garrote.reading.reasons import Reason, count_reasons
-from forest_garrote.record import Record
+from forest_garrote.model.features import Value
+from forest_garrote.model.record import Record
+from forest_garrote.reporting import replies
+from forest_garrote.reporting.reasons import Reason, count_reasons
 from forest_garrote_service.api import openapi
 from forest_garrote_service.api.bodies import header
 from forest_garrote_service.api.context import CORES, Context, context_of

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 from fastapi import APIRouter, Request, Response
 
+from forest_garrote.dataset import Dataset
 from forest_garrote.errors import DataError, LimitError
-from forest_garrote.features import Value
-from forest_garrote.record import Record
+from forest_garrote.model.features import Value
+from forest_garrote.model.record import Record
 from forest_garrote.tables import Limits, ReadOptions, Table, prepare
 from forest_garrote.tables.columns import cell_at, from_array
-from forest_garrote.training_data import Dataset
 from forest_garrote_service.api import openapi
 from forest_garrote_service.api.context import Shared
 from forest_garrote_service.api.replies import record_reply

@@ -11,12 +11,12 @@ from typing import Annotated, Any, TypeAlias
 from anyio import to_thread
 from fastapi import APIRouter, Header, Request, Response
 
-from forest_garrote import model_file
-from forest_garrote.checks import check_options
+from forest_garrote.dataset.checks import check_options
 from forest_garrote.editing import edit_model
 from forest_garrote.errors import OptionError
-from forest_garrote.history import Edit
-from forest_garrote.options import Options
+from forest_garrote.model import model_file
+from forest_garrote.model.history import Edit
+from forest_garrote.model.options import Options
 from forest_garrote.predictor import Predictor
 from forest_garrote.tables import ReadOptions, parse_json, prepare
 from forest_garrote_service.api import openapi

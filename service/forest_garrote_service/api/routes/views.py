@@ -11,9 +11,9 @@ from pydantic import Field
 from forest_garrote import export
 from forest_garrote.arrays import Floats
 from forest_garrote.errors import DataError
-from forest_garrote.reading import figures, listing
-from forest_garrote.reading.waterfall_steps import Waterfall, waterfall_of
-from forest_garrote.record import Record
+from forest_garrote.model.record import Record
+from forest_garrote.reporting import figures, listing
+from forest_garrote.reporting.waterfall_steps import Waterfall, waterfall_of
 from forest_garrote.tables import ReadOptions
 from forest_garrote_service.api import openapi
 from forest_garrote_service.api.context import Context, Ready, Shared

@@ -1,0 +1,1 @@
+"""Terms, partial dependence, and the sizes of effects. Numbers alone, with no sentences."""

@@ -1,0 +1,139 @@
+"""Patterns as functions of their columns: summed by column, and evaluated on grids."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from forest_garrote.arrays import Bools, Floats
+from forest_garrote.model import Model
+from forest_garrote.model.features import Feature, Value
+from forest_garrote.model.patterns import Condition, Pattern, Rule
+
+COMPARISONS = {"<=": np.less_equal, ">": np.greater, "==": np.equal, "!=": np.not_equal}
+_RULES_AT_ONCE = 256
+
+
+@dataclass(frozen=True)
+class Term:
+    """Patterns that read the same columns and add to the same class."""
+
+    features: tuple[Feature, ...]
+    label: Value | None
+    patterns: tuple[Pattern, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(feature.name for feature in self.features)
+
+    @property
+    def importance(self) -> float:
+        return sum(pattern.importance for pattern in self.patterns)
+
+    @property
+    def mean(self) -> float:
+        return sum(pattern.effect.mean for pattern in self.patterns)
+
+    def tested(self, feature: Feature) -> Floats:
+        """The coded thresholds or levels that the rules name, ascending."""
+        values = {condition.value for condition in self._conditions(feature)}
+        return np.unique([feature.encode(value) for value in values if value is not None])
+
+    def tests_missing(self, feature: Feature) -> bool:
+        return any(condition.value is None for condition in self._conditions(feature))
+
+    def on(self, points: Sequence[Floats]) -> Floats:
+        """The sum of the rules at every combination of these coded values, an array a column."""
+        total = np.zeros([len(own) for own in points])
+        for weights, masks in self._masks(points):
+            leading = reduce(_outer_by_row, masks[:-1], weights[:, None])
+            total += (leading.T @ masks[-1]).reshape(total.shape)
+        return total
+
+    def averaged(
+        self, points: Sequence[Floats], rows: Sequence[Floats], shares: Floats
+    ) -> list[Floats]:
+        """For each column, the mean over the rows if all of them had each of its points."""
+        totals, n_rows = [np.zeros(len(own)) for own in points], len(shares)
+        both = [np.concatenate(parts) for parts in zip(rows, points, strict=True)]
+        for weights, masks in self._masks(both):
+            for at, total in enumerate(totals):
+                others = [mask[:, :n_rows] for mask in masks[:at] + masks[at + 1 :]]
+                held = reduce(np.logical_and, others) @ shares if others else 1.0
+                total += (weights * held) @ masks[at][:, n_rows:]
+        return totals
+
+    def _masks(self, points: Sequence[Floats]) -> Iterator[tuple[Floats, list[Bools]]]:
+        """Blocks of rules: their weights, and for each column where their conditions hold."""
+        for pattern in self.patterns:
+            for block in in_blocks(pattern.n_rules):
+                rules = pattern.rules[block]
+                yield np.array([r.weight for r in rules]), masks_of(rules, self.features, points)
+
+    def _conditions(self, feature: Feature) -> Iterator[Condition]:
+        conditions = (c for p in self.patterns for rule in p.rules for c in rule.conditions)
+        return (condition for condition in conditions if condition.variable == feature.name)
+
+
+def _outer_by_row(left: Floats, right: Bools) -> Floats:
+    return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+
+
+def in_blocks(n_items: int, size: int = _RULES_AT_ONCE) -> Iterator[slice]:
+    return (slice(start, start + size) for start in range(0, n_items, size))
+
+
+def masks_of(
+    rules: Sequence[Rule], features: Sequence[Feature], points: Sequence[Floats]
+) -> list[Bools]:
+    """For each column, rules by its points: whether the rule's conditions on it all hold."""
+    masks = []
+    for feature, own in zip(features, points, strict=True):
+        fill = np.nan if feature.missing_as is None else feature.encode(feature.missing_as)
+        filled = np.where(np.isnan(own), fill, own)
+        mask = np.ones((len(rules), len(own)), np.bool_)
+        for row, rule in zip(mask, rules, strict=True):
+            for condition in rule.conditions:
+                if condition.variable != feature.name:
+                    continue
+                if condition.value is None:
+                    row &= np.isnan(own) == (condition.op == "is_missing")
+                else:
+                    row &= COMPARISONS[condition.op](filled, feature.encode(condition.value))
+        masks.append(mask)
+    return masks
+
+
+def features_named(model: Model, names: Sequence[str]) -> tuple[Feature, ...]:
+    return tuple(map(model.feature, names))
+
+
+def term_of(model: Model, pattern: Pattern) -> Term:
+    return Term(features_named(model, pattern.columns), pattern.label, (pattern,))
+
+
+def term_on(model: Model, names: Sequence[str], label: Value | None) -> Term:
+    """All the patterns on just these columns, of which there may be none."""
+    own = (p for p in model.patterns if set(p.columns) == set(names))
+    return Term(features_named(model, names), label, tuple(p for p in own if p.label == label))
+
+
+def terms(model: Model, n_columns: int) -> list[Term]:
+    """The main effects, the pairs and so on, most important first."""
+    groups: dict[tuple[tuple[str, ...], Value | None], list[Pattern]] = defaultdict(list)
+    for pattern in model.patterns:
+        names = sorted(pattern.columns, key=model.ranks.__getitem__)
+        if len(names) == n_columns:
+            groups[tuple(names), pattern.label].append(pattern)
+    found = [
+        Term(features_named(model, names), label, tuple(patterns))
+        for (names, label), patterns in groups.items()
+    ]
+    return sorted(found, key=lambda term: -term.importance)
+
+
+def spaced(items: Floats, most: int) -> Floats:
+    """At most so many of the items, with the first and the last."""
+    return items[np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(np.int64)]

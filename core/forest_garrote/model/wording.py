@@ -1,0 +1,116 @@
+"""Cells, patterns and rules as the training table spelled them, and what the model speaks of."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from forest_garrote.model import Model
+from forest_garrote.model.features import OTHER, Feature, Value
+from forest_garrote.model.links import IDENTITY, Link
+from forest_garrote.model.patterns import Condition, Pattern, Rule
+from forest_garrote.words import (
+    amount,
+    describe,
+    describe_rule,
+    spell,
+)
+
+
+def own_word(feature: Feature, level: Value) -> Value:
+    """Yes for true, where the table said Yes. Any other level is its own word."""
+    return feature.words[level] if feature.words and isinstance(level, bool) else level
+
+
+def cell_of(feature: Feature, code: float) -> Value | None:
+    """A coded value as the table would hold it. None if it is missing, or is no known level."""
+    if math.isnan(code) or (feature.levels is not None and code == OTHER):
+        return None
+    if feature.type == "number":
+        return int(code) if code.is_integer() and abs(code) < 2**53 else code
+    return own_word(feature, feature.decode(code))
+
+
+def name_value(feature: Feature, code: float) -> str:
+    """A coded value, short enough for a sentence or an axis."""
+    if (cell := cell_of(feature, code)) is None:
+        return "missing" if math.isnan(code) else "other"
+    if feature.type == "number":
+        return amount(code, 6 if abs(code) < 1e5 else 12)
+    if feature.type == "datetime":
+        return str(feature.decode(math.floor(code))).replace("T", " ")
+    return spell(cell)
+
+
+def pattern_in_words(model: Model, pattern: Pattern, shorten: Callable[[str], str] = str) -> str:
+    return _describe(pattern, model.inputs, shorten)
+
+
+def in_own_words(pattern: Pattern, features: Sequence[Feature]) -> Pattern:
+    """With the description that `pattern_in_words` will give."""
+    return pattern.model_copy(update={"description": _describe(pattern, features, str)})
+
+
+def _describe(pattern: Pattern, features: Sequence[Feature], shorten: Callable[[str], str]) -> str:
+    worded = {feature.name: feature for feature in features if feature.words}
+    variables = [
+        v.model_copy(update={"level": own_word(worded[v.name], v.level)})
+        if v.name in worded and v.level is not None
+        else v
+        for v in pattern.variables
+    ]
+    return describe(variables, pattern.label, shorten)
+
+
+def rule_in_words(model: Model, rule: Rule, shorten: Callable[[str], str] = str) -> str:
+    """What is not Yes is No, or missing if training had gaps there."""
+
+    def reworded(condition: Condition) -> Condition:
+        name, level = condition.variable, condition.value
+        if not isinstance(level, bool):
+            return condition
+        is_negated = condition.op == "!="
+        word = spell(own_word(model.feature(name), level != is_negated))
+        has_gaps = is_negated and model.summaries.spread(name).missing
+        return Condition(variable=name, op="==", value=f"{word} or missing" if has_gaps else word)
+
+    conditions = tuple(map(reworded, rule.conditions))
+    return describe_rule(Rule(weight=rule.weight, conditions=conditions), shorten)
+
+
+def name_change(model: Model, change: float) -> str:
+    """What a rule or a pattern does to the score, as an amount or as a factor."""
+    return model.link.change(change)
+
+
+def per_unit(model: Model, shorten: Callable[[str], str] = str) -> str:
+    return f" per unit of {shorten(model.exposure.name)}" if model.exposure else ""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a sentence says is raised or lowered, and the units in which it says by how much."""
+
+    name: str
+    units: str = ""
+    link: Link = IDENTITY
+
+    @classmethod
+    def of(cls, model: Model, label: Value | None = None) -> Self:
+        if model.classes is None:
+            return cls(model.target, link=model.link)
+        if label is None:
+            return cls(
+                f"the chance that {model.target} is {spell(model.classes[1])}", " in log-odds"
+            )
+        return cls(f"the score of {spell(label)}")
+
+    def moved(self, change: float) -> str:
+        """Return a clause such as "lowers price by 41" or "multiplies claims by 1.3"."""
+        return self.link.moves(self.name, change, self.units) if change else "changes nothing"
+
+    def by(self, change: float) -> str:
+        return self.link.by(change, self.units)
+
+    def by_range(self, low: float, high: float) -> str:
+        return self.link.by_range(low, high, self.units)

@@ -1,0 +1,132 @@
+"""What a figure can be asked for, and what those names mean in a model."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Self, TypeAlias, get_args
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from forest_garrote.errors import OptionError, unknown
+from forest_garrote.model import Model
+from forest_garrote.model.features import Value
+from forest_garrote.model.patterns import Pattern
+from forest_garrote.model.record import OptionRecord
+from forest_garrote.words import join, spell
+
+FigureName: TypeAlias = Literal[
+    "importance",
+    "variables",
+    "overall",
+    "effects",
+    "effect",
+    "pairs",
+    "pair",
+    "pattern",
+    "signs",
+    "matrix",
+    "budget",
+    "calibration",
+    "roc",
+    "precision_recall",
+    "confusion",
+    "predicted",
+    "residuals",
+    "waterfall",
+]
+
+_TAKES = {
+    "importance": ("top", "class"),
+    "variables": ("top",),
+    "overall": ("top", "class"),
+    "effects": ("top", "class"),
+    "effect": ("variable", "class"),
+    "pairs": ("top", "class"),
+    "pair": ("variable", "versus", "class"),
+    "pattern": ("pattern",),
+    "signs": ("variable", "versus", "class"),
+    "matrix": ("top", "class"),
+    "budget": (),
+    "calibration": ("class",),
+    "roc": ("class",),
+    "precision_recall": ("class",),
+    "confusion": (),
+    "predicted": (),
+    "residuals": (),
+    "waterfall": ("top", "class", "baseline"),
+}
+
+
+class Arguments(OptionRecord):
+    """What to draw. Whatever is left out is chosen by importance."""
+
+    variable: str | None = None
+    """the column of a main effect, or the horizontal one of a pair"""
+    versus: str | None = None
+    """the vertical column of a pair"""
+    pattern: str | None = None
+    """a pattern's id"""
+    label: str | None = Field(default=None, alias="class")
+    """the class whose score to show, if there are three or more"""
+    top: int | None = Field(default=None, ge=1, le=200)
+    """the most bars or panels to show, from 1 to 200"""
+    baseline: Literal["average", "intercept"] | None = None
+    """average or intercept: where the waterfall starts"""
+
+    @field_validator("label", mode="before")
+    @classmethod
+    def _spell(cls, label: Any) -> Any:
+        label = label.item() if isinstance(label, np.generic) else label
+        return spell(label) if isinstance(label, Value) else label
+
+    @classmethod
+    def for_figure(cls, figure: str, given: Mapping[str, Any]) -> Self:
+        if figure not in _TAKES:
+            raise unknown("figure", str(figure), get_args(FigureName))
+        given = {"class" if k == "label" else k: v for k, v in given.items() if v is not None}
+        for name in given:
+            if name not in _TAKES[figure]:
+                takes = join(_TAKES[figure] or ["no arguments"]).replace("class", "class (label)")
+                raise OptionError(f"The {figure} figure takes {takes}, and not {name!r}.")
+        return cls.parse(given)
+
+    def class_in(self, model: Model) -> Value | None:
+        """The class that was asked for, if one was."""
+        if self.label is None:
+            return None
+        classes = model.classes or ()
+        if len(classes) < 3:
+            raise OptionError("Only a model of three or more classes has a figure for each class.")
+        for label in classes:
+            if self.label in (spell(label), str(label)):
+                return label
+        raise unknown("class", self.label, [spell(label) for label in classes])
+
+    def columns_in(self, model: Model) -> list[str]:
+        """The columns that were asked for."""
+        names = [name for name in (self.variable, self.versus) if name is not None]
+        used = [variable.name for variable in model.variables]
+        for name in names:
+            if name not in used:
+                if any(feature.name == name for feature in model.features):
+                    raise OptionError(f"No retained pattern uses {name!r}, so it has no effect.")
+                raise unknown("variable", name, used)
+        if len(set(names)) < len(names):
+            raise OptionError(f"A pair needs two variables; got {names[0]!r} twice.")
+        return names
+
+    def pattern_in(self, model: Model) -> Pattern | None:
+        by_id = {pattern.id: pattern for pattern in model.patterns}
+        if self.pattern is not None and self.pattern not in by_id:
+            raise unknown("pattern", self.pattern, list(by_id))
+        return by_id.get(next(iter(by_id), "") if self.pattern is None else self.pattern)
+
+    def first_match(
+        self, model: Model, subjects: Sequence[tuple[Sequence[str], Value | None]]
+    ) -> tuple[list[str], Value | None] | None:
+        """The first columns and class that agree with those asked for, in the order asked for."""
+        asked, label = self.columns_in(model), self.class_in(model)
+        for names, own in subjects:
+            if set(asked) <= set(names) and label in (None, own):
+                rest = [name for name in names if name not in asked]
+                return rest + asked if self.variable is None else asked + rest, own
+        return None

@@ -1,0 +1,122 @@
+"""Ranked bars: the importance of patterns and of variables, and the rules of a pattern."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from forest_garrote.arrays import Floats
+from forest_garrote.model import Model
+from forest_garrote.model.links import ByLink
+from forest_garrote.model.patterns import Pattern
+from forest_garrote.model.wording import name_change, pattern_in_words, rule_in_words
+from forest_garrote.reporting.figures.arguments import Arguments
+from forest_garrote.reporting.figures.canvas import (
+    BAR,
+    FAINT,
+    MARGIN,
+    MUTED,
+    NARROW,
+    SIZE,
+    SMALL,
+    Canvas,
+)
+from forest_garrote.reporting.figures.catalogue import title
+from forest_garrote.reporting.figures.panels import boxes, by_sign, from_zero
+from forest_garrote.reporting.figures.text_layout import clip, short, subject, width_of, wrap
+from forest_garrote.words import count_of, percent
+
+NO_PATTERNS = "No pattern was retained, so every row gets the same prediction."
+_ROOM = 4.2
+_RULES = 12
+
+
+def importance(model: Model, given: Arguments) -> Canvas:
+    label = given.class_in(model)
+    heading = title("importance", model, label=label)
+    patterns = [pattern for pattern in model.patterns if label in (None, pattern.label)]
+    if not patterns:
+        return Canvas(heading, "No pattern adds to this class." if model.patterns else NO_PATTERNS)
+    shown = patterns[: given.top or 20]
+    note = "Each pattern's share of how much the patterns move the prediction from row to row."
+    note += _left_out([pattern.importance for pattern in patterns[len(shown) :]], "pattern")
+    texts = [pattern_in_words(model, pattern, short) for pattern in shown]
+    shares = [pattern.importance for pattern in shown]
+    return _ranked(heading, note, texts, shares, [pattern.id for pattern in shown])
+
+
+def variables(model: Model, given: Arguments) -> Canvas:
+    heading = title("variables", model)
+    if not model.variables:
+        return Canvas(heading, NO_PATTERNS)
+    shown = model.variables[: given.top or 20]
+    note = (
+        "Each variable's share in moving the rows from the average, alone or with others."
+        if model.decomposition
+        else "Each pattern divides its importance equally among its variables."
+    )
+    note += _left_out([v.importance for v in model.variables[len(shown) :]], "variable")
+    texts = [clip(variable.name, _ROOM, SIZE) for variable in shown]
+    return _ranked(heading, note, texts, [variable.importance for variable in shown])
+
+
+def rules(model: Model, pattern: Pattern, heading: str) -> Canvas:
+    """For a pattern that a map would not make clearer."""
+    shown = sorted(pattern.rules, key=lambda rule: -abs(rule.weight))[:_RULES]
+    acts = ByLink(
+        f"adds to {subject(model, pattern.label)}", f"multiplies {short(model.target)} by"
+    )
+    note = f"What each rule {model.link.pick(acts)} where all its conditions hold."
+    if len(shown) < pattern.n_rules:
+        note += f" These are the heaviest {len(shown)} of {pattern.n_rules:,}."
+    lines = [wrap(rule_in_words(model, rule, short), _ROOM, SIZE, most=6) for rule in shown]
+    canvas, panel, middles = _rows(heading, note, lines, MARGIN)
+    weights = np.array([rule.weight for rule in shown])
+    texts = [name_change(model, weight) for weight in weights.tolist()]
+    _bars(panel, middles, np.abs(weights), by_sign(weights), texts)
+    return canvas
+
+
+def _left_out(shares: Sequence[float], noun: str) -> str:
+    if not shares:
+        return ""
+    return f" Not shown: {count_of(len(shares), f'smaller {noun}')}, with {percent(sum(shares))}."
+
+
+def _ranked(
+    heading: str, note: str, texts: Sequence[str], shares: Sequence[float], ids: Sequence[str] = ()
+) -> Canvas:
+    ids = [clip(id, 0.5, SMALL) for id in ids]
+    indent = MARGIN + max((width_of(id, SMALL) + 0.1 for id in ids), default=0.0)
+    canvas, panel, middles = _rows(heading, note, [wrap(t, _ROOM, SIZE, 3) for t in texts], indent)
+    for id, middle in zip(ids, middles.tolist(), strict=False):
+        canvas.write(MARGIN, middle, id, size=SMALL, color=MUTED)
+    _bars(panel, middles, np.array(shares), [BAR], [f"{share:.1%}" for share in shares])
+    return canvas
+
+
+def _rows(
+    heading: str, note: str, lines: Sequence[list[str]], indent: float
+) -> tuple[Canvas, Axes, Floats]:
+    """A column of texts, and beside it a panel whose y is in inches from the top."""
+    heights = np.array([0.15 * len(own) + 0.13 for own in lines])
+    middles = heights.cumsum() - heights / 2
+    canvas = Canvas(heading, note, NARROW, heights.sum())
+    for own, middle in zip(lines, middles.tolist(), strict=True):
+        for place, line in enumerate(own):
+            canvas.write(indent, middle + 0.15 * (place - (len(own) - 1) / 2), line)
+    left = indent + max(width_of(line, SIZE) for own in lines for line in own) + 0.15
+    panel = canvas.panel(left, 0, NARROW - MARGIN - 0.55 - left, heights.sum())
+    panel.set(xlim=(0, 1), ylim=(heights.sum(), 0))
+    panel.set_axis_off()
+    panel.axvline(0, color=FAINT, linewidth=0.8, clip_on=False)
+    return canvas, panel, middles
+
+
+def _bars(
+    panel: Axes, middles: Floats, sizes: Floats, colors: list[str], texts: Sequence[str]
+) -> None:
+    lengths = sizes / (sizes.max() or 1.0)
+    boxes(panel, from_zero(lengths), middles[:, None] + np.array([-0.085, 0.085]), colors)
+    for length, middle, text in zip(lengths.tolist(), middles.tolist(), texts, strict=True):
+        panel.text(length + 0.02, middle, text, va="center_baseline", size=SMALL, color=MUTED)

@@ -1,0 +1,101 @@
+"""Which figures a model has, and their titles."""
+
+from collections.abc import Sequence
+from itertools import product
+
+from forest_garrote.explain.partial_dependence import shapes_of
+from forest_garrote.model import Model
+from forest_garrote.model.features import Value
+from forest_garrote.model.record import Record
+from forest_garrote.reporting.figures.arguments import FigureName
+from forest_garrote.reporting.verdict import ensemble_name
+from forest_garrote.words import join, spell
+
+_MEASURED_IN_TRAINING = {
+    "budget",
+    "calibration",
+    "roc",
+    "precision_recall",
+    "confusion",
+    "predicted",
+    "residuals",
+}
+
+
+class Listing(Record):
+    name: FigureName
+    title: str
+    arguments: dict[str, str]
+
+
+def title(name: FigureName, model: Model, subject: str = "", label: Value | None = None) -> str:
+    text = {
+        "importance": "Which patterns matter",
+        "variables": "Which variables matter",
+        "overall": "What each variable does overall",
+        "effects": "What each variable does alone",
+        "effect": f"What {subject or 'a variable'} does alone",
+        "pairs": "What pairs of variables do together",
+        "pair": f"What {subject or 'two variables'} do together",
+        "pattern": f"Pattern {subject}",
+        "signs": f"{subject or 'A pair'}, before and after the Garrote",
+        "matrix": f"The {ensemble_name(model)} beside the Garrote",
+        "budget": "What a smaller model would cost",
+        "calibration": "Whether the probabilities can be trusted",
+        "roc": "Rows caught against false alarms (ROC curve)",
+        "precision_recall": "Precision against recall",
+        "confusion": "Which classes are confused",
+        "predicted": "Predicted against actual",
+        "residuals": "How far off the predictions are",
+        "waterfall": f"Why this row gets {subject}",
+    }[name]
+    if model.history and name in _MEASURED_IN_TRAINING:
+        text += ", before the edit"
+    return text if label is None else f"{text}, for {spell(label)}"
+
+
+def list_figures(model: Model) -> list[Listing]:
+    """Those that have something to show, in reading order. The waterfall also needs a row."""
+
+    def listing(name: FigureName, names: Sequence[str] = (), label: Value | None = None) -> Listing:
+        arguments = dict(zip(("variable", "versus"), names, strict=False))
+        arguments |= {} if label is None else {"class": spell(label)}
+        text = title(name, model, join(names or [""]), label)
+        return Listing(name=name, title=text, arguments=arguments)
+
+    def of_pattern(id: str, description: str) -> Listing:
+        text = title("pattern", model, f"{id}: {description}")
+        return Listing(name="pattern", title=text, arguments={"pattern": id})
+
+    mains, pairs = shapes_of(model, 1), shapes_of(model, 2)
+    compared = [e for e in model.summaries.ensemble if len(e.names) == 2 and e.surfaces]
+    labels = dict.fromkeys(e.label for e in model.summaries.ensemble if len(e.names) == 1)
+    return [
+        *([listing("importance"), listing("variables")] if model.patterns else []),
+        *(
+            [listing("overall")]
+            if model.summaries.overall or (model.decomposition and mains)
+            else []
+        ),
+        *([listing("effects")] if mains else []),
+        *(listing("effect", term.names, term.label) for term in mains),
+        *([listing("pairs")] if pairs else []),
+        *(listing("pair", term.names, term.label) for term in pairs),
+        *(of_pattern(pattern.id, pattern.description) for pattern in model.patterns),
+        *(listing("matrix", (), label) for label in labels),
+        *(listing("signs", effect.names, effect.label) for effect in compared),
+        *([listing("budget")] if model.report.held_out else []),
+        *(listing(name, (), label) for name, label in _of_held_out_rows(model)),
+    ]
+
+
+def _of_held_out_rows(model: Model) -> list[tuple[FigureName, Value | None]]:
+    if model.diagnostics is None:
+        return []
+    if model.classes is None:
+        return [("predicted", None), ("residuals", None)]
+    labels = [
+        own.label if len(model.classes) > 2 else None for own in model.diagnostics.curves or ()
+    ]
+    curves: tuple[FigureName, ...] = "calibration", "roc", "precision_recall"
+    return [("confusion", None), *product(curves, labels)]

@@ -1,0 +1,84 @@
+"""A pattern's or an effect's values on a grid, for clients that draw their own pictures."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from forest_garrote.arrays import Floats
+from forest_garrote.explain.terms import Term, spaced, term_of
+from forest_garrote.model import Model
+from forest_garrote.model.features import OTHER, Feature, Value
+from forest_garrote.model.patterns import Pattern
+from forest_garrote.model.record import Record
+from forest_garrote.model.wording import own_word
+from forest_garrote.words import spell
+
+_GRID_CELLS = 4096
+_GRID_AXES = 6
+
+
+class GridAxis(Record):
+    name: str
+    points: tuple[Value | None, ...]
+    """Values of the column, with null for a missing one."""
+    labels: tuple[str, ...]
+    """What each point stands for, such as "<= 27.3" or "other"."""
+
+
+class Grid(Record):
+    """What a pattern or an effect adds to the score at each combination of its axes' points."""
+
+    axes: tuple[GridAxis, ...]
+    values: list[Any]
+    """Nested lists of numbers, with the first axis outermost."""
+    complete: bool
+    """Whether the points meet every step. If not, it also changes between them."""
+
+
+def grid_of(model: Model, pattern: Pattern) -> Grid | None:
+    """None for a pattern of more columns than a grid can usefully hold."""
+    return grid_of_term(model, term_of(model, pattern))
+
+
+def grid_of_term(model: Model, term: Term) -> Grid | None:
+    if len(term.features) > _GRID_AXES:
+        return None
+    tested = [term.tested(feature) for feature in term.features]
+    most = _GRID_CELLS
+    while math.prod(min(len(own), most) + 1 for own in tested) > _GRID_CELLS:
+        most = min(most, max(map(len, tested))) - 1
+    axes, points = [], []
+    for feature, own in zip(term.features, tested, strict=True):
+        cells = _cells(model, feature, spaced(own, most), own)
+        if term.tests_missing(feature):
+            cells.append((None, "missing"))
+        values, labels = zip(*cells, strict=True)
+        axes.append(GridAxis(name=feature.name, points=values, labels=labels))
+        points.append(np.array([_code(feature, value) for value in values]))
+    complete = all(len(own) <= most for own in tested)
+    return Grid(axes=tuple(axes), values=term.on(points).tolist(), complete=complete)
+
+
+def _cells(
+    model: Model, feature: Feature, codes: Floats, tested: Floats
+) -> list[tuple[Value | None, str]]:
+    values = [feature.decode(code) for code in codes.tolist()]
+    if feature.levels is not None:
+        rest = [level for code, level in enumerate(feature.levels) if code not in tested] or [
+            "other"
+        ]
+        other = rest[0], spell(own_word(feature, rest[0])) if len(rest) == 1 else "other"
+        return [*((value, spell(own_word(feature, value))) for value in values), other]
+    if not values:
+        return [(feature.missing_as, "present")]
+    step = {"date": 1.0, "datetime": 1e-3}.get(feature.type, 0.0)
+    above = math.nextafter(codes[-1] + step, math.inf)
+    beyond = feature.decode(max((above, *model.summaries.spread(feature.name).values[-1:])))
+    return [*((v, f"<= {spell(v)}") for v in values), (beyond, f"> {spell(values[-1])}")]
+
+
+def _code(feature: Feature, value: Value | None) -> float:
+    if value is None:
+        return math.nan
+    return feature.encode(value) if feature.levels is None or value in feature.levels else OTHER

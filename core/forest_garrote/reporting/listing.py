@@ -1,0 +1,177 @@
+"""A model's patterns as JSON and as text, and the sentences that head every view of it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic import Field
+
+from forest_garrote.errors import OptionError, unknown
+from forest_garrote.model import Model
+from forest_garrote.model.features import Value
+from forest_garrote.model.history import PastEdit
+from forest_garrote.model.patterns import Pattern, Rule, Variable
+from forest_garrote.model.record import Record, omitted_if_none
+from forest_garrote.model.wording import name_change, per_unit, rule_in_words
+from forest_garrote.reporting.grids import Grid, grid_of
+from forest_garrote.reporting.sentence_parts import SentencePart, parts_of_pattern, parts_of_rule
+from forest_garrote.reporting.terminal import lay_out
+from forest_garrote.reporting.verdict import ensemble_name, judge, summarise_scores, warnings_of
+from forest_garrote.reporting.verdict import measures as measures  # where release 0.1.0 had it
+from forest_garrote.words import (
+    amount,
+    count_of,
+    percent,
+    signed,
+    spell,
+)
+
+
+class ListedRule(Rule):
+    parts: tuple[SentencePart, ...] | None = omitted_if_none()
+    """Only on request: its conditions in words."""
+
+
+class ListedPattern(Pattern):
+    rules: tuple[ListedRule, ...] = Field(default=(), repr=False)
+    """Only on request."""
+    parts: tuple[SentencePart, ...] | None = omitted_if_none()
+    """Only on request: its description, split where names and verbs begin and end."""
+    factors: str | None = omitted_if_none()
+    """Under a log link, its effect in words, such as "multiplies claims by 1 to 1.3"."""
+    grid: Grid | None = omitted_if_none()
+    """Only on request, and for patterns of up to six columns."""
+
+
+class PatternList(Record):
+    """The intercept plus the weights of the rules that hold is the prediction, or its log-odds."""
+
+    intercept: float | tuple[float, ...]
+    """One per class if there are three or more."""
+    units: str
+    """What the intercept, weights and effects measure."""
+    classes: tuple[Value, ...] | None = omitted_if_none()
+    variables: tuple[Variable, ...]
+    patterns: tuple[ListedPattern, ...]
+    """Most important first."""
+
+
+def check_columns(model: Model, variable: str | Sequence[str] | None) -> list[str]:
+    names = [variable] if isinstance(variable, str) else list(variable or ())
+    known = [*(feature.name for feature in model.features), *(model.columns or ())]
+    for name in names:
+        if name not in known:
+            raise unknown("variable", name, known)
+    return names
+
+
+def select(
+    model: Model, variable: str | Sequence[str] | None = None, degree: int | None = None
+) -> list[Pattern]:
+    """The patterns of this degree that use all these variables."""
+    names = check_columns(model, variable)
+    if degree is not None and degree < 1:
+        raise OptionError(f"The degree must be 1 or more; got {degree}.")
+    return [
+        pattern
+        for pattern in model.patterns
+        if degree in (None, pattern.degree) and set(pattern.columns) >= set(names)
+    ]
+
+
+def list_patterns(
+    model: Model,
+    *,
+    rules: bool = False,
+    grid: bool = False,
+    parts: bool = False,
+    variable: str | Sequence[str] | None = None,
+    degree: int | None = None,
+) -> dict[str, Any]:
+    """A `PatternList` as plain JSON data."""
+
+    def listed(pattern: Pattern) -> dict[str, Any]:
+        item = pattern.model_dump(mode="json", exclude=None if rules else {"rules"})
+        if factors := model.link.factors(model.target, pattern.effect.low, pattern.effect.high):
+            item["factors"] = factors
+        if grid and (found := grid_of(model, pattern)):
+            item["grid"] = found.model_dump(mode="json")
+        if parts:
+            item["parts"] = [part.model_dump() for part in parts_of_pattern(model, pattern)]
+            for listed_rule, rule in zip(item.get("rules", ()), pattern.rules, strict=False):
+                listed_rule["parts"] = [part.model_dump() for part in parts_of_rule(model, rule)]
+        return item
+
+    shared = {"intercept", "variables"} | ({"classes"} if model.classes else set())
+    return {
+        "units": units(model),
+        **model.model_dump(mode="json", include=shared),
+        "patterns": [listed(pattern) for pattern in select(model, variable, degree)],
+    }
+
+
+def units(model: Model, label: Value | None = None) -> str:
+    """What the patterns add to."""
+    if model.classes is None:
+        return model.link.units(model.target)
+    if len(model.classes) == 2:
+        return f"log-odds that {model.target} is {spell(model.classes[1])}"
+    return "class score" if label is None else f"score of {spell(label)}"
+
+
+def describe_start(model: Model, start: float | tuple[float, ...]) -> str:
+    """Such as "The prediction starts at 271.5"."""
+    if isinstance(start, tuple):
+        starts = zip(model.classes or (), start, strict=True)
+        each = ", ".join(f"{amount(value, 4)} for {spell(label)}" for label, value in starts)
+        return f"Each {units(model)} starts at {each}"
+    subject = units(model) if model.classes else "prediction"
+    return f"The {subject} starts at {model.link.level(start)}{per_unit(model)}"
+
+
+def headline(model: Model) -> list[str]:
+    """Its size, its accuracy, and how to read its table."""
+    verdict, acts = judge(model), model.link.verb_with_amount
+    made = "distilled" if model.report.is_distilled else "kept"
+    return [
+        f"Predicts {model.target} with {count_of(len(model.patterns), 'pattern')} over "
+        f"{count_of(len(model.variables), 'variable')}, {made} from "
+        f"{model.report.patterns.before:,} in the {ensemble_name(model)}.",
+        f"{summarise_scores(model)} {verdict.headline}.",
+        f"{describe_start(model, model.intercept)}, and each pattern {acts} its effect.",
+    ]
+
+
+def describe_edit(edit: PastEdit) -> str:
+    return f"Edit: {edit.description}" + (f" Note: {edit.note}" if edit.note else "")
+
+
+def effect_range(pattern: Pattern, model: Model | None = None) -> str:
+    """As factors, if the model is given and has a log link."""
+    ends = pattern.effect.low, pattern.effect.high
+    return " to ".join(name_change(model, end) if model else signed(end) for end in ends)
+
+
+def as_text(
+    model: Model,
+    *,
+    rules: bool = False,
+    variable: str | Sequence[str] | None = None,
+    degree: int | None = None,
+    top: int | None = None,
+    width: int = 100,
+) -> str:
+    """The headline, the warnings and the pattern table."""
+    patterns, rows = select(model, variable, degree), []
+    for p in patterns[:top]:
+        effect = effect_range(p, model)
+        rows.append((p.id, f"{p.importance:.1%}", effect, percent(p.coverage), p.description))
+        for rule in p.rules if rules else ():
+            weight = name_change(model, rule.weight)
+            rows.append(("", "", weight, "", f"  if {rule_in_words(model, rule)}"))
+    sentences = [*headline(model), *map(describe_edit, model.history)]
+    sentences += [f"Warning: {warning}" for warning in warnings_of(model)]
+    if model.patterns and not patterns:
+        sentences += ["", "No pattern matches."]
+    text = lay_out(sentences, ("id", "importance", "effect", "rows", "pattern"), rows, width)
+    n_hidden = len(patterns) - len(patterns[:top])
+    return f"{text}\n... and {n_hidden:,} more." if n_hidden else text

@@ -1,0 +1,207 @@
+"""How good a model is and where it is wrong, as a record and as text."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+from forest_garrote.errors import UnavailableError
+from forest_garrote.model import Model
+from forest_garrote.model.diagnostics import Band, ClassCurves, Diagnostics, Slice
+from forest_garrote.model.features import Value
+from forest_garrote.model.record import Record, omitted_if_none
+from forest_garrote.model.report import Score
+from forest_garrote.reporting.terminal import lay_out
+from forest_garrote.reporting.verdict import (
+    Verdict,
+    compared_scores,
+    describe_rows,
+    judge,
+    measured_on,
+    measures,
+    own_score,
+    warnings_of,
+)
+from forest_garrote.words import amount, percent, spell
+
+_THRESHOLDS_SHOWN = [tenth / 10 for tenth in range(1, 10)]
+_MOST_CLASSES_SHOWN = 8
+
+
+class Table(Record):
+    """Texts, ready to show."""
+
+    title: str
+    headings: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+
+
+class Quality(Record):
+    verdict: Verdict
+    rows: str
+    """How many rows trained the model, in a sentence."""
+    warnings: tuple[str, ...]
+    classes: tuple[Value, ...] | None = omitted_if_none()
+    worst: tuple[str, ...]
+    """Each slice of `held_out` in a sentence, or why there is none."""
+    held_out: Diagnostics | None = omitted_if_none(repr=False)
+    """Left out if no rows were held out, or an earlier release trained the model."""
+
+
+def diagnostics_of(model: Model) -> Diagnostics:
+    if model.diagnostics is not None:
+        return model.diagnostics
+    if model.report.held_out is None:
+        raise UnavailableError("Diagnostics need held-out rows, and this model had n_folds=0.")
+    raise UnavailableError.from_earlier_release("diagnostics")
+
+
+def quality_of(model: Model) -> Quality:
+    try:
+        worst = describe_slices(model, diagnostics_of(model), own_score(model))
+    except UnavailableError as error:
+        worst = (str(error),)
+    else:
+        worst = tuple(f"Before the edit: {text}" for text in worst) if model.history else worst
+    return Quality(
+        verdict=judge(model),
+        rows=describe_rows(model.report),
+        warnings=tuple(warnings_of(model)),
+        classes=model.classes,
+        worst=worst,
+        held_out=model.diagnostics,
+    )
+
+
+def describe_slices(model: Model, found: Diagnostics, score: Score) -> tuple[str, ...]:
+    """`score` is that of all the rows."""
+    worst = tuple(_describe_slice(model, own, score) for own in found.slices)
+    return worst or ("No range or level of a column is clearly worse than the rest.",)
+
+
+def _describe_slice(model: Model, own: Slice, score: Score) -> str:
+    here, overall = measures(own.score), measures(score)
+    clauses = [
+        f"{title} is {here[title]} against {overall[title]}"
+        for title in (("deviance",) if "deviance" in here else ("RMSE", "accuracy", "log loss"))
+        if title in here and title in overall
+    ]
+    text = (
+        f"Where {own.description} ({percent(own.share)} of rows), {' and '.join(clauses)} overall."
+    )
+    if own.predicted is None or own.actual is None:
+        return text
+    if model.classes is None:
+        means = amount(own.predicted), amount(own.actual)
+        return f"{text} On average it predicts {means[0]} there, and the truth is {means[1]}."
+    expected = f"{percent(own.predicted)} of them to be {spell(model.classes[-1])}"
+    return f"{text} It expects {expected}, and {percent(own.actual)} are."
+
+
+def score_table(model: Model) -> Table:
+    return compare_scores(f"On {measured_on(model)}", compared_scores(model))
+
+
+def compare_scores(title: str, scores: Mapping[str, Score]) -> Table:
+    """A column for each, with the measures that the first has."""
+    columns = [measures(score) for score in scores.values()]
+    rows = ((measure, *(own.get(measure, "") for own in columns)) for measure in columns[0])
+    return Table(title=title, headings=("Measure", *scores), rows=tuple(rows))
+
+
+def held_out_tables(model: Model) -> Iterator[Table]:
+    yield score_table(model)
+    if (found := model.diagnostics) is None:
+        return
+    for table in *_tenths_tables(model, found), *_class_tables(model, found):
+        title = f"{table.title}, before the edit" if model.history else table.title
+        yield table.model_copy(update={"title": title})
+
+
+def diagnostic_tables(model: Model, found: Diagnostics | None) -> Iterator[Table]:
+    """With the bands too, for where there are no figures to show them."""
+    if found is None:
+        return
+    yield from _class_tables(model, found)
+    if found.tenths:
+        yield from _tenths_tables(model, found)
+    elif found.bands:
+        yield _band_table(f"Predicted against actual {model.target}", found.bands, amount)
+    elif found.curves and len(model.classes or ()) == 2:
+        title = f"Predicted against actual share of {spell(found.curves[0].label)}"
+        yield _band_table(title, found.curves[0].calibration, _rate)
+
+
+def _band_table(title: str, bands: Sequence[Band], write: Callable[[float], str]) -> Table:
+    rows = (
+        (str(rank), f"{band.rows:,.0f}", write(band.predicted), write(band.actual))
+        for rank, band in enumerate(bands, 1)
+    )
+    return Table(title=title, headings=("Group", "Rows", "Predicted", "Actual"), rows=tuple(rows))
+
+
+def _tenths_tables(model: Model, found: Diagnostics) -> Iterator[Table]:
+    """Under a log link, the totals that were expected beside those that came."""
+    if found.tenths is None:
+        return
+    rows = (
+        (
+            str(rank),
+            f"{band.rows:,.0f}",
+            amount(band.rows * band.predicted),
+            amount(band.rows * band.actual),
+            f"{band.actual / band.predicted:.2f}" if band.predicted else "",
+        )
+        for rank, band in enumerate(found.tenths, 1)
+    )
+    yield Table(
+        title=f"Actual against expected {model.target}, by tenths of the predicted rate",
+        headings=("Group", "Rows", "Expected", "Actual", "Actual / expected"),
+        rows=tuple(rows),
+    )
+
+
+def _class_tables(model: Model, found: Diagnostics) -> Iterator[Table]:
+    """The confusion matrix with each class's recall and, of two classes, what thresholds do."""
+    names = [spell(label) for label in model.classes or ()]
+    if found.confusion is None or found.recall is None:
+        return
+    shown = len(names) if len(names) <= _MOST_CLASSES_SHOWN else 0
+    rows = [
+        (name, *(f"{count:,.0f}" for count in (*counts[:shown], sum(counts))), _rate(recall))
+        for name, counts, recall in zip(names, found.confusion, found.recall, strict=True)
+    ]
+    headings = "Actual class", *(f"Given {name}" for name in names[:shown]), "Rows", "Recall"
+    yield Table(title="If each row gets its likeliest class", headings=headings, rows=tuple(rows))
+    if len(names) == 2 and found.curves:
+        yield _threshold_table(found.curves[0])
+
+
+def _threshold_table(curves: ClassCurves) -> Table:
+    rows = []
+    for at, threshold in enumerate(curves.thresholds):
+        if threshold in _THRESHOLDS_SHOWN:
+            n_flagged = curves.true_positives[at] + curves.false_positives[at]
+            flagged = n_flagged / (curves.positives + curves.negatives or 1)
+            rates = flagged, curves.recall[at], curves.precision[at], curves.false_positive_rate[at]
+            rows.append((spell(threshold), *map(_rate, rates)))
+    return Table(
+        title=f"If a row is flagged as {spell(curves.label)} from a threshold of probability",
+        headings=("Threshold", "Flagged", "Recall", "Precision", "False positive rate"),
+        rows=tuple(rows),
+    )
+
+
+def _rate(share: float | None) -> str:
+    return "" if share is None else f"{share:.1%}"
+
+
+def table_as_text(table: Table, width: int) -> str:
+    rows = [(*row, "") for row in table.rows]
+    return lay_out([f"{table.title}:"], [*table.headings, ""], rows, width)
+
+
+def quality_as_text(model: Model, width: int = 100) -> str:
+    quality = quality_of(model)
+    warnings = (f"Warning: {warning}" for warning in quality.warnings)
+    opening = [f"{quality.verdict.headline}.", *quality.verdict.grounds, quality.rows, *warnings]
+    tables = [table_as_text(table, width) for table in held_out_tables(model)]
+    closing = lay_out(["Where it is worst:", *quality.worst], (), (), width)
+    return "\n\n".join([lay_out(opening, (), (), width), *tables, closing])

@@ -1,0 +1,128 @@
+"""Predictions in the shapes that the service and the command line hand out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forest_garrote.arrays import Floats
+from forest_garrote.errors import OptionError
+from forest_garrote.model import Model
+from forest_garrote.predictor import Predictor, to_predictions, to_probabilities
+from forest_garrote.predictor.intervals import doubts_of_intervals, intervals_around
+from forest_garrote.reporting.reasons import Reasons, Top, count_reasons, pool_rare_levels
+
+
+@dataclass(slots=True)
+class Predictions:
+    model: Model
+    predictions: NDArray[Any]
+    """Numbers, or class labels. Labels that are text are held as objects."""
+    probabilities: Floats | None = None
+    """Rows by classes."""
+    contributions: Floats | None = None
+    """Rows by patterns."""
+    intervals: Floats | None = None
+    """Rows by lower and upper end."""
+    warnings: Sequence[str] = ()
+    reasons: Reasons | None = None
+    baseline: float | tuple[float, ...] | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        """For orjson with OPT_SERIALIZE_NUMPY, which writes arrays far faster than lists."""
+        labels = self.predictions
+        reply: dict[str, Any] = {
+            "predictions": labels.tolist() if labels.dtype == object else labels
+        }
+        if self.probabilities is not None:
+            reply["classes"] = self.model.classes
+            reply["probabilities"] = self.probabilities
+        if self.intervals is not None:
+            reply["intervals"] = self.intervals
+        if self.contributions is not None:
+            ids = [pattern.id for pattern in self.model.patterns]
+            rows = self.contributions.tolist()
+            reply["intercept"] = self.model.intercept
+            reply["contributions"] = [dict(zip(ids, row, strict=True)) for row in rows]
+        if self.reasons is not None:
+            reply["baseline"], reply["reasons"] = self.baseline, list(self.reasons)
+        reply["warnings"] = self.warnings
+        return reply
+
+    def to_columns(self) -> dict[str, NDArray[Any]]:
+        """For `tables.write_csv`."""
+        model = self.model
+        columns = {"prediction": self.predictions}
+        if self.probabilities is not None:
+            columns.update(zip(self._per_class("probability"), self.probabilities.T, strict=True))
+        if self.intervals is not None:
+            columns["lower"], columns["upper"] = self.intervals.T
+        if self.contributions is not None:
+            intercepts = np.atleast_1d(model.intercept)
+            names = ["intercept"] if len(intercepts) == 1 else self._per_class("intercept")
+            for name, intercept in zip(names, intercepts, strict=True):
+                columns[name] = np.full(len(self.predictions), intercept)
+            ids = [pattern.id for pattern in model.patterns]
+            columns.update(zip(ids, self.contributions.T, strict=True))
+        if self.reasons is not None:
+            columns["baseline"] = np.array(self.baseline, ndmin=1)[self.reasons.outputs]
+            columns |= self.reasons.to_columns()
+        return columns
+
+    def _per_class(self, prefix: str) -> list[str]:
+        labels = self.model.classes or ()
+        return [f"{prefix}_{str(x).lower() if isinstance(x, bool) else x}" for x in labels]
+
+
+def predict(
+    predictor: Predictor,
+    values: Floats,
+    *,
+    exposure: Floats | None = None,
+    explain: bool = False,
+    interval: float | None = None,
+    reasons: Top | str | None = None,
+    threshold: float | None = None,
+    warnings: Sequence[str] = (),
+    n_jobs: int | None = None,
+) -> Predictions:
+    """`values` and `warnings` are what `tables.read_inputs` gives for the model's inputs.
+
+    For `reasons` that can name a rare level, read `model.inputs_in_full`.
+    """
+    model = predictor.model
+    if threshold is not None:
+        _check_threshold(model, threshold)
+    in_full, values = values, values if reasons is None else pool_rare_levels(model, values)
+    scores = predictor.scores(values, n_jobs)
+    result = Predictions(
+        model, np.ascontiguousarray(to_predictions(model, scores, exposure)), warnings=warnings
+    )
+    if model.classes is not None:
+        is_numeric = {type(label) for label in model.classes} in ({bool}, {int}, {float})
+        labels = np.array(model.classes, None if is_numeric else object)
+        result.probabilities = np.ascontiguousarray(to_probabilities(scores))
+        if threshold is None:
+            result.predictions = labels[result.probabilities.argmax(axis=1)]
+        else:
+            result.predictions = labels[(result.probabilities[:, 1] >= threshold).astype(np.int64)]
+    if interval is not None:
+        result.intervals = intervals_around(model, result.predictions, interval)
+        result.warnings = [*warnings, *doubts_of_intervals(model)]
+    if explain:
+        result.contributions = predictor.contributions(values)
+    if reasons is not None:
+        top, shapley = count_reasons(model, reasons), predictor.shapley(values, n_jobs)
+        result.reasons = Reasons.of(model, in_full, scores, shapley, top)
+        result.baseline = predictor.baseline
+    return result
+
+
+def _check_threshold(model: Model, threshold: float) -> None:
+    if len(model.classes or ()) != 2:
+        kind = f"has {len(model.classes)}" if model.classes else "is for regression"
+        raise OptionError(f"Option 'threshold' is for two classes, and this model {kind}.")
+    if not 0 <= threshold <= 1:
+        raise OptionError(f"Option 'threshold' must be a probability from 0 to 1; got {threshold}.")

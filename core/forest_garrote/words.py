@@ -1,0 +1,113 @@
+"""Patterns, rules and numbers in plain words."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+from forest_garrote.stats import LARGEST_LOG
+
+if TYPE_CHECKING:
+    from forest_garrote.model.features import Value
+    from forest_garrote.model.options import Direction
+    from forest_garrote.model.patterns import Condition, PatternVariable, Rule
+
+TIMES = "\N{MULTIPLICATION SIGN}"
+
+_MOST_NAMED = 3
+_OPS = {"==": "is", "!=": "is not", "is_missing": "is missing", "is_present": "is present"}
+
+
+def describe(
+    variables: Sequence[PatternVariable],
+    label: Value | None = None,
+    shorten: Callable[[str], str] = str,
+) -> str:
+    """Such as "rises with bmi and with ltg" or "rises when sex is female; falls with age"."""
+
+    def causes(direction: Direction) -> list[str]:
+        values: list[str] = []
+        states: dict[str, list[str]] = {}
+        for variable in (v for v in variables if v.direction == direction):
+            if variable.levels:
+                states[variable.name] = [_one_of([shorten(spell(own)) for own in variable.levels])]
+            elif variable.missing or variable.level is not None:
+                state = "missing" if variable.level is None else shorten(spell(variable.level))
+                states.setdefault(variable.name, []).append(state)
+            else:
+                values.append(f"with {shorten(variable.name)}")
+        return values + [f"when {shorten(n)} is {' or '.join(own)}" for n, own in states.items()]
+
+    parts = ("rises", causes("increasing")), ("falls", causes("decreasing"))
+    clauses = [f"{verb} {join(own)}" for verb, own in parts if own]
+    return ("" if label is None else f"{shorten(spell(label))}: ") + "; ".join(clauses)
+
+
+def _one_of(levels: Sequence[str]) -> str:
+    if len(levels) > _MOST_NAMED + 1:
+        levels = [*levels[:_MOST_NAMED], f"one of {len(levels) - _MOST_NAMED:,} others"]
+    return join(levels, "or")
+
+
+def describe_rule(rule: Rule, shorten: Callable[[str], str] = str) -> str:
+    """Such as "bmi > 27.3 and sex is not male"."""
+
+    def test(condition: Condition) -> str:
+        text = f"{shorten(condition.variable)} {_OPS.get(condition.op, condition.op)}"
+        return text if condition.value is None else f"{text} {shorten(spell(condition.value))}"
+
+    return " and ".join(map(test, rule.conditions))
+
+
+def join(parts: Sequence[str], word: str = "and") -> str:
+    *others, last = parts
+    return f"{', '.join(others)} {word} {last}" if others else last
+
+
+def count_of(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def spell(value: Value) -> str:
+    """A level or threshold in full."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def amount(number: float, digits: int = 3) -> str:
+    """About so many significant digits, with an exponent only where zeros would pile up."""
+    if not 1e-4 <= abs(number) < 1e12:
+        return f"{number + 0.0:.{digits}g}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(number))), 0)
+    text = f"{number:{',' if abs(number) >= 1e4 else ''}.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def signed(number: float, digits: int = 3) -> str:
+    return f"{'+' if number > 0 else ''}{amount(number, digits)}"
+
+
+def factor(log: float) -> str:
+    """What adding this to a log multiplies by, with the digits to tell it from 1."""
+    digits = 3 if abs(log) > 0.02 else 4
+    return amount(math.exp(max(min(log, LARGEST_LOG), -LARGEST_LOG)), digits)
+
+
+def percent(share: float) -> str:
+    """Never rounds some rows to none, or most to all."""
+    if 0 < share < 0.01:
+        return "<1%"
+    return ">99%" if 0.99 < share < 1 - 1e-9 else f"{share:.0%}"
+
+
+def one_line(text: str) -> str:
+    """Without what would break a line, steer a terminal or be illegal in XML."""
+    if text.isprintable():
+        return text
+    unsafe = ("Cc", "Cs", "Zl", "Zp")
+    return "".join(
+        " " if unicodedata.category(c) in unsafe or c in "\ufffe\uffff" else c for c in text
+    )
