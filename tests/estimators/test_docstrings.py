@@ -79,3 +79,10 @@ def test_the_example_runs(documented, tmp_path, monkeypatch):
     results = doctest.DocTestRunner(verbose=False).run(example, out=report.append)
     assert results.attempted > 0
     assert results.failed == 0, "".join(report)
+
+
+def test_an_estimator_keeps_its_own_descriptions_beside_the_shared_ones():
+    doc = ForestGarroteClassifier.__doc__
+    assert "The probability of the" in doc
+    assert "The prediction then never" not in doc
+    assert "The most variables in a pattern" in doc

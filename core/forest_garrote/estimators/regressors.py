@@ -1,4 +1,4 @@
-"""Forest Garrote for a numeric target, and the paper's comparator."""
+"""Forest Garrote for a numeric target, and the rule lasso that the paper compares it with."""
 
 from typing import Any
 
@@ -12,15 +12,12 @@ from forest_garrote.arrays import Floats
 from forest_garrote.dataset import Dataset
 from forest_garrote.errors import OptionError
 from forest_garrote.estimators.base import GarroteEstimator, warn
+from forest_garrote.estimators.docstrings import documented_like
 from forest_garrote.estimators.inputs import exposure_of_rows
 from forest_garrote.model.options import Options
 from forest_garrote.predictor import to_predictions
 from forest_garrote.predictor.intervals import doubts_of_intervals, intervals_around
-from forest_garrote.tables import (
-    Table,
-    prepare_xy,
-    table_from_columns,
-)
+from forest_garrote.tables import Table, prepare_xy, table_from_columns
 from forest_garrote.tables.targets import check_range
 
 _NOT_SHARED = ("self", "loss", "tweedie_power", "__class__")
@@ -39,24 +36,25 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         of the three on held-out rows. A scikit-learn or LightGBM tree ensemble is cloned and
         fitted. Wrap a fitted one in `sklearn.frozen.FrozenEstimator` to keep its own trees.
     method : {"distilled", "paper"} or None, default=None
-        "distilled" learns the ensemble's shapes again, and writes them as few patterns that do not
-        cancel. "paper" keeps the ensemble's own rules. Without a `budget` it is the paper's recipe:
-        `budget` is 1, a `max_degree` of 3 (the default) becomes None, and a `max_features` of None
-        becomes "oob". None means "distilled" if `budget` is "auto", and otherwise "paper".
+        "distilled" learns the ensemble's shapes again, and writes them as a few patterns that do
+        not cancel. "paper" is Meinshausen's estimator, which keeps the ensemble's own rules.
+        Without a `budget` it follows the paper's recipe: `budget=1`, `max_degree=None` in place of
+        3, and `max_features="oob"` in place of None. None means "distilled" if `budget` is "auto",
+        and "paper" otherwise.
     budget : float or {"auto", "cv", "match"}, default="auto"
-        "auto" is the default: it re-estimates the shapes and rewrites them as few patterns and
-        rules that do not cancel. A number, "cv" and "match" are the paper's method. A number
-        bounds the mean of the factors that scale the ensemble's patterns (the paper's lambda), and
-        a smaller one retains fewer. "cv" chooses that number on held-out rows, and "match" takes
-        the smallest whose training loss is no higher than the ensemble's.
+        A bound on the mean of the factors that scale the patterns (the paper's lambda). A smaller
+        one retains fewer patterns. "cv" chooses it on held-out rows, and "match" takes the smallest
+        whose training loss is no higher than the ensemble's. "auto" leaves it to the method. A
+        number, "cv" or "match" selects the paper's method, unless `method` is "distilled".
     max_degree : int or None, default=3
         The most variables in a pattern. None sets no limit.
     max_patterns : int or None, default=None
-        The most patterns to retain. None sets no limit.
+        The most patterns to retain. With None, the paper's method has no limit, and the distilled
+        one keeps at most 100 (per class). A number above 100 allows it a larger model.
     only_firm : bool, default=False
         Whether to keep only the patterns behind firm effects, with their weights solved again.
     n_trees : int or None, default=None
-        The number of trees in a built-in ensemble, or for boosting the most rounds in a chain.
+        The number of trees in a built-in ensemble, or for boosting the most rounds in each bag.
         None chooses it from the data.
     max_depth : int or None, default=None
         The depth of a built-in ensemble's trees. None chooses it from the data.
@@ -65,17 +63,17 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         function of their number, or "oob" for the share with the lowest out-of-bag loss. None
         chooses it from the data.
     monotone : dict or None, default=None
-        Maps a column's name or place to "increasing" or "decreasing". The prediction then never
+        Maps a column's name or index to "increasing" or "decreasing". The prediction then never
         moves the other way with that column.
     no_interactions : list of str or int, or None, default=None
-        Columns that only act alone, by name or place. No pattern joins one to another column.
+        Columns that only act alone, by name or index. No pattern joins one to another column.
     ordered : dict or None, default=None
-        Maps a column's name or place to its levels, lowest first. Such a column acts as one, and
+        Maps a column's name or index to its levels, lowest first. Such a column acts as one, and
         takes `monotone`. The ordered categoricals of a pandas frame need no mention here.
     calendar : list of str or int, or None, default=None
-        Date columns whose weekday, month and hour may be used too, by name or place.
+        Date columns whose weekday, month and hour may be used too, by name or index.
     categorical : list of str or int, or None, default=None
-        Numeric columns to read as categories, by name or place. Text needs no mention here.
+        Numeric columns to read as categories, by name or index. Text needs no mention here.
     loss : {"squared", "poisson", "gamma", "tweedie"}, default="squared"
         "poisson" suits counts, "gamma" positive amounts, and "tweedie" amounts with zeros. Under
         these the patterns add up to the log of the prediction, so each is a factor on it.
@@ -190,7 +188,7 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
             The rows. A frame's columns are matched by name, and those that no pattern uses may be
-            left out. An array's are matched by place.
+            left out. An array's are matched by position.
         exposure : array-like of shape (n_samples,) or None, default=None
             For a model that was fitted with one. None takes the column of that name from a frame,
             or else predicts for one unit, with a warning.
@@ -217,7 +215,7 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         return to_predictions(self.model_, scores, amounts)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, exposure: Any = None) -> float:
-        """Give the R² of the predictions, whatever the loss.
+        """Return the R² of the predictions, whatever the loss.
 
         Parameters
         ----------
@@ -246,7 +244,7 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         return float(r2_score(y, self.predict(X, exposure), sample_weight=sample_weight))
 
     def predict_interval(self, X: Any, level: float = 0.9, exposure: Any = None) -> Floats:
-        """Give each row a range that holds its true value with probability `level`.
+        """Return for each row a range that holds its true value with probability `level`.
 
         The ranges come from the residuals of held-out rows, and are wider at predictions where
         those were larger. A model fitted with `n_folds=0` has none.
@@ -255,7 +253,7 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
             The rows. A frame's columns are matched by name, and those that no pattern uses may be
-            left out. An array's are matched by place.
+            left out. An array's are matched by position.
         level : float, default=0.9
             The share of true values to cover, between 0 and 1.
         exposure : array-like of shape (n_samples,) or None, default=None
@@ -285,102 +283,34 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         return intervals_around(self.model_, predictions, level)
 
 
+@documented_like(ForestGarroteRegressor)
 class RuleEnsembleRegressor(ForestGarroteRegressor):
     """A cross-validated lasso over the ensemble's single rules (Friedman and Popescu).
 
     It is the method that the Forest Garrote paper compares itself with. Each retained rule is a
-    pattern of its own, so the model is read, saved and exported like any other.
+    pattern of its own, so the model is read, saved and exported like any other. It takes the same
+    parameters as `ForestGarroteRegressor`.
 
     Parameters
     ----------
-    ensemble : str or estimator, default="random_forest"
-        The trees to start from: "random_forest", "extra_trees", "boosting", or "auto" for the best
-        of the three on held-out rows. A scikit-learn or LightGBM tree ensemble is cloned and
-        fitted. Wrap a fitted one in `sklearn.frozen.FrozenEstimator` to keep its own trees.
-    method : {"distilled", "paper"} or None, default=None
-        "distilled" learns the ensemble's shapes again, and writes them as few patterns that do not
-        cancel. "paper" keeps the ensemble's own rules. Without a `budget` it is the paper's recipe:
-        `budget` is 1, a `max_degree` of 3 (the default) becomes None, and a `max_features` of None
-        becomes "oob". None means "distilled" if `budget` is "auto", and otherwise "paper".
+    method : {"paper"} or None, default=None
+        A lasso always keeps the ensemble's own rules. "paper" without a `budget` also takes the
+        paper's values of `budget`, `max_degree` and `max_features`.
     budget : float or {"auto", "cv", "match"}, default="auto"
         A bound on the l1 norm of the rules' coefficients, where 1 is the norm that they have in the
         ensemble. "cv" chooses it on held-out rows, and here "auto" means the same. "match" takes
         the smallest whose training loss is no higher than the ensemble's.
-    max_degree : int or None, default=3
-        The most variables in a rule. None sets no limit.
     max_patterns : int or None, default=None
         The most rules to retain. None sets no limit.
-    only_firm : bool, default=False
-        Whether to keep only the patterns behind firm effects, with their weights solved again.
-    n_trees : int or None, default=None
-        The number of trees in a built-in ensemble, or for boosting the most rounds in a chain.
-        None chooses it from the data.
-    max_depth : int or None, default=None
-        The depth of a built-in ensemble's trees. None chooses it from the data.
-    max_features : int, float, {"sqrt", "log2", "oob"} or None, default=None
-        The variables that a built-in ensemble tries per split: a count, a share up to 1.0, a
-        function of their number, or "oob" for the share with the lowest out-of-bag loss. None
-        chooses it from the data.
-    monotone : dict or None, default=None
-        Maps a column's name or place to "increasing" or "decreasing". The prediction then never
-        moves the other way with that column.
-    no_interactions : list of str or int, or None, default=None
-        Columns that only act alone, by name or place. No pattern joins one to another column.
-    ordered : dict or None, default=None
-        Maps a column's name or place to its levels, lowest first. Such a column acts as one, and
-        takes `monotone`. The ordered categoricals of a pandas frame need no mention here.
-    calendar : list of str or int, or None, default=None
-        Date columns whose weekday, month and hour may be used too, by name or place.
-    categorical : list of str or int, or None, default=None
-        Numeric columns to read as categories, by name or place. Text needs no mention here.
-    loss : {"squared", "poisson", "gamma", "tweedie"}, default="squared"
-        "poisson" suits counts, "gamma" positive amounts, and "tweedie" amounts with zeros. Under
-        these the patterns add up to the log of the prediction, so each is a factor on it.
-    tweedie_power : float, default=1.5
-        Between 1, which is Poisson's, and 2, which is gamma's. Only "tweedie" reads it.
-    n_folds : int or None, default=None
-        The folds that choose the budget and measure held-out error, from 2 to 100. None chooses
-        their number from the data. 0 skips them, and then nothing can be chosen on held-out rows:
-        `budget` must be a number or "match", and `ensemble` cannot be "auto".
-    random_state : int, RandomState instance or None, default=0
-        The same whole number and data give the same model. None draws a new seed for each fit.
-    n_jobs : int or None, default=None
-        The threads that fit and predict. None means one, and -1 one for each core. The model does
-        not depend on it.
-    missing_values : list of str or float, or None, default=None
-        Further cells of `X` that mean missing, such as -999 or "unknown". The model remembers them.
 
     Attributes
     ----------
     patterns_ : tuple of Pattern
         One pattern for each retained rule, most important first.
-    intercept_ : float
-        The prediction before any pattern adds to it.
-    effects_ : tuple of ListedEffect
-        What each column does alone, and what pairs and triples add to that, most important first.
-        Each has its `columns`, an `importance`, a `description` in words and a `grid` of values.
-    baseline_ : float
-        The mean score of the training rows, which effects and reasons start from.
-    diagnostics_ : Quality
-        The `verdict` against a Random Forest, where the model is `worst`, and the `held_out`
-        numbers behind its figures.
-    history_ : tuple of PastEdit
-        What `edit` changed since the fit, oldest first.
-    feature_importances_ : ndarray of shape (n_features_in_,)
-        Each column's share of the mean absolute Shapley values. It is 0 if no pattern uses it.
-    report_ : dict
-        Held-out error beside a Random Forest's and a constant's, training error, sizes before and
-        after, the budgets tried, the solver's status and the time that each stage took.
-    model_ : Model
-        All that the model file holds.
-    n_features_in_ : int
-        The number of columns seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, as text. Defined only if `X` was a data frame with column names.
 
     See Also
     --------
-    ForestGarroteRegressor : Selects whole patterns in place of single rules.
+    ForestGarroteRegressor : Selects whole patterns instead of single rules.
 
     Examples
     --------
