@@ -52,6 +52,7 @@ class GarroteWarning(UserWarning):
 
 
 def unknown(kind: str, name: str, known: Sequence[str]) -> OptionError:
+    """Return the error for an unknown name, which suggests the nearest known one."""
     near = get_close_matches(name[:200], known, n=1)
     some = ", ".join(map(repr, known[:_MOST_LISTED])) + (", ..." if known[_MOST_LISTED:] else "")
     hint = f"Did you mean {near[0]!r}?" if near else f"Known: {some or 'none'}."

@@ -25,23 +25,23 @@ def describe(
     label: Value | None = None,
     shorten: Callable[[str], str] = str,
 ) -> str:
-    """Such as "rises with bmi and with ltg" or "rises when sex is female; falls with age"."""
+    """Return a pattern in words, such as "rises when sex is female; falls with age"."""
 
     def causes(direction: Direction) -> list[str]:
         values: list[str] = []
         states: dict[str, list[str]] = {}
         for variable in (v for v in variables if v.direction == direction):
             if variable.levels:
-                states[variable.name] = [_one_of([shorten(spell(own)) for own in variable.levels])]
+                states[variable.name] = [_one_of([shorten(spell(one)) for one in variable.levels])]
             elif variable.missing or variable.level is not None:
                 state = "missing" if variable.level is None else shorten(spell(variable.level))
                 states.setdefault(variable.name, []).append(state)
             else:
                 values.append(f"with {shorten(variable.name)}")
-        return values + [f"when {shorten(n)} is {' or '.join(own)}" for n, own in states.items()]
+        return values + [f"when {shorten(n)} is {' or '.join(s)}" for n, s in states.items()]
 
     parts = ("rises", causes("increasing")), ("falls", causes("decreasing"))
-    clauses = [f"{verb} {join(own)}" for verb, own in parts if own]
+    clauses = [f"{verb} {join(phrases)}" for verb, phrases in parts if phrases]
     return ("" if label is None else f"{shorten(spell(label))}: ") + "; ".join(clauses)
 
 
@@ -52,7 +52,7 @@ def _one_of(levels: Sequence[str]) -> str:
 
 
 def describe_rule(rule: Rule, shorten: Callable[[str], str] = str) -> str:
-    """Such as "bmi > 27.3 and sex is not male"."""
+    """Return a rule's conditions in words, such as "bmi > 27.3 and sex is not male"."""
 
     def test(condition: Condition) -> str:
         text = f"{shorten(condition.variable)} {_OPS.get(condition.op, condition.op)}"
@@ -71,14 +71,14 @@ def count_of(number: int, noun: str) -> str:
 
 
 def spell(value: Value) -> str:
-    """A level or threshold in full."""
+    """Return a level or threshold as text, without rounding."""
     if isinstance(value, bool):
         return str(value).lower()
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def amount(number: float, digits: int = 3) -> str:
-    """About so many significant digits, with an exponent only where zeros would pile up."""
+    """Format a number to about `digits` significant digits, with an exponent only if extreme."""
     if not 1e-4 <= abs(number) < 1e12:
         return f"{number + 0.0:.{digits}g}"
     decimals = max(digits - 1 - math.floor(math.log10(abs(number))), 0)
@@ -91,20 +91,20 @@ def signed(number: float, digits: int = 3) -> str:
 
 
 def factor(log: float) -> str:
-    """What adding this to a log multiplies by, with the digits to tell it from 1."""
+    """Format the exponential of `log`, with enough digits to tell it from 1."""
     digits = 3 if abs(log) > 0.02 else 4
     return amount(math.exp(max(min(log, LARGEST_LOG), -LARGEST_LOG)), digits)
 
 
 def percent(share: float) -> str:
-    """Never rounds some rows to none, or most to all."""
+    """Format a share as a percentage that is 0% or 100% only if it is exactly that."""
     if 0 < share < 0.01:
         return "<1%"
     return ">99%" if 0.99 < share < 1 - 1e-9 else f"{share:.0%}"
 
 
 def one_line(text: str) -> str:
-    """Without what would break a line, steer a terminal or be illegal in XML."""
+    """Return the text with spaces for line breaks, terminal codes and what XML forbids."""
     if text.isprintable():
         return text
     unsafe = ("Cc", "Cs", "Zl", "Zp")

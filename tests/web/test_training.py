@@ -23,6 +23,7 @@ def test_a_dropped_file_trains_with_the_chosen_options(page, client):
     page.get_by_role("heading", level=1).dispatch_event("drop", {"dataTransfer": dropped})
     expect(page.get_by_text("120 rows, 6 columns")).to_be_visible()
     page.get_by_label("Target").select_option("price")
+    page.get_by_label("Method").select_option("paper")
     page.get_by_label("Ensemble").select_option("extra_trees")
     page.get_by_label("Max patterns").fill("4")
     page.get_by_label("Name").fill("dropped")
@@ -36,6 +37,7 @@ def test_a_dropped_file_trains_with_the_chosen_options(page, client):
     assert types == {"area": "number", "age": "number", "town": "category", "zone": "category"}
     asked = {"ensemble": "extra_trees", "max_patterns": 4, "monotone": {"area": "increasing"}}
     assert asked.items() <= model["options"].items()
+    assert (model["options"]["method"], model["options"]["budget"]) == ("paper", 1)
     expect(page.locator(".verdict")).to_contain_text("a Random Forest")
     page.get_by_role("link", name="Patterns").click()
     expect(page.get_by_text("the prediction never falls with area")).to_be_visible()

@@ -25,7 +25,7 @@ _EDITED = (
 
 
 def edit_model(model: Model, edit: Edit) -> Model:
-    """The mean score of the training rows stays, since the intercept takes up what was lost."""
+    """Return the edited model. Its intercept moves to keep the training rows' mean score."""
     _check(model, edit)
     factors = dict.fromkeys(edit.remove, 0.0) | edit.scale
     before = parts_of(model)
@@ -35,6 +35,7 @@ def edit_model(model: Model, edit: Edit) -> Model:
 
     intercept = (model.intercept + _means(model, before) - _means(model, after)).tolist()
     patterns, variables, decomposition = remeasure(model, after)
+    past = PastEdit(**dict(edit), description=" ".join(_describe(model, edit)))
     changes = {
         "intercept": intercept if isinstance(model.intercept, tuple) else intercept[0],
         "patterns": patterns,
@@ -43,10 +44,7 @@ def edit_model(model: Model, edit: Edit) -> Model:
         "summaries": _summaries_of(model.summaries, {variable.name for variable in variables}),
         "report": _recounted(model.report, patterns, variables),
         "warnings": tuple(dict.fromkeys([_EDITED, *model.warnings])),
-        "history": (
-            *model.history,
-            PastEdit(**dict(edit), description=" ".join(_describe(model, edit))),
-        ),
+        "history": (*model.history, past),
     }
     # Not `model_copy`, which would carry over what the original has cached.
     return Model(**{name: model[name] for name in Model.model_fields} | changes)
@@ -70,7 +68,7 @@ def _check(model: Model, edit: Edit) -> None:
 
 
 def _means(model: Model, parts: Sequence[Part]) -> Floats:
-    """What the patterns add to each of the model's scores, on average."""
+    """Return what the patterns add to each of the model's scores, on average."""
     outputs = np.array([model.output_of(part.pattern.label) for part in parts], np.int64)
     return np.asarray(np.bincount(outputs, [part.mean for part in parts], len(model.labels)))
 

@@ -28,7 +28,7 @@ class Part:
         return float(self.shares[0][:, -1] @ [rule.weight for rule in self.pattern.rules])
 
     def times(self, factor: float) -> "Part | None":
-        """None if nothing is left."""
+        """Return the part scaled by a factor, or None if nothing is left."""
         pattern = self.pattern
         if not pattern.gamma * factor:
             return None
@@ -38,7 +38,7 @@ class Part:
         return Part(pattern.model_copy(update=changes), self.shares)
 
     def without(self, names: Collection[str]) -> "Part | None":
-        """The mean of the pattern over the training values of these columns. None if constant.
+        """Return the part with these columns averaged out, or None if that is a constant.
 
         Each rule loses its conditions on them, and keeps the share of its weight for which those
         held. No weight changes its sign, so the pattern keeps its directions.
@@ -48,30 +48,30 @@ class Part:
         if not gone:
             return self
         weights: dict[tuple[Condition, ...], float] = defaultdict(float)
-        places = {}
-        for place, rule in enumerate(pattern.rules):
-            conditions = tuple(own for own in rule.conditions if own.variable not in names)
-            if conditions and (weight := rule.weight * self.shares[0][place, gone]):
+        indices = {}
+        for index, rule in enumerate(pattern.rules):
+            conditions = tuple(c for c in rule.conditions if c.variable not in names)
+            if conditions and (weight := rule.weight * self.shares[0][index, gone]):
                 weights[conditions] += weight
-                places[conditions] = place
+                indices[conditions] = index
         if not weights:
             return None
-        variables = tuple(own for own in pattern.variables if own.name not in names)
+        variables = tuple(v for v in pattern.variables if v.name not in names)
         changes = {
-            "rules": tuple(Rule(weight=w, conditions=own) for own, w in weights.items()),
+            "rules": tuple(Rule(weight=w, conditions=kept) for kept, w in weights.items()),
             "n_rules": len(weights),
             "variables": variables,
             "degree": len(variables),
         }
         sets = [subset for subset in range(1 << len(pattern.columns)) if not subset & gone]
-        left = np.ix_(list(places.values()), sets)
-        return Part(pattern.model_copy(update=changes), tuple(own[left] for own in self.shares))
+        left = np.ix_(list(indices.values()), sets)
+        return Part(pattern.model_copy(update=changes), tuple(kind[left] for kind in self.shares))
 
 
 def parts_of(model: Model) -> list[Part]:
     found = model.decomposition
-    kinds = [own for own in (found.shares, found.plain_shares) if own] if found else []
+    kinds = [kind for kind in (found.shares, found.plain_shares) if kind] if found else []
     return [
-        Part(pattern, tuple(share_table(pattern, own[pattern.id]) for own in kinds))
+        Part(pattern, tuple(share_table(pattern, kind[pattern.id]) for kind in kinds))
         for pattern in model.patterns
     ]

@@ -1,7 +1,7 @@
 """The sizes of an edited model's patterns, effects and columns. No prediction depends on them.
 
-The training rows are gone, so stand-ins are drawn: each column as it was distributed, but without
-regard to the others. They show how much a size changed, and the stored size is moved by that much.
+The training rows are gone, so synthetic ones are drawn: each column as it was distributed, but
+independently. They show how much a size changed, and the stored size is moved by that much.
 """
 
 import math
@@ -32,8 +32,8 @@ _MOST_CORRECTION = 4
 def remeasure(
     model: Model, parts: Sequence[Part]
 ) -> tuple[tuple[Pattern, ...], tuple[Variable, ...], Decomposition | None]:
-    """Of the model that has only these parts, each most important first."""
-    rows = _stand_ins(model)
+    """Return the patterns, variables and decomposition of a model that has only these parts."""
+    rows = _synthetic_rows(model)
     degrees = {pattern.id: pattern.degree for pattern in model.patterns}
     patterns = tuple(
         part.pattern if part.pattern.degree == degrees[part.pattern.id] else _anew(part, rows)
@@ -46,11 +46,9 @@ def remeasure(
 
     before, ranked_before = measure_effects(rows, model.patterns, model.variables, stored.shares)
     after, variables = measure_effects(rows, patterns, variables, _shares(parts, 0))
-    were = ({v.name: v.importance for v in own} for own in (model.variables, ranked_before))
-    true, seen = were
-    variables = _ranked(
-        variables, [_moved(true[v.name], seen[v.name], v.importance) for v in variables]
-    )
+    true, seen = ({v.name: v.importance for v in vs} for vs in (model.variables, ranked_before))
+    sizes = [_moved(true[v.name], seen[v.name], v.importance) for v in variables]
+    variables = _ranked(variables, sizes)
     decomposition = Decomposition(
         shares=after.shares,
         plain_shares=_shares(parts, 1) if stored.plain_shares else None,
@@ -59,7 +57,7 @@ def remeasure(
     return patterns, variables, decomposition
 
 
-def _stand_ins(model: Model) -> RowSample:
+def _synthetic_rows(model: Model) -> RowSample:
     rng, values = np.random.default_rng(0), np.empty((len(model.inputs), _ROWS))
     for column, feature in zip(values, model.inputs, strict=True):
         points, shares = _distribution(model, feature)
@@ -69,7 +67,7 @@ def _stand_ins(model: Model) -> RowSample:
 
 
 def _distribution(model: Model, feature: Feature) -> tuple[Floats, Floats]:
-    """A column's values, and their shares of the training rows."""
+    """Return a column's values, and their shares of the training rows."""
     spread = model.summaries.spread(feature.name)
     points, shares = [*spread.middles[: len(spread.shares)]], [*spread.shares]
     ranked = model.profiles[feature.name].quantiles if model.profiles else None
@@ -80,7 +78,7 @@ def _distribution(model: Model, feature: Feature) -> tuple[Floats, Floats]:
 
 
 def _anew(part: Part, rows: RowSample) -> Pattern:
-    """A pattern that has lost columns, with its own words and sizes."""
+    """Return a pattern that has lost columns, with a new description and new sizes."""
     pattern = part.pattern
     features, columns = zip(*map(rows.column, pattern.columns), strict=True)
     held = np.logical_and.reduce(masks_of(pattern.rules, features, columns))
@@ -99,12 +97,12 @@ def _effects(
     stored: Decomposition, before: Decomposition, after: Decomposition, ranking: Sequence[str]
 ) -> tuple[EffectSize, ...]:
     true, seen = (
-        {(frozenset(size.columns), size.label): size for size in own.effects}
-        for own in (stored, before)
+        {(frozenset(size.columns), size.label): size for size in found.effects}
+        for found in (stored, before)
     )
     effects, importances = [], []
     for size in after.effects:
-        was, seemed = (own[frozenset(size.columns), size.label] for own in (true, seen))
+        was, seemed = (found[frozenset(size.columns), size.label] for found in (true, seen))
         is_same = np.allclose((size.low, size.high), (seemed.low, seemed.high), atol=0)
         columns = tuple(sorted(size.columns, key=ranking.index))
         effects.append((was if is_same else size).model_copy(update={"columns": columns}))
@@ -113,14 +111,14 @@ def _effects(
 
 
 def _moved(stored: float, before: float, after: float) -> float:
-    """The stored size, changed as it changed on the stand-ins. Those may miss a rare thing."""
+    """Return the stored size, scaled as it changed on the synthetic rows, within limits."""
     if not before:
         return after or stored
     return after * min(max(stored / before, 1 / _MOST_CORRECTION), _MOST_CORRECTION)
 
 
 def _ranked(items: Sequence[Ranked], sizes: Sequence[float]) -> tuple[Ranked, ...]:
-    """Largest first, each with its share of the sizes as its importance."""
+    """Return the items largest first, each with its share of the sizes as its importance."""
     total = sum(sizes) or 1.0
     pairs = sorted(zip(items, sizes, strict=True), key=lambda pair: -pair[1])
     return tuple(item.model_copy(update={"importance": size / total}) for item, size in pairs)

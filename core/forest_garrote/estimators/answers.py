@@ -25,7 +25,7 @@ class Answers(Views, ABC):
 
     @abstractmethod
     def _places_in(self, X: Any) -> tuple[int, Ints]:
-        """How many columns `X` has, and where among them the model's inputs are."""
+        """Return how many columns `X` has, and the index of each of the model's inputs."""
 
     @property
     def effects_(self) -> tuple[ListedEffect, ...]:
@@ -56,7 +56,7 @@ class Answers(Views, ABC):
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
             The rows. A frame's columns are matched by name, and those that no pattern uses may be
-            left out. An array's are matched by place.
+            left out. An array's are matched by position.
 
         Returns
         -------
@@ -76,10 +76,10 @@ class Answers(Views, ABC):
         """
         predictor, values = self._read(X)
         by_input = predictor.shapley(values, self.n_jobs)
-        width, places = self._places_in(X)
+        width, indices = self._places_in(X)
         by_column = np.zeros((len(by_input), width, *by_input.shape[2:]))
-        for place, own in zip(places, by_input.swapaxes(0, 1), strict=True):
-            by_column[:, place] += own  # a date also gets the values of its parts
+        for index, column in zip(indices, by_input.swapaxes(0, 1), strict=True):
+            by_column[:, index] += column  # a date also gets the values of its parts
         return by_column
 
     def reasons(self, X: Any, top: Top = 3) -> ReasonTable:
@@ -89,7 +89,7 @@ class Answers(Views, ABC):
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
             The rows. A frame's columns are matched by name, and those that no pattern uses may be
-            left out. An array's are matched by place.
+            left out. An array's are matched by position.
         top : int or "all", default=3
             The most reasons for a row.
 

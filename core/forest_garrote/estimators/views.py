@@ -32,7 +32,7 @@ class Views(BaseEstimator, ABC):  # type: ignore[misc]
     def _read(self, X: Any, *, in_full: bool = False) -> tuple[Predictor, Floats]: ...
 
     def _inputs_of(self, values: Floats) -> Floats:
-        """`_read` leaves a plain array as it lies, with the columns that no pattern uses."""
+        """Return only the columns in use. `_read` does not copy an array, so it keeps them all."""
         return values[:, self._places] if values.shape[1] > len(self._places) else values
 
     def plot(self, name: str = "importance", X: Any = None, **arguments: Any) -> "Figure":
@@ -199,7 +199,7 @@ class Views(BaseEstimator, ABC):  # type: ignore[misc]
 
 
 def _as_rows(X: Any) -> Any:
-    """A table of one row from a dict, a pandas row or a flat array. Tables pass as they are."""
+    """Return a dict, a pandas row or a flat array as a table of one row. Tables pass through."""
     if hasattr(X, "to_dict") and getattr(X, "ndim", None) == 1:
         return X.to_frame().T.infer_objects()
     if isinstance(X, dict):

@@ -8,13 +8,12 @@ _GUESS = "This model is little better than a guess, so its patterns may be chanc
 
 
 def doubts(report: Report) -> Iterator[str]:
-    """Matching a forest is no merit where that learnt nothing either."""
+    """Yield a warning if the model has patterns, but predicts little better than a constant."""
     score = (report.held_out or report.training).garrote
-    is_weak = (score.r2 is not None and score.r2 < 0.05) or (
-        score.auroc is not None and score.auroc < 0.55
-    )
+    floors = (score.r2, 0.05), (score.auroc, 0.55)
+    is_weak = any(value is not None and value < floor for value, floor in floors)
     if score.deviance is not None and report.held_out and report.validation:
-        # Even a good model of rare events explains little, so only chance is the yardstick.
+        # Even a good model of rare events explains little, so it need only beat chance.
         gain = (report.held_out.constant or score).error - score.error
         is_weak = gain <= report.validation.margins.constant.error
     if is_weak and report.patterns.after:

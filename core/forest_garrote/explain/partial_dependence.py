@@ -25,6 +25,7 @@ from forest_garrote.model.patterns import Pattern
 
 
 def decomposition_of(model: Model, view: str = "effects and reasons") -> Decomposition:
+    """Return the model's decomposition, or raise an error that says why `view` cannot be had."""
     if model.decomposition is not None:
         return model.decomposition
     widest = max((len(pattern.columns) for pattern in model.patterns), default=0)
@@ -37,52 +38,52 @@ def decomposition_of(model: Model, view: str = "effects and reasons") -> Decompo
 
 
 def members(subset: int, n_columns: int) -> list[int]:
+    """Return the indices of the columns in a set."""
     return [column for column in range(n_columns) if subset >> column & 1]
 
 
 @cache
 def effect_signs(n_columns: int) -> Floats:
-    """Sets by sets: the sign with which each partial dependence counts in each effect."""
+    """Return the sign of each partial dependence (columns) in each effect (rows)."""
     return np.asarray(reduce(np.kron, [np.array([[1.0, 0.0], [-1.0, 1.0]])] * n_columns))
 
 
 @cache
 def shapley_factors(n_columns: int) -> Floats:
-    """Columns by sets: the same for Shapley values, which divide each effect among its columns."""
+    """Return the factor of each partial dependence (columns) in each Shapley value (rows)."""
     is_member = np.arange(1 << n_columns) >> np.arange(n_columns)[:, None] & 1
     return np.asarray(is_member / np.maximum(is_member.sum(axis=0), 1) @ effect_signs(n_columns))
 
 
 def share_table(pattern: Pattern, shares: Sequence[float]) -> Floats:
-    """Rules by sets, with the empty set, which every row meets."""
+    """Return a pattern's shares as rules by sets, with the empty set, which every row meets."""
     return np.insert(np.reshape(shares, (pattern.n_rules, -1)), 0, 1.0, axis=1)
 
 
 def partial_weights(pattern: Pattern, shares: Sequence[float]) -> Floats:
-    """Rules by sets: a rule's weight once the columns outside the set are averaged out."""
+    """Return, as rules by sets, each rule's weight with the other columns averaged out."""
     table = share_table(pattern, shares)
     weights = np.array([rule.weight for rule in pattern.rules])
     return np.asarray(weights[:, None] * table[:, ::-1])  # backwards, the sets are the complements
 
 
 def baseline_of(model: Model) -> float | tuple[float, ...]:
-    """The mean score of the training rows. Like the intercept, one per class if there are many."""
+    """Return the mean score of the training rows, or one per class if there are many."""
     shares, means = decomposition_of(model).shares, np.array(model.intercept, np.float64, ndmin=1)
     for pattern in model.patterns:
-        means[model.output_of(pattern.label)] += partial_weights(pattern, shares[pattern.id])[
-            :, 0
-        ].sum()
+        weights = partial_weights(pattern, shares[pattern.id])
+        means[model.output_of(pattern.label)] += weights[:, 0].sum()
     return tuple(means.tolist()) if isinstance(model.intercept, tuple) else means.item()
 
 
 def mean_shapley_values(model: Model) -> Floats:
-    """Inputs by scores: the mean over the training rows, which an interaction can move from 0."""
-    found, places = decomposition_of(model), {f.name: at for at, f in enumerate(model.inputs)}
-    means = np.zeros((len(places), len(model.labels)))
+    """Return the mean over the training rows, as inputs by scores. Interactions move it from 0."""
+    found, index = decomposition_of(model), {f.name: at for at, f in enumerate(model.inputs)}
+    means = np.zeros((len(index), len(model.labels)))
     for pattern in model.patterns:
         held = share_table(pattern, (found.plain_shares or found.shares)[pattern.id])
         dependences = (partial_weights(pattern, found.shares[pattern.id]) * held).sum(axis=0)
-        inputs = [places[name] for name in pattern.columns]
+        inputs = [index[name] for name in pattern.columns]
         means[inputs, model.output_of(pattern.label)] += shapley_factors(len(inputs)) @ dependences
     return means
 
@@ -100,7 +101,7 @@ class EffectTerm(Term):
 
     @property
     def mean(self) -> float:
-        """An effect is measured from the baseline already."""
+        """Zero, since an effect is already measured from the baseline."""
         return 0.0
 
     def _masks(self, points: Sequence[Floats]) -> Iterator[tuple[Floats, list[Bools]]]:
@@ -116,7 +117,7 @@ class EffectTerm(Term):
 
 
 def effect_terms(model: Model) -> list[EffectTerm]:
-    """Most important first."""
+    """Return the model's effects, most important first."""
     decomposition = decomposition_of(model)
     using: dict[tuple[str, Value | None], list[Pattern]] = defaultdict(list)
     for pattern in model.patterns:
@@ -125,14 +126,15 @@ def effect_terms(model: Model) -> list[EffectTerm]:
 
     def term(size: EffectSize) -> EffectTerm:
         columns = set(size.columns)
-        own = tuple(p for p in using[size.columns[-1], size.label] if columns <= set(p.columns))
-        return EffectTerm(features_named(model, size.columns), size.label, own, size, decomposition)
+        parts = tuple(p for p in using[size.columns[-1], size.label] if columns <= set(p.columns))
+        features = features_named(model, size.columns)
+        return EffectTerm(features, size.label, parts, size, decomposition)
 
     return [term(size) for size in decomposition.effects]
 
 
 def shapes_of(model: Model, n_columns: int) -> list[Term]:
-    """What to draw of so many columns: effects or, if the model has none, sums of patterns.
+    """Return the effects of so many columns or, if the model has none, its sums of patterns.
 
     Single columns come in the order of the model's variables, so that no two rankings differ.
     """

@@ -29,7 +29,7 @@ class RowSample:
         return len(self.rows)
 
     def at_most(self, most: int) -> Self:
-        """Of too many rows, heavier ones are taken more often."""
+        """Return at most `most` rows, drawn by systematic sampling in proportion to weight."""
         if len(self) <= most:
             return self
         taken = np.searchsorted(self.shares.cumsum(), middles_of((0, 1), most))

@@ -37,7 +37,7 @@ class Term:
         return sum(pattern.effect.mean for pattern in self.patterns)
 
     def tested(self, feature: Feature) -> Floats:
-        """The coded thresholds or levels that the rules name, ascending."""
+        """Return the coded thresholds or levels that the rules name, ascending."""
         values = {condition.value for condition in self._conditions(feature)}
         return np.unique([feature.encode(value) for value in values if value is not None])
 
@@ -45,8 +45,8 @@ class Term:
         return any(condition.value is None for condition in self._conditions(feature))
 
     def on(self, points: Sequence[Floats]) -> Floats:
-        """The sum of the rules at every combination of these coded values, an array a column."""
-        total = np.zeros([len(own) for own in points])
+        """Return the sum of the rules on the grid of these coded values, one array per column."""
+        total = np.zeros([len(axis) for axis in points])
         for weights, masks in self._masks(points):
             leading = reduce(_outer_by_row, masks[:-1], weights[:, None])
             total += (leading.T @ masks[-1]).reshape(total.shape)
@@ -55,8 +55,8 @@ class Term:
     def averaged(
         self, points: Sequence[Floats], rows: Sequence[Floats], shares: Floats
     ) -> list[Floats]:
-        """For each column, the mean over the rows if all of them had each of its points."""
-        totals, n_rows = [np.zeros(len(own)) for own in points], len(shares)
+        """Return each column's partial dependence at its points, over these rows."""
+        totals, n_rows = [np.zeros(len(axis)) for axis in points], len(shares)
         both = [np.concatenate(parts) for parts in zip(rows, points, strict=True)]
         for weights, masks in self._masks(both):
             for at, total in enumerate(totals):
@@ -66,7 +66,7 @@ class Term:
         return totals
 
     def _masks(self, points: Sequence[Floats]) -> Iterator[tuple[Floats, list[Bools]]]:
-        """Blocks of rules: their weights, and for each column where their conditions hold."""
+        """Yield blocks of rules: their weights, and for each column where their conditions hold."""
         for pattern in self.patterns:
             for block in in_blocks(pattern.n_rules):
                 rules = pattern.rules[block]
@@ -88,18 +88,18 @@ def in_blocks(n_items: int, size: int = _RULES_AT_ONCE) -> Iterator[slice]:
 def masks_of(
     rules: Sequence[Rule], features: Sequence[Feature], points: Sequence[Floats]
 ) -> list[Bools]:
-    """For each column, rules by its points: whether the rule's conditions on it all hold."""
+    """Return for each column, as rules by points, whether a rule's conditions on it hold."""
     masks = []
-    for feature, own in zip(features, points, strict=True):
+    for feature, values in zip(features, points, strict=True):
         fill = np.nan if feature.missing_as is None else feature.encode(feature.missing_as)
-        filled = np.where(np.isnan(own), fill, own)
-        mask = np.ones((len(rules), len(own)), np.bool_)
+        filled = np.where(np.isnan(values), fill, values)
+        mask = np.ones((len(rules), len(values)), np.bool_)
         for row, rule in zip(mask, rules, strict=True):
             for condition in rule.conditions:
                 if condition.variable != feature.name:
                     continue
                 if condition.value is None:
-                    row &= np.isnan(own) == (condition.op == "is_missing")
+                    row &= np.isnan(values) == (condition.op == "is_missing")
                 else:
                     row &= COMPARISONS[condition.op](filled, feature.encode(condition.value))
         masks.append(mask)
@@ -115,13 +115,13 @@ def term_of(model: Model, pattern: Pattern) -> Term:
 
 
 def term_on(model: Model, names: Sequence[str], label: Value | None) -> Term:
-    """All the patterns on just these columns, of which there may be none."""
-    own = (p for p in model.patterns if set(p.columns) == set(names))
-    return Term(features_named(model, names), label, tuple(p for p in own if p.label == label))
+    """Return the sum of the patterns on exactly these columns, of which there may be none."""
+    found = (p for p in model.patterns if set(p.columns) == set(names))
+    return Term(features_named(model, names), label, tuple(p for p in found if p.label == label))
 
 
 def terms(model: Model, n_columns: int) -> list[Term]:
-    """The main effects, the pairs and so on, most important first."""
+    """Return the sums of the patterns of so many columns, most important first."""
     groups: dict[tuple[tuple[str, ...], Value | None], list[Pattern]] = defaultdict(list)
     for pattern in model.patterns:
         names = sorted(pattern.columns, key=model.ranks.__getitem__)
@@ -135,5 +135,5 @@ def terms(model: Model, n_columns: int) -> list[Term]:
 
 
 def spaced(items: Floats, most: int) -> Floats:
-    """At most so many of the items, with the first and the last."""
+    """Return at most `most` evenly spaced items, with the first and the last."""
     return items[np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(np.int64)]

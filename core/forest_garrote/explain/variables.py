@@ -7,11 +7,13 @@ from forest_garrote.model.features import Feature, Value
 from forest_garrote.model.options import Direction
 from forest_garrote.model.patterns import Pattern, Variable
 
+_DIRECTIONS: dict[tuple[bool, ...], Direction] = {(True,): "increasing", (False,): "decreasing"}
+
 
 def summarise_variables(
     patterns: Sequence[Pattern], features: Sequence[Feature], classes: Sequence[Value] | None
 ) -> tuple[Variable, ...]:
-    """Each pattern shares its importance equally among its variables."""
+    """Return the columns in use. Each pattern divides its importance equally among them."""
     by_name = {feature.name: feature for feature in features}
     last_class = classes[-1] if classes else None
     importance: dict[str, float] = defaultdict(float)
@@ -28,13 +30,7 @@ def summarise_variables(
             name=name,
             importance=min(share, 1.0),
             missing_as=by_name[name].missing_as,
-            monotone=_direction(rises[name]),
+            monotone=_DIRECTIONS.get(tuple(rises[name])),
         )
         for name, share in sorted(importance.items(), key=lambda item: -item[1])
     )
-
-
-def _direction(rises: set[bool]) -> Direction | None:
-    if len(rises) != 1:
-        return None
-    return "increasing" if True in rises else "decreasing"

@@ -18,7 +18,7 @@ from forest_garrote.reporting.quality import held_out_tables, quality_of
 from forest_garrote.reporting.typical_row import typical_row
 
 if TYPE_CHECKING:
-    from jinja2 import Environment
+    from jinja2 import Template
     from matplotlib.figure import Figure
 
     from forest_garrote.reporting.evaluation import Evaluation
@@ -30,7 +30,7 @@ _JOINT_EFFECTS = 9
 
 
 @cache
-def _templates() -> "Environment":
+def _template(name: str) -> "Template":
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     environment = Environment(
@@ -41,11 +41,11 @@ def _templates() -> "Environment":
         lstrip_blocks=True,
     )
     environment.globals.update(listing=listing, wording=wording, verdict=verdict, words=words)
-    return environment
+    return environment.get_template(name)
 
 
 def to_html(model: Model, title: str | None = None, evaluation: "Evaluation | None" = None) -> str:
-    """A report with its figures inside it. It has no script, and loads nothing."""
+    """Return a report with its figures inside it. It has no script, and loads nothing."""
     listed = list_figures(model)
     higher = [pattern.id for pattern in model.patterns if len(pattern.columns) > 2]
 
@@ -57,34 +57,29 @@ def to_html(model: Model, title: str | None = None, evaluation: "Evaluation | No
         return [picture(listing) for listing in found if listing]
 
     of_higher = [item for item in listed if item.arguments.get("pattern") in higher]
-    return (
-        _templates()
-        .get_template("report.html")
-        .render(
-            model=model,
-            title=title or f"A model of {model.target}",
-            types={feature.name: feature.type for feature in model.features},
-            heaviest={
-                p.id: sorted(p.rules, key=lambda rule: -abs(rule.weight))[:_RULES_SHOWN]
-                for p in model.patterns
-            },
-            **_drivers(model),
-            shapes=first("effects") if model.decomposition else first("overall", "effects"),
-            pairs=first("pairs"),
-            higher=list(map(picture, of_higher[:_HIGHER_DEGREES])),
-            quality=quality_of(model),
-            evaluation=evaluation,
-            tables=list(held_out_tables(model)),
-            held_out=first("calibration", "roc", "precision_recall", "predicted", "residuals"),
-            typical=_typical(model),
-            budget=first("budget"),
-            comparisons=first("matrix", "signs"),
-        )
+    return _template("report.html").render(
+        model=model,
+        title=title or f"A model of {model.target}",
+        heaviest={
+            p.id: sorted(p.rules, key=lambda rule: -abs(rule.weight))[:_RULES_SHOWN]
+            for p in model.patterns
+        },
+        **_drivers(model),
+        shapes=first("effects") if model.decomposition else first("overall", "effects"),
+        pairs=first("pairs"),
+        higher=list(map(picture, of_higher[:_HIGHER_DEGREES])),
+        quality=quality_of(model),
+        evaluation=evaluation,
+        tables=list(held_out_tables(model)),
+        held_out=first("calibration", "roc", "precision_recall", "predicted", "residuals"),
+        typical=_typical(model),
+        budget=first("budget"),
+        comparisons=first("matrix", "signs"),
     )
 
 
 def _drivers(model: Model) -> dict[str, Any]:
-    """Each column's sentence and the leading joint effects, or why the model has none."""
+    """Return each column's sentence and the leading joint effects, or why the model has none."""
     try:
         effects, lack = list_effects(model).effects, None
     except UnavailableError as error:
@@ -95,7 +90,7 @@ def _drivers(model: Model) -> dict[str, Any]:
 
 
 def _typical(model: Model) -> list[tuple[str, str]]:
-    """The waterfall of a typical row, to show how any row's prediction is explained."""
+    """Return the waterfall of a typical row, which shows how any prediction is explained."""
     if not model.patterns:
         return []
     cells, sources = typical_row(model).row, sources_of(model.inputs)
@@ -109,5 +104,5 @@ def _as_source(figure: "Figure") -> str:
 
 
 def to_notebook_html(model: Model) -> str:
-    """The headline and the pattern table, in the notebook's own colours."""
-    return _templates().get_template("notebook.html").render(model=model, most=_NOTEBOOK_ROWS)
+    """Return the headline and the pattern table, in the notebook's own colours."""
+    return _template("notebook.html").render(model=model, most=_NOTEBOOK_ROWS)

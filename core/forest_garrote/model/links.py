@@ -16,7 +16,7 @@ T = TypeVar("T")
 
 
 class ByLink(NamedTuple, Generic[T]):
-    """One thing in its form for each link, where only the caller can write it: SQL, or an axis."""
+    """A value for each link, to `pick` from. It holds what this layer cannot know, such as SQL."""
 
     identity: T
     log: T

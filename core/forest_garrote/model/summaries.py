@@ -18,6 +18,7 @@ _SHADES = 255
 
 
 def middles_of(ends: Sequence[float], n_bins: int) -> Floats:
+    """Return the centres of `n_bins` equal bins between the two ends."""
     steps = (np.arange(n_bins) + 0.5) / n_bins
     return np.asarray(ends[0] * (1 - steps) + ends[1] * steps)
 
@@ -58,7 +59,7 @@ class Spread(Record):
 
 
 class Surface(Record):
-    """Values on a grid, as finely as a picture can show them."""
+    """Values on a grid, quantised to a byte each, which is enough for a picture."""
 
     low: float
     high: float
@@ -116,12 +117,11 @@ class Summaries(Record):
         return next(spread for spread in self.spreads if spread.name == name)
 
     def suit(self, inputs: Sequence[Feature], labels: Collection[Value | None]) -> bool:
-        """Whether they speak of these columns and classes, and of values that those can take."""
+        """Return whether they describe exactly these columns and classes, with possible values."""
         return (
             [spread.name for spread in self.spreads] == [feature.name for feature in inputs]
             and all(map(_can_take, inputs, self.spreads))
-            and all(effect.label in labels for effect in self.ensemble)
-            and all(effect.label in labels for effect in self.overall)
+            and all(effect["label"] in labels for effect in (*self.ensemble, *self.overall))
         )
 
     @model_validator(mode="after")

@@ -9,21 +9,16 @@ from forest_garrote.model import Model
 from forest_garrote.model.features import OTHER, Feature, Value
 from forest_garrote.model.links import IDENTITY, Link
 from forest_garrote.model.patterns import Condition, Pattern, Rule
-from forest_garrote.words import (
-    amount,
-    describe,
-    describe_rule,
-    spell,
-)
+from forest_garrote.words import amount, describe, describe_rule, spell
 
 
 def own_word(feature: Feature, level: Value) -> Value:
-    """Yes for true, where the table said Yes. Any other level is its own word."""
+    """Return a level as the training table spelled it, such as Yes for true."""
     return feature.words[level] if feature.words and isinstance(level, bool) else level
 
 
 def cell_of(feature: Feature, code: float) -> Value | None:
-    """A coded value as the table would hold it. None if it is missing, or is no known level."""
+    """Return the cell that a code stands for, or None if it is missing or an unknown level."""
     if math.isnan(code) or (feature.levels is not None and code == OTHER):
         return None
     if feature.type == "number":
@@ -32,7 +27,7 @@ def cell_of(feature: Feature, code: float) -> Value | None:
 
 
 def name_value(feature: Feature, code: float) -> str:
-    """A coded value, short enough for a sentence or an axis."""
+    """Return a coded value as text that is short enough for a sentence or an axis."""
     if (cell := cell_of(feature, code)) is None:
         return "missing" if math.isnan(code) else "other"
     if feature.type == "number":
@@ -47,7 +42,7 @@ def pattern_in_words(model: Model, pattern: Pattern, shorten: Callable[[str], st
 
 
 def in_own_words(pattern: Pattern, features: Sequence[Feature]) -> Pattern:
-    """With the description that `pattern_in_words` will give."""
+    """Return the pattern with a description in the training table's spelling."""
     return pattern.model_copy(update={"description": _describe(pattern, features, str)})
 
 
@@ -63,7 +58,7 @@ def _describe(pattern: Pattern, features: Sequence[Feature], shorten: Callable[[
 
 
 def rule_in_words(model: Model, rule: Rule, shorten: Callable[[str], str] = str) -> str:
-    """What is not Yes is No, or missing if training had gaps there."""
+    """Return a rule's conditions in words. "Is not Yes" reads as "is No", or "No or missing"."""
 
     def reworded(condition: Condition) -> Condition:
         name, level = condition.variable, condition.value
@@ -71,15 +66,15 @@ def rule_in_words(model: Model, rule: Rule, shorten: Callable[[str], str] = str)
             return condition
         is_negated = condition.op == "!="
         word = spell(own_word(model.feature(name), level != is_negated))
-        has_gaps = is_negated and model.summaries.spread(name).missing
-        return Condition(variable=name, op="==", value=f"{word} or missing" if has_gaps else word)
+        or_missing = is_negated and model.summaries.spread(name).missing
+        return Condition(variable=name, op="==", value=word + (" or missing" if or_missing else ""))
 
     conditions = tuple(map(reworded, rule.conditions))
     return describe_rule(Rule(weight=rule.weight, conditions=conditions), shorten)
 
 
 def name_change(model: Model, change: float) -> str:
-    """What a rule or a pattern does to the score, as an amount or as a factor."""
+    """Return a change in the score as an amount, or as a factor under a log link."""
     return model.link.change(change)
 
 
@@ -99,11 +94,9 @@ class Outcome:
     def of(cls, model: Model, label: Value | None = None) -> Self:
         if model.classes is None:
             return cls(model.target, link=model.link)
-        if label is None:
-            return cls(
-                f"the chance that {model.target} is {spell(model.classes[1])}", " in log-odds"
-            )
-        return cls(f"the score of {spell(label)}")
+        if label is not None:
+            return cls(f"the score of {spell(label)}")
+        return cls(f"the chance that {model.target} is {spell(model.classes[1])}", " in log-odds")
 
     def moved(self, change: float) -> str:
         """Return a clause such as "lowers price by 41" or "multiplies claims by 1.3"."""

@@ -25,7 +25,7 @@ class _Column:
     feature: Feature
     points: Floats
     shares: Floats
-    has_gaps: bool
+    has_missing: bool
 
     @classmethod
     def of(cls, model: Model, feature: Feature) -> Self:
@@ -39,9 +39,9 @@ class _Column:
     def is_line(self) -> bool:
         return self.feature.has_order and len(self.points) > 2
 
-    def at(self, place: int | np.intp, digits: int = 3) -> str:
-        """On a line, to so many digits of its length."""
-        point = float(self.points[place])
+    def at(self, index: int | np.intp, digits: int = 3) -> str:
+        """Return a point as text, rounded on a line to `digits` digits of the line's length."""
+        point = float(self.points[index])
         if self.is_line and self.feature.type == "number":
             point = round(
                 point, digits - 1 - math.floor(math.log10(self.points[-1] / 2 - self.points[0] / 2))
@@ -49,7 +49,7 @@ class _Column:
         return name_value(self.feature, point)
 
     def centred(self, values: Floats) -> Floats:
-        """Along the first axis."""
+        """Return the values less their mean along the first axis."""
         return np.asarray(values - np.average(values, axis=0, weights=self.shares))
 
 
@@ -74,7 +74,7 @@ class EffectSentences:
         return f"{join(term.names)} together move {outcome.name} further, {reach}"
 
     def _gist_of_pair(self, term: EffectTerm, first: _Column, second: _Column) -> str | None:
-        """Most pairs stretch or shrink what one column does alone, according to the other."""
+        """Return which column's effect the other one strengthens, if that describes the pair."""
         if min(len(first.points), len(second.points)) < 2:
             return None
         values = term.on([first.points, second.points])
@@ -89,11 +89,11 @@ class EffectSentences:
 
 
 def _alone(outcome: Outcome, column: _Column, values: Floats) -> str:
-    """The last of the `values` is for a missing cell."""
+    """Return the sentence for one column. The last of the `values` is for a missing cell."""
     name, present, reach = column.feature.name, values[:-1], float(np.ptp(values))
     gap = values[-1] - np.average(present, weights=column.shares) if len(present) else 0.0
     on_gaps = f"is {'higher' if gap > 0 else 'lower'} {outcome.by(gap)} when {name} is missing"
-    is_gap_told = column.has_gaps and abs(gap) > _WOBBLE * reach
+    is_gap_told = column.has_missing and abs(gap) > _WOBBLE * reach
     if not len(present) or np.ptp(present) <= 1e-9 * reach:
         if is_gap_told:
             return f"{outcome.name} {on_gaps}"
@@ -106,11 +106,11 @@ def _alone(outcome: Outcome, column: _Column, values: Floats) -> str:
 
 def _levels(outcome: Outcome, column: _Column, values: Floats) -> str:
     name, by = column.feature.name, outcome.by(float(np.ptp(values)))
-    high, low = (column.at(np.lexsort((column.shares, own))[-1]) for own in (values, -values))
+    high, low = (column.at(np.lexsort((column.shares, signed))[-1]) for signed in (values, -values))
     if len(values) == 2:
         return f"is higher when {name} is {high} than when it is {low}, {by}"
-    for word, level, own in ("higher", high, values), ("lower", low, -values):
-        if np.count_nonzero(own > own.min() + 0.05 * np.ptp(own)) == 1:
+    for word, level, signed in ("higher", high, values), ("lower", low, -values):
+        if np.count_nonzero(signed > signed.min() + 0.05 * np.ptp(signed)) == 1:
             return f"is {word} when {name} is {level} than otherwise, {by}"
     return f"is highest when {name} is {high} and lowest when it is {low}, {by}"
 
@@ -131,7 +131,7 @@ def _curve(outcome: Outcome, column: _Column, values: Floats) -> str:
 
 
 def _simple_curve(outcome: Outcome, column: _Column, values: Floats) -> str | None:
-    """One that goes one way, or turns once."""
+    """Return the words for a curve that goes one way or turns once, or else None."""
     name, reach = column.feature.name, float(np.ptp(values))
     span = f"from {column.at(0)} to {column.at(-1)}"
     for verb, curve in ("rises", values), ("falls", -values):
@@ -150,13 +150,13 @@ def _simple_curve(outcome: Outcome, column: _Column, values: Floats) -> str | No
 
 
 def _rises(curve: Floats, reach: float) -> bool:
-    """But for a wobble."""
+    """Return whether the curve rises, apart from small setbacks."""
     setback = (np.maximum.accumulate(curve) - curve).max()
     return bool(curve[-1] > curve[0] and setback <= _WOBBLE * reach)
 
 
 def _stretches(alone: Floats, table: Floats, one: _Column, other: _Column) -> tuple[Floats, float]:
-    """How many times its own effect `one` has at each value of `other`, and how well that fits."""
+    """Return the factor on `one`'s own effect at each value of `other`, and how well it fits."""
     unit = np.abs(alone).max()
     if not unit > 1e-9 * np.abs(table).max():
         return np.ones(len(other.points)), 0.0

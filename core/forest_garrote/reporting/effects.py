@@ -46,7 +46,7 @@ def list_effects(
     variable: str | Sequence[str] | None = None,
     top: int | None = None,
 ) -> EffectList:
-    """The `top` effects, of those that use all these variables."""
+    """Return the `top` effects, of those that use all these variables."""
     wanted, terms = set(check_columns(model, variable)), effect_terms(model)
     sentences = EffectSentences(model, terms)
     chosen = [(rank, term) for rank, term in enumerate(terms, 1) if wanted <= set(term.names)]

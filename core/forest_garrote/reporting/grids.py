@@ -37,7 +37,7 @@ class Grid(Record):
 
 
 def grid_of(model: Model, pattern: Pattern) -> Grid | None:
-    """None for a pattern of more columns than a grid can usefully hold."""
+    """Return a pattern's grid, or None if it has too many columns for one."""
     return grid_of_term(model, term_of(model, pattern))
 
 
@@ -46,17 +46,17 @@ def grid_of_term(model: Model, term: Term) -> Grid | None:
         return None
     tested = [term.tested(feature) for feature in term.features]
     most = _GRID_CELLS
-    while math.prod(min(len(own), most) + 1 for own in tested) > _GRID_CELLS:
+    while math.prod(min(len(codes), most) + 1 for codes in tested) > _GRID_CELLS:
         most = min(most, max(map(len, tested))) - 1
     axes, points = [], []
-    for feature, own in zip(term.features, tested, strict=True):
-        cells = _cells(model, feature, spaced(own, most), own)
+    for feature, codes in zip(term.features, tested, strict=True):
+        cells = _cells(model, feature, spaced(codes, most), codes)
         if term.tests_missing(feature):
             cells.append((None, "missing"))
         values, labels = zip(*cells, strict=True)
         axes.append(GridAxis(name=feature.name, points=values, labels=labels))
         points.append(np.array([_code(feature, value) for value in values]))
-    complete = all(len(own) <= most for own in tested)
+    complete = all(len(codes) <= most for codes in tested)
     return Grid(axes=tuple(axes), values=term.on(points).tolist(), complete=complete)
 
 
@@ -65,10 +65,9 @@ def _cells(
 ) -> list[tuple[Value | None, str]]:
     values = [feature.decode(code) for code in codes.tolist()]
     if feature.levels is not None:
-        rest = [level for code, level in enumerate(feature.levels) if code not in tested] or [
-            "other"
-        ]
-        other = rest[0], spell(own_word(feature, rest[0])) if len(rest) == 1 else "other"
+        rest = [level for code, level in enumerate(feature.levels) if code not in tested]
+        name = spell(own_word(feature, rest[0])) if len(rest) == 1 else "other"
+        other = rest[0] if rest else "other", name
         return [*((value, spell(own_word(feature, value))) for value in values), other]
     if not values:
         return [(feature.missing_as, "present")]

@@ -17,13 +17,7 @@ from forest_garrote.reporting.sentence_parts import SentencePart, parts_of_patte
 from forest_garrote.reporting.terminal import lay_out
 from forest_garrote.reporting.verdict import ensemble_name, judge, summarise_scores, warnings_of
 from forest_garrote.reporting.verdict import measures as measures  # where release 0.1.0 had it
-from forest_garrote.words import (
-    amount,
-    count_of,
-    percent,
-    signed,
-    spell,
-)
+from forest_garrote.words import amount, count_of, percent, signed, spell
 
 
 class ListedRule(Rule):
@@ -56,6 +50,7 @@ class PatternList(Record):
 
 
 def check_columns(model: Model, variable: str | Sequence[str] | None) -> list[str]:
+    """Return the names as a list, or raise an error for one that the model does not know."""
     names = [variable] if isinstance(variable, str) else list(variable or ())
     known = [*(feature.name for feature in model.features), *(model.columns or ())]
     for name in names:
@@ -67,15 +62,11 @@ def check_columns(model: Model, variable: str | Sequence[str] | None) -> list[st
 def select(
     model: Model, variable: str | Sequence[str] | None = None, degree: int | None = None
 ) -> list[Pattern]:
-    """The patterns of this degree that use all these variables."""
+    """Return the patterns of this degree that use all these variables."""
     names = check_columns(model, variable)
     if degree is not None and degree < 1:
         raise OptionError(f"The degree must be 1 or more; got {degree}.")
-    return [
-        pattern
-        for pattern in model.patterns
-        if degree in (None, pattern.degree) and set(pattern.columns) >= set(names)
-    ]
+    return [p for p in model.patterns if degree in (None, p.degree) and {*p.columns} >= {*names}]
 
 
 def list_patterns(
@@ -87,7 +78,7 @@ def list_patterns(
     variable: str | Sequence[str] | None = None,
     degree: int | None = None,
 ) -> dict[str, Any]:
-    """A `PatternList` as plain JSON data."""
+    """Return a `PatternList` as plain JSON data."""
 
     def listed(pattern: Pattern) -> dict[str, Any]:
         item = pattern.model_dump(mode="json", exclude=None if rules else {"rules"})
@@ -110,7 +101,7 @@ def list_patterns(
 
 
 def units(model: Model, label: Value | None = None) -> str:
-    """What the patterns add to."""
+    """Return the name of the score that the patterns add to."""
     if model.classes is None:
         return model.link.units(model.target)
     if len(model.classes) == 2:
@@ -119,7 +110,7 @@ def units(model: Model, label: Value | None = None) -> str:
 
 
 def describe_start(model: Model, start: float | tuple[float, ...]) -> str:
-    """Such as "The prediction starts at 271.5"."""
+    """Return a clause such as "The prediction starts at 271.5"."""
     if isinstance(start, tuple):
         starts = zip(model.classes or (), start, strict=True)
         each = ", ".join(f"{amount(value, 4)} for {spell(label)}" for label, value in starts)
@@ -129,7 +120,7 @@ def describe_start(model: Model, start: float | tuple[float, ...]) -> str:
 
 
 def headline(model: Model) -> list[str]:
-    """Its size, its accuracy, and how to read its table."""
+    """Return three sentences: the model's size, its accuracy, and how its patterns add up."""
     verdict, acts = judge(model), model.link.verb_with_amount
     made = "distilled" if model.report.is_distilled else "kept"
     return [
@@ -146,7 +137,7 @@ def describe_edit(edit: PastEdit) -> str:
 
 
 def effect_range(pattern: Pattern, model: Model | None = None) -> str:
-    """As factors, if the model is given and has a log link."""
+    """Return the least and most that a pattern adds, as factors if `model` has a log link."""
     ends = pattern.effect.low, pattern.effect.high
     return " to ".join(name_change(model, end) if model else signed(end) for end in ends)
 
@@ -160,7 +151,7 @@ def as_text(
     top: int | None = None,
     width: int = 100,
 ) -> str:
-    """The headline, the warnings and the pattern table."""
+    """Return the headline, the warnings and the pattern table as plain text."""
     patterns, rows = select(model, variable, degree), []
     for p in patterns[:top]:
         effect = effect_range(p, model)

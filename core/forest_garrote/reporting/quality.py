@@ -71,28 +71,27 @@ def quality_of(model: Model) -> Quality:
 
 
 def describe_slices(model: Model, found: Diagnostics, score: Score) -> tuple[str, ...]:
-    """`score` is that of all the rows."""
-    worst = tuple(_describe_slice(model, own, score) for own in found.slices)
+    """Return a sentence for each bad slice. `score` is that of all the rows."""
+    worst = tuple(_describe_slice(model, part, score) for part in found.slices)
     return worst or ("No range or level of a column is clearly worse than the rest.",)
 
 
-def _describe_slice(model: Model, own: Slice, score: Score) -> str:
-    here, overall = measures(own.score), measures(score)
+def _describe_slice(model: Model, part: Slice, score: Score) -> str:
+    here, overall = measures(part.score), measures(score)
     clauses = [
         f"{title} is {here[title]} against {overall[title]}"
         for title in (("deviance",) if "deviance" in here else ("RMSE", "accuracy", "log loss"))
         if title in here and title in overall
     ]
-    text = (
-        f"Where {own.description} ({percent(own.share)} of rows), {' and '.join(clauses)} overall."
-    )
-    if own.predicted is None or own.actual is None:
+    where = f"Where {part.description} ({percent(part.share)} of rows)"
+    text = f"{where}, {' and '.join(clauses)} overall."
+    if part.predicted is None or part.actual is None:
         return text
     if model.classes is None:
-        means = amount(own.predicted), amount(own.actual)
+        means = amount(part.predicted), amount(part.actual)
         return f"{text} On average it predicts {means[0]} there, and the truth is {means[1]}."
-    expected = f"{percent(own.predicted)} of them to be {spell(model.classes[-1])}"
-    return f"{text} It expects {expected}, and {percent(own.actual)} are."
+    expected = f"{percent(part.predicted)} of them to be {spell(model.classes[-1])}"
+    return f"{text} It expects {expected}, and {percent(part.actual)} are."
 
 
 def score_table(model: Model) -> Table:
@@ -100,9 +99,9 @@ def score_table(model: Model) -> Table:
 
 
 def compare_scores(title: str, scores: Mapping[str, Score]) -> Table:
-    """A column for each, with the measures that the first has."""
+    """Return a table with a column for each score, and a row for each measure of the first."""
     columns = [measures(score) for score in scores.values()]
-    rows = ((measure, *(own.get(measure, "") for own in columns)) for measure in columns[0])
+    rows = ((measure, *(column.get(measure, "") for column in columns)) for measure in columns[0])
     return Table(title=title, headings=("Measure", *scores), rows=tuple(rows))
 
 
@@ -116,7 +115,7 @@ def held_out_tables(model: Model) -> Iterator[Table]:
 
 
 def diagnostic_tables(model: Model, found: Diagnostics | None) -> Iterator[Table]:
-    """With the bands too, for where there are no figures to show them."""
+    """Yield the diagnostics as tables, also those that are otherwise drawn."""
     if found is None:
         return
     yield from _class_tables(model, found)
@@ -138,7 +137,7 @@ def _band_table(title: str, bands: Sequence[Band], write: Callable[[float], str]
 
 
 def _tenths_tables(model: Model, found: Diagnostics) -> Iterator[Table]:
-    """Under a log link, the totals that were expected beside those that came."""
+    """Yield expected and actual totals by decile, which a model with a log link stores."""
     if found.tenths is None:
         return
     rows = (
@@ -159,7 +158,7 @@ def _tenths_tables(model: Model, found: Diagnostics) -> Iterator[Table]:
 
 
 def _class_tables(model: Model, found: Diagnostics) -> Iterator[Table]:
-    """The confusion matrix with each class's recall and, of two classes, what thresholds do."""
+    """Yield the confusion matrix with recalls and, for two classes, a table of thresholds."""
     names = [spell(label) for label in model.classes or ()]
     if found.confusion is None or found.recall is None:
         return

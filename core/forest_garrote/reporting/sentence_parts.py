@@ -35,7 +35,7 @@ def parts_of_rule(model: Model, rule: Rule) -> list[SentencePart]:
 def _split(
     write: Callable[[Callable[[str], str]], str], names: Collection[str]
 ) -> list[SentencePart]:
-    """The user's texts are set aside while it is written, so that none can pass for a verb."""
+    """Return a sentence's parts. Users' texts are masked, so that none is taken for a verb."""
     set_aside: dict[str, SentencePart] = {}
 
     def mark(text: str) -> str:

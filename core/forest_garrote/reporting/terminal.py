@@ -10,7 +10,7 @@ from forest_garrote.words import one_line
 def lay_out(
     sentences: Sequence[str], headings: Sequence[str], rows: Sequence[Sequence[str]], width: int
 ) -> str:
-    """A row is a name, some numbers, and a text that wraps. Without rows there is no table."""
+    """Return the sentences, and a table of any rows: a name, some numbers and a text that wraps."""
     from rich.console import Console
     from rich.table import Column, Table
 

@@ -23,6 +23,7 @@ def ensemble_name(model: Model) -> str:
 
 
 def measures(score: Score) -> dict[str, str]:
+    """Return a score's measures as text, by their titles."""
     found = {title: score[name] for name, title in _MEASURES.items() if score[name] is not None}
     if score.deviance is not None:
         explained = {} if score.d2 is None else {"D²": amount(round(score.d2, 3))}
@@ -42,13 +43,13 @@ def own_score(model: Model) -> Score:
 
 
 def measured_on(model: Model) -> str:
-    """The rows that its report's scores are of."""
+    """Return which rows the report's scores were measured on."""
     rows = "held-out rows" if model.report.held_out else "training rows"
     return f"{rows} before the edit" if model.history else rows
 
 
 def compared_scores(model: Model) -> dict[str, Score]:
-    """The model's own, and then its yardsticks'."""
+    """Return the model's score and then its baselines', by their titles."""
     scores = model.report.held_out or model.report.training
     named = {
         "This model": scores.garrote,
@@ -79,7 +80,7 @@ def describe_rows(report: Report) -> str:
 
 
 def warnings_of(model: Model) -> list[str]:
-    """With those that the release which trained it did not yet store."""
+    """Return the stored warnings, and those that an earlier release did not store."""
     return list(dict.fromkeys([*model.warnings, *doubts(model.report)]))
 
 
@@ -94,9 +95,7 @@ def judge(model: Model) -> Verdict:
 def _judge_as_trained(model: Model) -> Verdict:
     scores, validation = model.report.held_out, model.report.validation
     if scores is None:
-        why = (
-            "It was trained with n_folds=0, which holds out no rows. Expect more error on new ones."
-        )
+        why = "With n_folds=0, training held out no rows. Expect more error on new ones."
         return Verdict(headline="Measured only on its own training rows", grounds=(why,))
     if validation is None or scores.random_forest is None or scores.constant is None:
         why = "It was trained by an earlier release, which grew none. Train it again to compare."
@@ -113,7 +112,7 @@ def _judge_as_trained(model: Model) -> Verdict:
 
 
 def _lead(gain: float, margin: float) -> int:
-    """1 for clearly better, -1 for clearly worse, and 0 for within the noise."""
+    """Return 1 for clearly better, -1 for clearly worse, and 0 for within the noise."""
     return 0 if abs(gain) <= margin else int(math.copysign(1, gain))
 
 

@@ -45,7 +45,7 @@ class Waterfall(Record):
 
 
 def waterfall_of(predictor: Predictor, row: Floats, given: Arguments) -> Waterfall:
-    """From the average row a step is a column's Shapley value, if the model has those.
+    """Return a row's steps: a Shapley value per column if the model has those, else patterns.
 
     `row` is a table of one row, coded by the model's `inputs` or `inputs_in_full`.
     """
@@ -53,7 +53,7 @@ def waterfall_of(predictor: Predictor, row: Floats, given: Arguments) -> Waterfa
     label, versus = _compared(model, np.ravel(predictor.scores(row)), given.class_in(model))
     signs = np.ones(1)
     if isinstance(model.intercept, tuple):
-        signs = np.array([(own == label) - (own == versus) for own in model.classes or ()])
+        signs = np.array([(name == label) - (name == versus) for name in model.classes or ()])
     cells = zip(model.inputs_in_full, row[0].tolist(), strict=True)
     facts = {feature.name: state(feature, code) for feature, code in cells}
 
@@ -67,17 +67,15 @@ def waterfall_of(predictor: Predictor, row: Floats, given: Arguments) -> Waterfa
     rest = None
     if others := steps[n_shown:]:
         ids = tuple(dict.fromkeys(id for step in others for id in step.patterns))
+        number, noun = (len(others), "column") if is_by_column else (len(ids), "pattern")
         rest = WaterfallStep(
-            text=count_of(len(others), "other column")
-            if is_by_column
-            else count_of(len(ids), "other pattern"),
+            text=count_of(number, f"other {noun}"),
             patterns=ids,
             variables=tuple(sorted({name for step in others for name in step.variables})),
             change=sum(step.change for step in others),
         )
-    return Waterfall(
-        label=label, versus=versus, start=start, steps=tuple(steps[:n_shown]), rest=rest
-    )
+    shown = tuple(steps[:n_shown])
+    return Waterfall(label=label, versus=versus, start=start, steps=shown, rest=rest)
 
 
 def _by_column(
@@ -97,7 +95,7 @@ def _by_column(
 def _by_pattern(
     predictor: Predictor, row: Floats, signs: Floats, facts: dict[str, str], is_raw: bool
 ) -> tuple[float, list[WaterfallStep]]:
-    """Against the average, patterns on the same columns make one step: they may cancel."""
+    """Return the start and the steps. Unless `is_raw`, patterns on the same columns are merged."""
     model = predictor.model
     start = float(np.ravel(model.intercept) @ signs)
     groups: dict[object, list[tuple[Pattern, float]]] = defaultdict(list)
@@ -120,7 +118,7 @@ def _by_pattern(
 
 
 def _enough(changes: Sequence[float]) -> int:
-    """How many steps to show, so that the rest together are less than the greatest."""
+    """Return how many steps to show, so that the rest together are less than the greatest."""
     n_shown = _STEPS_SHOWN
     while n_shown < len(changes) and abs(sum(changes[n_shown:])) > abs(changes[0]):
         n_shown += 1
@@ -130,7 +128,7 @@ def _enough(changes: Sequence[float]) -> int:
 def _compared(
     model: Model, scores: Floats, asked: Value | None
 ) -> tuple[Value | None, Value | None]:
-    """One class's score says little alone, so unless one is asked for it is the winner's lead."""
+    """Return the class to explain and its rival: by default, the winner and the runner-up."""
     if model.classes is None or asked is not None:
         return asked, None
     first, second = np.argsort(-scores, kind="stable")[:2] if len(scores) > 1 else (1, 0)

@@ -1,12 +1,13 @@
 """Every picture of a model, by name. Matplotlib loads when the first one is drawn."""
 
+from importlib import import_module
 from io import BytesIO
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 from forest_garrote.arrays import Floats
 from forest_garrote.errors import unknown
 from forest_garrote.model import Model
-from forest_garrote.reporting.figures.arguments import Arguments, FigureName
+from forest_garrote.reporting.figures.arguments import KINDS, Arguments, FigureName
 from forest_garrote.reporting.figures.catalogue import Listing, list_figures
 
 if TYPE_CHECKING:
@@ -28,41 +29,18 @@ MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png"}
 
 
 def draw(model: Model, name: str, row: Floats | None = None, **arguments: Any) -> "Figure":
-    """See `Arguments`. `row` is for the waterfall: a coded value for each of `model.inputs`."""
+    """Return a figure. See `Arguments`. The waterfall's `row` is coded by `model.inputs`."""
     given = Arguments.for_figure(name, arguments)
-    from forest_garrote.reporting.figures import bars, budget, canvas, comparisons, held_out, shapes
+    from forest_garrote.reporting.figures.canvas import styled
 
-    painters = {
-        "importance": bars.importance,
-        "variables": bars.variables,
-        "overall": shapes.overall,
-        "effects": shapes.effects,
-        "effect": shapes.effect,
-        "pairs": shapes.pairs,
-        "pair": shapes.pair,
-        "pattern": shapes.pattern,
-        "signs": comparisons.signs,
-        "matrix": comparisons.matrix,
-        "budget": budget.budget,
-        "calibration": held_out.calibration,
-        "roc": held_out.roc,
-        "precision_recall": held_out.precision_recall,
-        "confusion": held_out.confusion,
-        "predicted": held_out.predicted,
-        "residuals": held_out.residuals,
-    }
-    with canvas.styled():
-        if name == "waterfall":
-            from forest_garrote.reporting.figures.waterfall import (
-                waterfall,  # which loads the kernels
-            )
-
-            return waterfall(model, given, row)
-        return painters[name](model, given)
+    paint = getattr(import_module(f"{__name__}.{KINDS[name].module}"), name)
+    with styled():
+        figure: Figure = paint(model, given, row) if name == "waterfall" else paint(model, given)
+    return figure
 
 
 def render(figure: "Figure", format: str = "svg") -> bytes:
-    """The same figure always gives the same bytes."""
+    """Return a figure as SVG or PNG. The same figure always gives the same bytes."""
     if format not in get_args(Format):
         raise unknown("format", format, get_args(Format))
     file = BytesIO()

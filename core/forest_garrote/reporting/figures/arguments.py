@@ -1,7 +1,7 @@
 """What a figure can be asked for, and what those names mean in a model."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, Self, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from pydantic import Field, field_validator
@@ -13,47 +13,40 @@ from forest_garrote.model.patterns import Pattern
 from forest_garrote.model.record import OptionRecord
 from forest_garrote.words import join, spell
 
-FigureName: TypeAlias = Literal[
-    "importance",
-    "variables",
-    "overall",
-    "effects",
-    "effect",
-    "pairs",
-    "pair",
-    "pattern",
-    "signs",
-    "matrix",
-    "budget",
-    "calibration",
-    "roc",
-    "precision_recall",
-    "confusion",
-    "predicted",
-    "residuals",
-    "waterfall",
-]
 
-_TAKES = {
-    "importance": ("top", "class"),
-    "variables": ("top",),
-    "overall": ("top", "class"),
-    "effects": ("top", "class"),
-    "effect": ("variable", "class"),
-    "pairs": ("top", "class"),
-    "pair": ("variable", "versus", "class"),
-    "pattern": ("pattern",),
-    "signs": ("variable", "versus", "class"),
-    "matrix": ("top", "class"),
-    "budget": (),
-    "calibration": ("class",),
-    "roc": ("class",),
-    "precision_recall": ("class",),
-    "confusion": (),
-    "predicted": (),
-    "residuals": (),
-    "waterfall": ("top", "class", "baseline"),
+class Kind(NamedTuple):
+    """A kind of figure. The function that draws it has its name, and is in `module`."""
+
+    module: str
+    title: str
+    takes: tuple[str, ...] = ()
+
+
+_TOP, _PAIR = ("top", "class"), ("variable", "versus", "class")
+KINDS = {
+    "importance": Kind("bars", "Which patterns matter", _TOP),
+    "variables": Kind("bars", "Which variables matter", ("top",)),
+    "overall": Kind("shapes", "What each variable does overall", _TOP),
+    "effects": Kind("shapes", "What each variable does alone", _TOP),
+    "effect": Kind("shapes", "What {subject} does alone", ("variable", "class")),
+    "pairs": Kind("shapes", "What pairs of variables do together", _TOP),
+    "pair": Kind("shapes", "What {subject} do together", _PAIR),
+    "pattern": Kind("shapes", "Pattern {subject}", ("pattern",)),
+    "signs": Kind("comparisons", "{subject}, before and after the Garrote", _PAIR),
+    "matrix": Kind("comparisons", "The {ensemble} beside the Garrote", _TOP),
+    "budget": Kind("budget", "What a smaller model would cost"),
+    "calibration": Kind("held_out", "Whether the probabilities can be trusted", ("class",)),
+    "roc": Kind("held_out", "Rows caught against false alarms (ROC curve)", ("class",)),
+    "precision_recall": Kind("held_out", "Precision against recall", ("class",)),
+    "confusion": Kind("held_out", "Which classes are confused"),
+    "predicted": Kind("held_out", "Predicted against actual"),
+    "residuals": Kind("held_out", "How far off the predictions are"),
+    "waterfall": Kind("waterfall", "Why this row gets {subject}", (*_TOP, "baseline")),
 }
+if TYPE_CHECKING:
+    FigureName: TypeAlias = str
+else:  # the API and the command line list the names
+    FigureName = Literal[*KINDS]
 
 
 class Arguments(OptionRecord):
@@ -80,17 +73,17 @@ class Arguments(OptionRecord):
 
     @classmethod
     def for_figure(cls, figure: str, given: Mapping[str, Any]) -> Self:
-        if figure not in _TAKES:
-            raise unknown("figure", str(figure), get_args(FigureName))
+        if figure not in KINDS:
+            raise unknown("figure", str(figure), list(KINDS))
         given = {"class" if k == "label" else k: v for k, v in given.items() if v is not None}
         for name in given:
-            if name not in _TAKES[figure]:
-                takes = join(_TAKES[figure] or ["no arguments"]).replace("class", "class (label)")
+            if name not in (known := KINDS[figure].takes):
+                takes = join(known or ["no arguments"]).replace("class", "class (label)")
                 raise OptionError(f"The {figure} figure takes {takes}, and not {name!r}.")
         return cls.parse(given)
 
     def class_in(self, model: Model) -> Value | None:
-        """The class that was asked for, if one was."""
+        """Return the class that was asked for, or None."""
         if self.label is None:
             return None
         classes = model.classes or ()
@@ -102,7 +95,7 @@ class Arguments(OptionRecord):
         raise unknown("class", self.label, [spell(label) for label in classes])
 
     def columns_in(self, model: Model) -> list[str]:
-        """The columns that were asked for."""
+        """Return the columns that were asked for."""
         names = [name for name in (self.variable, self.versus) if name is not None]
         used = [variable.name for variable in model.variables]
         for name in names:
@@ -123,10 +116,10 @@ class Arguments(OptionRecord):
     def first_match(
         self, model: Model, subjects: Sequence[tuple[Sequence[str], Value | None]]
     ) -> tuple[list[str], Value | None] | None:
-        """The first columns and class that agree with those asked for, in the order asked for."""
+        """Return the first columns and class that fit the request, in the order asked for."""
         asked, label = self.columns_in(model), self.class_in(model)
-        for names, own in subjects:
-            if set(asked) <= set(names) and label in (None, own):
+        for names, candidate in subjects:
+            if set(asked) <= set(names) and label in (None, candidate):
                 rest = [name for name in names if name not in asked]
-                return rest + asked if self.variable is None else asked + rest, own
+                return rest + asked if self.variable is None else asked + rest, candidate
         return None

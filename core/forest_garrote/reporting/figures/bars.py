@@ -7,20 +7,10 @@ from matplotlib.axes import Axes
 
 from forest_garrote.arrays import Floats
 from forest_garrote.model import Model
-from forest_garrote.model.links import ByLink
 from forest_garrote.model.patterns import Pattern
 from forest_garrote.model.wording import name_change, pattern_in_words, rule_in_words
 from forest_garrote.reporting.figures.arguments import Arguments
-from forest_garrote.reporting.figures.canvas import (
-    BAR,
-    FAINT,
-    MARGIN,
-    MUTED,
-    NARROW,
-    SIZE,
-    SMALL,
-    Canvas,
-)
+from forest_garrote.reporting.figures.canvas import BAR, FAINT, MARGIN, NARROW, SIZE, SMALL, Canvas
 from forest_garrote.reporting.figures.catalogue import title
 from forest_garrote.reporting.figures.panels import boxes, by_sign, from_zero
 from forest_garrote.reporting.figures.text_layout import clip, short, subject, width_of, wrap
@@ -61,12 +51,10 @@ def variables(model: Model, given: Arguments) -> Canvas:
 
 
 def rules(model: Model, pattern: Pattern, heading: str) -> Canvas:
-    """For a pattern that a map would not make clearer."""
+    """Draw a pattern's heaviest rules, where a heat map would be no clearer."""
     shown = sorted(pattern.rules, key=lambda rule: -abs(rule.weight))[:_RULES]
-    acts = ByLink(
-        f"adds to {subject(model, pattern.label)}", f"multiplies {short(model.target)} by"
-    )
-    note = f"What each rule {model.link.pick(acts)} where all its conditions hold."
+    name = subject(model, pattern.label) if model.classes else short(model.target)
+    note = f"How each rule {model.link.verb} {name} where all its conditions hold."
     if len(shown) < pattern.n_rules:
         note += f" These are the heaviest {len(shown)} of {pattern.n_rules:,}."
     lines = [wrap(rule_in_words(model, rule, short), _ROOM, SIZE, most=6) for rule in shown]
@@ -90,7 +78,7 @@ def _ranked(
     indent = MARGIN + max((width_of(id, SMALL) + 0.1 for id in ids), default=0.0)
     canvas, panel, middles = _rows(heading, note, [wrap(t, _ROOM, SIZE, 3) for t in texts], indent)
     for id, middle in zip(ids, middles.tolist(), strict=False):
-        canvas.write(MARGIN, middle, id, size=SMALL, color=MUTED)
+        canvas.annotate(MARGIN, middle, id)
     _bars(panel, middles, np.array(shares), [BAR], [f"{share:.1%}" for share in shares])
     return canvas
 
@@ -98,14 +86,14 @@ def _ranked(
 def _rows(
     heading: str, note: str, lines: Sequence[list[str]], indent: float
 ) -> tuple[Canvas, Axes, Floats]:
-    """A column of texts, and beside it a panel whose y is in inches from the top."""
-    heights = np.array([0.15 * len(own) + 0.13 for own in lines])
+    """Return a canvas with a column of texts, a panel beside it, and each text's y in inches."""
+    heights = np.array([0.15 * len(text) + 0.13 for text in lines])
     middles = heights.cumsum() - heights / 2
     canvas = Canvas(heading, note, NARROW, heights.sum())
-    for own, middle in zip(lines, middles.tolist(), strict=True):
-        for place, line in enumerate(own):
-            canvas.write(indent, middle + 0.15 * (place - (len(own) - 1) / 2), line)
-    left = indent + max(width_of(line, SIZE) for own in lines for line in own) + 0.15
+    for text, middle in zip(lines, middles.tolist(), strict=True):
+        for at, line in enumerate(text):
+            canvas.write(indent, middle + 0.15 * (at - (len(text) - 1) / 2), line)
+    left = indent + max(width_of(line, SIZE) for text in lines for line in text) + 0.15
     panel = canvas.panel(left, 0, NARROW - MARGIN - 0.55 - left, heights.sum())
     panel.set(xlim=(0, 1), ylim=(heights.sum(), 0))
     panel.set_axis_off()
@@ -119,4 +107,4 @@ def _bars(
     lengths = sizes / (sizes.max() or 1.0)
     boxes(panel, from_zero(lengths), middles[:, None] + np.array([-0.085, 0.085]), colors)
     for length, middle, text in zip(lengths.tolist(), middles.tolist(), texts, strict=True):
-        panel.text(length + 0.02, middle, text, va="center_baseline", size=SMALL, color=MUTED)
+        panel.text(length + 0.02, middle, text, va="center_baseline", size=SMALL, alpha=0.75)

@@ -17,9 +17,8 @@ from forest_garrote.reporting.figures.text_layout import families, wrap
 # Okabe and Ito's blue and vermilion stay apart under every common colour blindness.
 DOWN, UP = "#0072b2", "#d55e00"
 INK, MUTED, FAINT, RULE, BAR = "#1f2933", "#5b6773", "#b9c2cb", "#e6eaee", "#3f5568"
-SHADES = LinearSegmentedColormap.from_list(
-    "effect", ["#054a75", "#3d97cb", "#b5d8ec", "#f4f4f2", "#f8cba6", "#e8822f", "#8f3a00"], 255
-)
+_RAMP = ["#054a75", "#3d97cb", "#b5d8ec", "#f4f4f2", "#f8cba6", "#e8822f", "#8f3a00"]
+SHADES = LinearSegmentedColormap.from_list("effect", _RAMP, 255)
 NARROW, WIDE, MARGIN = 7.2, 9.6, 0.25
 SIZE, SMALL = 9.0, 8.0
 
@@ -36,6 +35,11 @@ _STYLE: dict[Any, Any] = {
     "axes.labelcolor": INK,
     "axes.labelsize": SIZE,
     "grid.color": RULE,
+    "legend.frameon": False,
+    "legend.fontsize": SMALL,
+    "legend.columnspacing": 1.2,
+    "legend.handletextpad": 0.5,
+    "legend.borderaxespad": 0,
     **{f"axes.spines.{side}": False for side in ("top", "right", "left")},
     **{f"{axis}tick.color": FAINT for axis in "xy"},
     **{f"{axis}tick.labelcolor": MUTED for axis in "xy"},
@@ -47,18 +51,21 @@ _LOCK = threading.RLock()
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Matplotlib's settings and caches are global, so threads take turns."""
+    """Apply the style under a lock, since Matplotlib's settings and caches are global."""
     with _LOCK, rc_context({**_STYLE, "font.family": families()}):
         yield
 
 
 class Canvas(Figure):
-    """`height` is that of the body, and places are measured from below the heading."""
+    """A figure whose `height` and positions are those of the body, below the heading.
 
-    link: Link = IDENTITY
-    """How the changes that it shows are labelled."""
+    `link` says whether its axes show amounts or factors.
+    """
 
-    def __init__(self, title: str, note: str, width: float = NARROW, height: float = 0.0) -> None:
+    def __init__(
+        self, title: str, note: str, width: float = NARROW, height: float = 0, link: Link = IDENTITY
+    ) -> None:
+        self.link = link
         room = 0.98 * (width - 2 * MARGIN)  # hinting widens text a little at low resolutions
         titles, notes = wrap(title, room / 1.16, 12, most=3), wrap(note, room, SIZE, most=5)
         self.top = MARGIN + 0.23 * len(titles) + 0.17 * len(notes) + 0.2
@@ -80,12 +87,16 @@ class Canvas(Figure):
         style = {"va": "center_baseline"} | style
         self.text(left / across, 1 - (self.top + middle) / down, text, **style)
 
+    def annotate(self, left: float, middle: float, text: str, **style: Any) -> None:
+        """Write small grey text."""
+        self.write(left, middle, text, size=SMALL, color=MUTED, **style)
+
     def savefig(self, *args: Any, **kwargs: Any) -> None:
         with styled():
             super().savefig(*args, **kwargs)
 
     def _repr_png_(self) -> bytes:
-        """A notebook shows Matplotlib's own figures only once pyplot is in use."""
+        """Show in a notebook, which Matplotlib's own figures do only once pyplot is in use."""
         file = BytesIO()
         self.savefig(file, format="png", dpi=100)
         return file.getvalue()

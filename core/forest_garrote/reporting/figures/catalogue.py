@@ -7,19 +7,11 @@ from forest_garrote.explain.partial_dependence import shapes_of
 from forest_garrote.model import Model
 from forest_garrote.model.features import Value
 from forest_garrote.model.record import Record
-from forest_garrote.reporting.figures.arguments import FigureName
+from forest_garrote.reporting.figures.arguments import KINDS, FigureName
 from forest_garrote.reporting.verdict import ensemble_name
 from forest_garrote.words import join, spell
 
-_MEASURED_IN_TRAINING = {
-    "budget",
-    "calibration",
-    "roc",
-    "precision_recall",
-    "confusion",
-    "predicted",
-    "residuals",
-}
+_UNNAMED = {"effect": "a variable", "pair": "two variables", "signs": "A pair"}
 
 
 class Listing(Record):
@@ -29,33 +21,15 @@ class Listing(Record):
 
 
 def title(name: FigureName, model: Model, subject: str = "", label: Value | None = None) -> str:
-    text = {
-        "importance": "Which patterns matter",
-        "variables": "Which variables matter",
-        "overall": "What each variable does overall",
-        "effects": "What each variable does alone",
-        "effect": f"What {subject or 'a variable'} does alone",
-        "pairs": "What pairs of variables do together",
-        "pair": f"What {subject or 'two variables'} do together",
-        "pattern": f"Pattern {subject}",
-        "signs": f"{subject or 'A pair'}, before and after the Garrote",
-        "matrix": f"The {ensemble_name(model)} beside the Garrote",
-        "budget": "What a smaller model would cost",
-        "calibration": "Whether the probabilities can be trusted",
-        "roc": "Rows caught against false alarms (ROC curve)",
-        "precision_recall": "Precision against recall",
-        "confusion": "Which classes are confused",
-        "predicted": "Predicted against actual",
-        "residuals": "How far off the predictions are",
-        "waterfall": f"Why this row gets {subject}",
-    }[name]
-    if model.history and name in _MEASURED_IN_TRAINING:
+    kind, subject = KINDS[name], subject or _UNNAMED.get(name, "")
+    text = kind.title.format(subject=subject, ensemble=ensemble_name(model))
+    if model.history and kind.module in ("budget", "held_out"):
         text += ", before the edit"
     return text if label is None else f"{text}, for {spell(label)}"
 
 
 def list_figures(model: Model) -> list[Listing]:
-    """Those that have something to show, in reading order. The waterfall also needs a row."""
+    """Return the figures that have something to show, in reading order, but for the waterfall."""
 
     def listing(name: FigureName, names: Sequence[str] = (), label: Value | None = None) -> Listing:
         arguments = dict(zip(("variable", "versus"), names, strict=False))
@@ -70,13 +44,10 @@ def list_figures(model: Model) -> list[Listing]:
     mains, pairs = shapes_of(model, 1), shapes_of(model, 2)
     compared = [e for e in model.summaries.ensemble if len(e.names) == 2 and e.surfaces]
     labels = dict.fromkeys(e.label for e in model.summaries.ensemble if len(e.names) == 1)
+    has_overall = model.summaries.overall or (model.decomposition and mains)
     return [
         *([listing("importance"), listing("variables")] if model.patterns else []),
-        *(
-            [listing("overall")]
-            if model.summaries.overall or (model.decomposition and mains)
-            else []
-        ),
+        *([listing("overall")] if has_overall else []),
         *([listing("effects")] if mains else []),
         *(listing("effect", term.names, term.label) for term in mains),
         *([listing("pairs")] if pairs else []),
@@ -94,8 +65,5 @@ def _of_held_out_rows(model: Model) -> list[tuple[FigureName, Value | None]]:
         return []
     if model.classes is None:
         return [("predicted", None), ("residuals", None)]
-    labels = [
-        own.label if len(model.classes) > 2 else None for own in model.diagnostics.curves or ()
-    ]
-    curves: tuple[FigureName, ...] = "calibration", "roc", "precision_recall"
-    return [("confusion", None), *product(curves, labels)]
+    labels = [c.label if len(model.classes) > 2 else None for c in model.diagnostics.curves or ()]
+    return [("confusion", None), *product(("calibration", "roc", "precision_recall"), labels)]

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from forest_garrote.arrays import Floats
 from forest_garrote.errors import OptionError
-from forest_garrote.explain.terms import features_named, term_on
+from forest_garrote.explain.terms import term_on
 from forest_garrote.model import Model
 from forest_garrote.model.features import Feature, Value
 from forest_garrote.model.options import Direction
@@ -19,16 +19,7 @@ from forest_garrote.model.patterns import Pattern
 from forest_garrote.model.wording import own_word
 from forest_garrote.reporting.figures.arguments import Arguments
 from forest_garrote.reporting.figures.bars import NO_PATTERNS
-from forest_garrote.reporting.figures.canvas import (
-    FAINT,
-    INK,
-    MARGIN,
-    MUTED,
-    RULE,
-    SMALL,
-    WIDE,
-    Canvas,
-)
+from forest_garrote.reporting.figures.canvas import FAINT, INK, MARGIN, RULE, SMALL, WIDE, Canvas
 from forest_garrote.reporting.figures.catalogue import title
 from forest_garrote.reporting.figures.panels import heat, key, label, label_room, mark, steps
 from forest_garrote.reporting.figures.scales import Scale
@@ -53,10 +44,10 @@ def signs(model: Model, given: Arguments) -> Canvas:
         )
     if match is None:
         return Canvas(title("signs", model), "This model has no pair of variables to compare.")
-    names, own = match
+    names, output = match
     x, y = scales = _scales(model, names)
-    before = _surfaces(model, names, own)
-    term = term_on(model, names, own)
+    before = _surfaces(model, names, output)
+    term = term_on(model, names, output)
     kept = {
         kind: tuple(pattern for pattern in term.patterns if _signs_of(pattern, names) == kind)
         for kind in product(get_args(Direction), repeat=2)
@@ -75,7 +66,7 @@ def signs(model: Model, given: Arguments) -> Canvas:
     across = (WIDE - MARGIN - indent - 0.1) / 5
     side = across - 0.16
     down = side + label_room("x", x, side, _ROOM) + 0.5
-    heading = title("signs", model, join([short(name) for name in names]), own)
+    heading = title("signs", model, join([short(name) for name in names]), output)
     canvas = Canvas(heading, note, WIDE, 0.4 + 2 * down + 0.45)
     lefts = [indent + column * across + 0.26 * (column == 4) for column in range(5)]
     for left, kind in zip(lefts, kept, strict=False):
@@ -88,7 +79,7 @@ def signs(model: Model, given: Arguments) -> Canvas:
     for row, (caption, parts, absence) in enumerate(rows):
         top = 0.66 + row * (down + 0.08)
         canvas.write(indent, top - 0.14 - 0.16 * row, caption, weight="bold")
-        canvas.write(lefts[4] - 0.21, top + side / 2, "=", ha="center", size=14, color=MUTED)
+        canvas.write(lefts[4] - 0.21, top + side / 2, "=", ha="center", size=14)
         panels = [*map(parts.get, kept), reduce(np.add, parts.values()) if parts else None]
         reach = _reach(panels)
         for left, values, kind in zip(lefts, panels, [*kept, ()], strict=True):
@@ -102,37 +93,36 @@ def signs(model: Model, given: Arguments) -> Canvas:
                 label(panel, "y", y, room=_ROOM)
             if row and kind and kept[kind]:
                 gammas = ", ".join(amount(pattern.gamma, 2) for pattern in kept[kind])
-                text = clip(f"gamma {gammas}", side, SMALL)
-                canvas.write(left, top - 0.1, text, size=SMALL, color=MUTED)
+                canvas.annotate(left, top - 0.1, clip(f"gamma {gammas}", side, SMALL))
         if parts:
-            text = f"{caption.partition(':')[0]}: added to {units(model, own)}"
+            text = f"{caption.partition(':')[0]}: added to {units(model, output)}"
             key(canvas, indent + row * 4.2, 0.4 + 2 * down, reach, text, 3.7)
     return canvas
 
 
 def matrix(model: Model, given: Arguments) -> Canvas:
     mains = [effect for effect in model.summaries.ensemble if len(effect.names) == 1]
-    own = given.class_in(model)
-    own = mains[0].label if own is None and mains else own
-    heading = title("matrix", model, label=own)
-    names = [effect.names[0] for effect in mains if effect.label == own]
+    output = given.class_in(model)
+    output = mains[0].label if output is None and mains else output
+    heading = title("matrix", model, label=output)
+    names = [effect.names[0] for effect in mains if effect.label == output]
     names = names[: min(given.top or _MOST_COLUMNS, _MOST_COLUMNS)]
     if not names:
         kept_for = "The model keeps the ensemble's effects only for its leading classes."
         return Canvas(heading, kept_for if mains else NO_PATTERNS)
     scales = _scales(model, names)
 
-    def both(*places: int) -> tuple[Floats | None, Floats | None]:
-        """The ensemble's effect and the Garrote's, each centred."""
-        columns = [names[place] for place in places]
-        weights = reduce(np.multiply.outer, [scales[place].weights() for place in places])
-        parts, term = _surfaces(model, columns, own), term_on(model, columns, own)
+    def both(*indices: int) -> tuple[Floats | None, Floats | None]:
+        """Return the ensemble's effect and the Garrote's, each centred."""
+        columns = [names[at] for at in indices]
+        weights = reduce(np.multiply.outer, [scales[at].weights() for at in indices])
+        parts, term = _surfaces(model, columns, output), term_on(model, columns, output)
         before = reduce(np.add, parts.values()) if parts else None
-        after = term.on([scales[place].points for place in places]) if term.patterns else None
+        after = term.on([scales[at].points for at in indices]) if term.patterns else None
         first, second = (v if v is None else v - (v * weights).sum() for v in (before, after))
         return first, second
 
-    curves = [both(place) for place in range(len(names))]
+    curves = [both(at) for at in range(len(names))]
     maps = {(x, y): both(x, y)[x < y] for x, y in permutations(range(len(names)), 2)}
     reaches = [_reach([v for (x, y), v in maps.items() if (x < y) == is_low]) for is_low in (0, 1)]
     height = _reach([values for pair in curves for values in pair]) or 1.0
@@ -173,23 +163,22 @@ def matrix(model: Model, given: Arguments) -> Canvas:
             panel.yaxis.tick_right()
             mark(panel, "y", y, room=_ROOM)
     halves = ("Below, the Garrote", reaches[1]), (f"Above, the {ensemble}", reaches[0])
-    for place, (where, reach) in enumerate(halves):
+    for at, (where, reach) in enumerate(halves):
         if reach:
-            text = f"{where}: {units(model, own)}"
-            key(canvas, indent + place * 4.2, bottom + 0.05, reach, text, 3.9)
+            text = f"{where}: {units(model, output)}"
+            key(canvas, indent + at * 4.2, bottom + 0.05, reach, text, 3.9)
     return canvas
 
 
 def _scales(model: Model, names: Sequence[str]) -> list[Scale]:
-    spreads = [model.summaries.spread(name) for name in names]
-    both = zip(features_named(model, names), spreads, strict=True)
-    return [Scale.stored(feature, spread, spread.grid) for feature, spread in both]
+    spreads = map(model.summaries.spread, names)
+    return [Scale.stored(model.feature(spread.name), spread, spread.grid) for spread in spreads]
 
 
-def _surfaces(model: Model, names: Sequence[str], own: Value | None) -> dict[_Signs, Floats]:
-    """The ensemble's patterns on these columns, with the axes in this order."""
+def _surfaces(model: Model, names: Sequence[str], output: Value | None) -> dict[_Signs, Floats]:
+    """Return the ensemble's patterns on these columns, with the axes in this order."""
     for effect in model.summaries.ensemble:
-        if set(effect.names) == set(names) and effect.label == own:
+        if set(effect.names) == set(names) and effect.label == output:
             shape = [len(model.summaries.spread(name).grid) for name in effect.names]
             order = [effect.names.index(name) for name in names]
             return {
@@ -220,4 +209,4 @@ def _reach(grids: Sequence[Floats | None]) -> float:
 def _blank(panel: Axes, text: str, color: str = RULE) -> None:
     panel.set(xlim=(0, 1), ylim=(0, 1), xticks=[], yticks=[])
     panel.spines[:].set(visible=True, color=color)
-    panel.text(0.5, 0.5, text, ha="center", va="center", size=SMALL, color=MUTED)
+    panel.text(0.5, 0.5, text, ha="center", va="center", size=SMALL, alpha=0.75)

@@ -40,10 +40,9 @@ def calibration(model: Model, given: Arguments) -> Canvas:
     note = f"A dot is a group of held-out rows. On the line, {event} as often as predicted."
     xs, ys = np.array([(band.predicted, band.actual) for band in curves.calibration]).T
     top = min(1.15 * max(xs.max(), ys.max()), 1.0)
-    canvas, panel = _chart(
-        heading, note, "predicted probability", "actual share", [0, top], [0, top]
-    )
-    _guide(panel, [0, top], [0, top])
+    ends = [0, top]
+    canvas, panel = _chart(heading, note, "predicted probability", "actual share", ends, ends)
+    _guide(panel, ends, ends)
     panel.plot(xs, ys, "o-", color=DOWN, markersize=5, linewidth=1.2)
     return canvas
 
@@ -86,13 +85,10 @@ def confusion(model: Model, _: Arguments) -> Canvas:
     canvas.write(right, 0.15, "recall", ha="right", color=MUTED)
     for row, (code, name) in enumerate(zip(shown.tolist(), names, strict=True)):
         middle, recall = 0.3 + down * (row + 0.5), (found.recall or ())[code]
-        canvas.write(
-            left + across * (row + 0.5), 0.15, clip(name, across - 0.05, SIZE), ha="center"
-        )
+        centre, share = left + across * (row + 0.5), "" if recall is None else percent(recall)
+        canvas.write(centre, 0.15, clip(name, across - 0.05, SIZE), ha="center")
         canvas.write(left - 0.1, middle, name, ha="right")
-        canvas.write(
-            right, middle, "" if recall is None else percent(recall), ha="right", weight="bold"
-        )
+        canvas.write(right, middle, share, ha="right", weight="bold")
         for column, count in enumerate(counts[code, shown].tolist()):
             color = "white" if shares[row, column] > 0.6 else INK
             text = clip(f"{count:,.0f}", across, SMALL)
@@ -109,9 +105,8 @@ def predicted(model: Model, _: Arguments) -> Canvas:
         "mean, and its bars hold half and nine tenths of its rows. The dashed line is no error."
     )
     target, reach = short(model.target), [ends.min(), ends.max(), *xs, *ys]
-    canvas, panel = _chart(
-        title("predicted", model), note, f"predicted {target}", f"actual {target}", xs, reach
-    )
+    heading = title("predicted", model)
+    canvas, panel = _chart(heading, note, f"predicted {target}", f"actual {target}", xs, reach)
     _guide(panel, xs[[0, -1]], xs[[0, -1]])
     panel.vlines(xs, ends[0], ends[3], color=DOWN, alpha=0.45, linewidth=1.2)
     panel.vlines(xs, ends[1], ends[2], color=DOWN, alpha=0.6, linewidth=4)
@@ -128,10 +123,8 @@ def residuals(model: Model, _: Arguments) -> Canvas:
         "Residuals of the held-out rows: right of zero, the prediction was too low. The outer bars "
         f"also hold the rows that are off by over {amount(histogram.high, 2)}."
     )
-    across = f"actual less predicted {short(model.target)}"
-    canvas, panel = _chart(
-        title("residuals", model), note, across, "% of rows", edges, [0, *heights]
-    )
+    heading, across = title("residuals", model), f"actual less predicted {short(model.target)}"
+    canvas, panel = _chart(heading, note, across, "% of rows", edges, [0, *heights])
     boxes(panel, np.column_stack([edges[:-1], edges[1:]]), from_zero(heights), BAR, zorder=2)
     _guide(panel, [0, 0], [0, 1.05 * heights.max()])
     return canvas
@@ -145,9 +138,9 @@ def _diagnostics(model: Model, name: FigureName, of_classes: bool) -> Diagnostic
 
 
 def _class_curves(model: Model, given: Arguments, name: FigureName) -> tuple[str, ClassCurves, str]:
-    """A heading, the curves of the class that was asked for, and that class in words."""
+    """Return a heading, the curves of the class that was asked for, and that class in words."""
     asked, found = given.class_in(model), _diagnostics(model, name, of_classes=True)
-    curves = next((own for own in found.curves or () if asked in (None, own.label)), None)
+    curves = next((one for one in found.curves or () if asked in (None, one.label)), None)
     if curves is None:
         raise OptionError(f"The {name} figure needs more held-out rows of this class.")
     heading = title(name, model, label=curves.label if len(model.classes or ()) > 2 else None)
@@ -177,7 +170,7 @@ def _trace(
     ys: Sequence[float | None],
     offset: tuple[int, int],
 ) -> None:
-    """A curve with a few thresholds named, as far as their names keep clear of each other."""
+    """Draw a curve, and label those of its marked thresholds whose labels would not overlap."""
     points = np.array([xs, ys], np.float64).T
     panel.plot(*points.T, color=DOWN, linewidth=1.8)
     named: list[Floats] = []
@@ -186,6 +179,5 @@ def _trace(
         if threshold in _MARKED and np.isfinite(point).all() and is_clear:
             named.append(point)
             panel.plot(*point, "o", color=INK, markersize=4)
-            panel.annotate(
-                spell(threshold), tuple(point), offset, textcoords="offset points", size=SMALL
-            )
+            text = spell(threshold)
+            panel.annotate(text, tuple(point), offset, textcoords="offset points", size=SMALL)

@@ -22,7 +22,7 @@ from forest_garrote.reporting.figures.canvas import (
 )
 from forest_garrote.reporting.figures.scales import Scale
 from forest_garrote.reporting.figures.text_layout import clip, width_of
-from forest_garrote.reporting.figures.ticks import number_axis, set_ticks
+from forest_garrote.reporting.figures.ticks import Ticks, number_axis, set_ticks
 from forest_garrote.words import amount, percent
 
 NAME_ROOM = 0.85
@@ -30,7 +30,7 @@ _STRIP = 0.2
 
 
 def boxes(panel: Axes, xs: Floats, ys: Floats, colors: Any, **style: Any) -> None:
-    """Rectangles, each from a pair of xs and a pair of ys. One artist is quicker than many bars."""
+    """Draw a rectangle for each pair of xs and of ys. One artist is quicker than many bars."""
     corners = np.stack([xs[:, [0, 1, 1, 0]], ys[:, [0, 0, 1, 1]]], axis=2)
     shapes = PolyCollection(list(corners), facecolors=colors, linewidths=0, **style)
     panel.add_collection(shapes, autolim=False)
@@ -45,21 +45,26 @@ def by_sign(values: Floats) -> list[str]:
 
 
 def mark(panel: Axes, axis: str, scale: Scale, *, room: float = NAME_ROOM) -> float:
-    """Put a column's ticks on an axis. Returns how far they reach from it."""
+    """Put a column's ticks on an axis, and return how far their labels reach from it."""
     inches = size_of(panel)[axis == "y"]
-    ticks = scale.ticks(inches, axis == "x", room)
-    widest = max((width_of(text, SMALL) for _, text in ticks), default=0.0)
-    pitch = inches / len(scale.points)
-    is_turned = axis == "x" and scale.limits is None and widest > pitch - 0.05
+    ticks, is_turned, reach = _fit_ticks(axis, scale, inches, room)
     set_ticks(panel, axis, ticks)
     if scale.limits is None and (is_turned or axis == "y"):
-        size = min(SMALL, 72 * pitch)
+        size = min(SMALL, 72 * inches / len(scale.points))
         panel.tick_params("x" if is_turned else "y", labelsize=size, labelrotation=90 * is_turned)
-    return widest + 0.1 if is_turned or axis == "y" else 0.22
+    return reach
+
+
+def _fit_ticks(axis: str, scale: Scale, inches: float, room: float) -> tuple[Ticks, bool, float]:
+    """Return the ticks, whether their labels stand upright, and how far those reach."""
+    ticks = scale.ticks(inches, axis == "x", room)
+    widest = max((width_of(text, SMALL) for _, text in ticks), default=0.0)
+    is_turned = axis == "x" and scale.limits is None and widest > inches / len(scale.points) - 0.05
+    return ticks, is_turned, widest + 0.1 if is_turned or axis == "y" else 0.22
 
 
 def spread_strip(panel: Axes, axis: str, scale: Scale, start: float, depth: float) -> None:
-    """The training rows on an axis, as grey bars. `start` and `depth` are shares of the panel."""
+    """Draw the training rows as grey bars. `start` and `depth` are shares of the panel."""
     spans, shares = scale.rows()
     spans = spans + np.diff(spans) * np.array([0.06, -0.06])
     # A bar that dwarfs the rest, such as all the zeros of a column, must not make them vanish.
@@ -77,7 +82,7 @@ def steps(panel: Axes, scale: Scale, values: Floats, **style: Any) -> None:
 
 
 def curve(canvas: Canvas, box: Floats, scale: Scale, values: Floats, limits: list[float]) -> None:
-    """A main effect in a box of left, top, width and height, which also holds its ticks."""
+    """Draw a one-column effect and its ticks in a box of left, top, width and height."""
     left, top, width, height = box.tolist()
     if scale.limits is None:
         _levels(canvas, box, scale, values, limits)
@@ -93,7 +98,7 @@ def curve(canvas: Canvas, box: Floats, scale: Scale, values: Floats, limits: lis
     panel.spines["bottom"].set_position(("outward", 72 * strip))
     inches = size_of(panel)[1]
     spread_strip(panel, "x", scale, -strip / inches, (strip - 0.05) / inches)
-    canvas.write(left + 0.5, top + inches + strip - 0.08, "rows", ha="right", size=SMALL, c=MUTED)
+    canvas.annotate(left + 0.5, top + inches + strip - 0.08, "rows", ha="right")
 
 
 def _levels(canvas: Canvas, box: Floats, scale: Scale, values: Floats, limits: list[float]) -> None:
@@ -105,25 +110,24 @@ def _levels(canvas: Canvas, box: Floats, scale: Scale, values: Floats, limits: l
     indent = max(0.55, *(width_of(name, SMALL) + 0.1 for name in names))
     panel = canvas.panel(left + indent, top, width - indent - 0.5, height - 0.28)
     number_axis(panel, "x", limits, link=canvas.link)
-    places = np.arange(len(values), dtype=np.float64)
+    rows = np.arange(len(values), dtype=np.float64)
     half = min(0.36, 0.14 * len(values) / (height - 0.28))
-    ys = places[:, None] + np.array([-half, half])
+    ys = rows[:, None] + np.array([-half, half])
     boxes(panel, from_zero(values[order]), ys, by_sign(values[order]), zorder=2)
     panel.axvline(0, color=MUTED, linewidth=0.8)
-    set_ticks(panel, "y", list(zip(places.tolist(), names, strict=True)))
+    set_ticks(panel, "y", list(zip(rows.tolist(), names, strict=True)))
     panel.tick_params("y", length=0, labelcolor=INK)
     panel.set_ylim(len(values) - 0.5, -0.5)
-    note: dict[str, Any] = {"ha": "right", "size": SMALL, "color": MUTED}
-    for place, share in enumerate(scale.rows()[1][order]):
-        middle = top + (place + 0.5) / len(values) * (height - 0.28)
-        canvas.write(left + width - 0.1, middle, percent(share), **note)
-    canvas.write(left + width - 0.1, top + height - 0.18, "rows", **note)
+    for row, share in enumerate(scale.rows()[1][order]):
+        middle = top + (row + 0.5) / len(values) * (height - 0.28)
+        canvas.annotate(left + width - 0.1, middle, percent(share), ha="right")
+    canvas.annotate(left + width - 0.1, top + height - 0.18, "rows", ha="right")
 
 
 def heat(
     panel: Axes, x: Scale, y: Scale, values: Floats, reach: float, link: Link = IDENTITY
 ) -> None:
-    """`values` has a row for each cell of `x`. A picture keeps an SVG small, however many cells."""
+    """Draw a heat map as an image, which keeps an SVG small. `values` has a row per cell of `x`."""
     width, height = size_of(panel)
     across, up = (
         scale.cells_at((np.arange(n) + 0.5) / n)
@@ -144,7 +148,7 @@ def heat(
 
 
 def label(panel: Axes, axis: str, scale: Scale, *, room: float = NAME_ROOM) -> None:
-    """A heat map's ticks, and the name of its column beyond them."""
+    """Draw a heat map's ticks, and the name of its column beyond them."""
     width, height = size_of(panel)
     reach = mark(panel, axis, scale, room=room) + 0.04
     if axis == "x":
@@ -156,22 +160,19 @@ def label(panel: Axes, axis: str, scale: Scale, *, room: float = NAME_ROOM) -> N
 
 
 def label_room(axis: str, scale: Scale, inches: float, room: float = NAME_ROOM) -> float:
-    """What `label` will take beside a panel of this length."""
-    ticks = scale.ticks(inches, axis == "x", room)
-    widest = max((width_of(text, SMALL) for _, text in ticks), default=0.0)
-    is_turned = scale.limits is None and widest > inches / len(scale.points) - 0.05
-    return widest + 0.32 if axis == "y" or is_turned else 0.44
+    """Return the inches that `label` will take beside a panel of this length."""
+    return _fit_ticks(axis, scale, inches, room)[2] + 0.22
 
 
 def margins(panel: Axes, x: Scale, y: Scale) -> None:
-    """The spread of the rows above a heat map and to its right."""
+    """Draw the training rows above a heat map and to its right."""
     for axis, scale, inches in zip("xy", (x, y), size_of(panel)[::-1], strict=True):
         spread_strip(panel, axis, scale, 1 + 0.03 / inches, _STRIP / inches)
 
 
 def key(canvas: Canvas, left: float, top: float, reach: float, text: str, room: float) -> None:
-    """What the colours mean. It is half an inch high."""
-    canvas.write(left, top + 0.05, clip(text, room, SMALL), size=SMALL, color=MUTED)
+    """Draw a colour bar, half an inch high."""
+    canvas.annotate(left, top + 0.05, clip(text, room, SMALL))
     panel = canvas.panel(left, top + 0.17, 2.8, 0.12)
     reach = reach or 1.0
     number_axis(panel, "x", [-reach, reach], pad=0, link=canvas.link)

@@ -34,7 +34,7 @@ class Scale:
 
     @classmethod
     def exact(cls, term: Term, feature: Feature, spread: Spread, most_levels: int) -> Self:
-        """A cell for each step of the term, or each level. Beside other columns, room is short."""
+        """Return a scale with a cell for each step of the term, or up to `most_levels` levels."""
         tested, has_missing = term.tested(feature), term.tests_missing(feature)
         if feature.levels is not None:
             codes = np.arange(len(feature.levels), dtype=np.float64)
@@ -56,14 +56,14 @@ class Scale:
 
     @classmethod
     def stored(cls, feature: Feature, spread: Spread, points: Floats) -> Self:
-        """A cell around each point of a summary."""
+        """Return a scale with a cell around each point of a summary."""
         has_missing, points = bool(np.isnan(points).any()), points[~np.isnan(points)]
         if feature.levels is not None or min(len(spread.shares), len(points)) <= _FEW:
             return cls._slots(feature, spread, points, has_missing)
         return cls._line(feature, spread, points, points[:-1] / 2 + points[1:] / 2, has_missing)
 
     def commonest(self, most: int) -> tuple[Self, Ints]:
-        """With no more slots than this, and which of its cells are left."""
+        """Return the scale cut to its `most` commonest slots, and the indices of those."""
         if self.limits or len(self.points) <= most:
             return self, np.arange(len(self.points))
         cells = np.sort(np.argsort(-self.rows()[1], kind="stable")[:most])
@@ -106,12 +106,12 @@ class Scale:
         return along * (_END if self.has_missing else 1.0)
 
     def cells_at(self, places: Floats) -> Ints:
-        """-1 where there is no cell."""
+        """Return the index of the cell at each position, or -1 where there is none."""
         cells = np.minimum(np.searchsorted(self.spans[:, 1], places), len(self.spans) - 1)
         return np.where(places >= self.spans[cells, 0], cells, -1)
 
     def rows(self) -> tuple[Floats, Floats]:
-        """Spans, and the share of the training rows in each."""
+        """Return spans along the scale, and the share of the training rows in each."""
         spread = self.spread
         if self.limits is None:
             return self.spans, _shares_at(spread, self.points)
@@ -127,14 +127,14 @@ class Scale:
         return spans, np.array(spread.shares)
 
     def weights(self) -> Floats:
-        """About the share of the rows in each cell."""
+        """Return the approximate share of the rows in each cell."""
         spans, shares = self.rows()
         cells = np.maximum(self.cells_at(spans.mean(axis=1)), 0)
         weights = np.bincount(cells, shares, len(self.points)) + 1e-9
         return np.asarray(weights / weights.sum())
 
     def ticks(self, inches: float, is_flat: bool, room: float) -> Ticks:
-        """`room` is the greatest width of a slot's name."""
+        """Return the ticks that fit. `room` is the greatest width of a slot's name."""
         if self.limits is None:
             names = [clip(name, room, SMALL) for name in self.names]
             return list(zip(self.spans.mean(axis=1).tolist(), names, strict=True))

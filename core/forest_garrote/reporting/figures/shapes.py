@@ -29,25 +29,22 @@ _GREY = " Grey bars count the training rows."
 
 
 def overall(model: Model, given: Arguments) -> Canvas:
-    """A column's effect is its partial dependence. A model without effects stores that coarsely."""
+    """Draw each column's partial dependence: its effect, or else the coarse one that is stored."""
     if model.decomposition:
         return _alone(model, given, "overall", 9)
-    own = given.class_in(model)
-    found = [effect for effect in model.summaries.overall if own in (None, effect.label)]
+    output = given.class_in(model)
+    found = [effect for effect in model.summaries.overall if output in (None, effect.label)]
     found.sort(key=lambda effect: model.ranks[effect.name])
-    shown, heading = found[: given.top or 9], title("overall", model, label=own)
+    shown, heading = found[: given.top or 9], title("overall", model, label=output)
     if not shown:
         return Canvas(heading, "No variable moves this prediction.")
     curves = []
     for effect in shown:
-        [feature], spread = (
-            features_named(model, [effect.name]),
-            model.summaries.spread(effect.name),
-        )
+        feature, spread = model.feature(effect.name), model.summaries.spread(effect.name)
         scale, cells = Scale.stored(feature, spread, spread.middles).commonest(9)
         curves.append((scale, effect.values[cells], effect.label))
     note = (
-        f"Mean change in {subject(model, own)} if every training row had this value, counting "
+        f"Mean change in {subject(model, output)} if every training row had this value, counting "
         f"all the patterns that use the variable.{_GREY}{_not_shown(len(found) - len(shown))}"
     )
     return _curves(model, heading, note, curves)
@@ -62,9 +59,7 @@ def _alone(model: Model, given: Arguments, name: FigureName, usual: int) -> Canv
     if not shown:
         return Canvas(heading, "No variable acts alone in this model.")
     evaluated = [(*_evaluate(model, term, 9), term.label) for term in shown]
-    return _curves(
-        model, heading, note, [(scale, values, own) for [scale], values, own in evaluated]
-    )
+    return _curves(model, heading, note, [(scale, y, output) for [scale], y, output in evaluated])
 
 
 def pairs(model: Model, given: Arguments) -> Canvas:
@@ -107,35 +102,32 @@ def _single(model: Model, given: Arguments, name: FigureName, n_columns: int) ->
         if not model.decomposition:
             why = "No pattern uses just this. To draw its part in other patterns, train again."
         return Canvas(heading, why)
-    names, own = match
-    heading = title(name, model, join([short(column) for column in names]), own)
-    term = next(term for term in shapes if (set(term.names), term.label) == (set(names), own))
+    names, output = match
+    heading = title(name, model, join([short(column) for column in names]), output)
+    term = next(term for term in shapes if (set(term.names), term.label) == (set(names), output))
     return _shape(model, replace(term, features=features_named(model, names)), heading)
 
 
 def _gallery(
     model: Model, given: Arguments, name: FigureName, n_columns: int, usual: int
 ) -> tuple[str, list[Term], str]:
-    own = given.class_in(model)
-    found = [term for term in shapes_of(model, n_columns) if own in (None, term.label)]
+    output = given.class_in(model)
+    found = [term for term in shapes_of(model, n_columns) if output in (None, term.label)]
     shown = found[: min(given.top or usual, _MOST_PANELS)]
-    note = f"{_key_text(model, own)}.{_GREY}{_not_shown(len(found) - len(shown))}"
-    return title(name, model, label=own), shown, note
+    note = f"{_key_text(model, output)}.{_GREY}{_not_shown(len(found) - len(shown))}"
+    return title(name, model, label=output), shown, note
 
 
 def _not_shown(number: int) -> str:
     return f" Not shown: {count_of(number, 'smaller effect')}." if number else ""
 
 
-def _key_text(model: Model, own: Value | None) -> str:
-    name = subject(model, own) if model.classes else short(model.target)
+def _key_text(model: Model, output: Value | None) -> str:
+    name = subject(model, output) if model.classes else short(model.target)
     return f"{model.link.change_noun} {name}, against the average row"
 
 
-def _caption(
-    canvas: Canvas, left: float, top: float, width: float, text: str, own: Value | None
-) -> None:
-    text = text if own is None else f"{short(spell(own))}: {text}"
+def _caption(canvas: Canvas, left: float, top: float, width: float, text: str) -> None:
     canvas.write(left, top + 0.08, clip(text, width / 1.16, SIZE), weight="bold")
 
 
@@ -150,16 +142,13 @@ def _evaluate(model: Model, term: Term, most_levels: int) -> tuple[list[Scale], 
 
 def _shape(model: Model, term: Term, heading: str) -> Canvas:
     change = _key_text(model, term.label)
-    ids = [pattern.id for pattern in term.patterns]
-    parts = (
-        "" if len(ids) == 1 or isinstance(term, EffectTerm) else f" It is the sum of {join(ids)}."
-    )
+    ids = [] if isinstance(term, EffectTerm) else [pattern.id for pattern in term.patterns]
+    parts = f" It is the sum of {join(ids)}." if len(ids) > 1 else ""
     if len(term.features) == 1:
         [scale], values = _evaluate(model, term, 30)
         height = 3.4 if scale.limits else 0.3 * len(values) + 0.5
         note = f"{change}.{parts}{_GREY if scale.limits else ''}"
-        canvas = Canvas(heading, note, NARROW, height + 0.1)
-        canvas.link = model.link
+        canvas = Canvas(heading, note, NARROW, height + 0.1, model.link)
         box = np.array([MARGIN, 0, NARROW - 2 * MARGIN, height])
         curve(canvas, box, scale, values, [0.0, *values.tolist()])
         if scale.limits or scale.n_hidden:
@@ -181,14 +170,13 @@ def _shape(model: Model, term: Term, heading: str) -> Canvas:
         values = term.on(points).reshape(len(points[0]), len(points[1])) - term.mean
         maps.append((scales, values))
         captions.append("\n".join(one_line(text) for _, text in held))
-    note = (
-        f"One map for each of a few values of {join([short(f.name) for f in ranked[2:]])}. {note}"
-    )
+    names = join([short(feature.name) for feature in ranked[2:]])
+    note = f"One map for each of a few values of {names}. {note}"
     return _maps(model, heading, note, change, maps, captions, len(cuts[-1]))
 
 
 def _slices(model: Model, term: Term, feature: Feature) -> list[tuple[float, str]]:
-    """Up to three values at which the term differs, and their captions."""
+    """Return up to three values of a column at which the term differs, with their captions."""
     has_missing, tested = term.tests_missing(feature), term.tested(feature)
     scale = _scale(model, term, feature, 3 - has_missing)
     codes = scale.points[~np.isnan(scale.points)]
@@ -226,15 +214,16 @@ def _curves(
     n_across = _n_across(len(curves))
     width = WIDE if n_across == 3 else NARROW
     across, down = (width - 2 * MARGIN) / n_across, 2.45
-    canvas = Canvas(heading, note, width, math.ceil(len(curves) / n_across) * down - 0.2)
-    canvas.link = model.link
+    canvas = Canvas(
+        heading, note, width, math.ceil(len(curves) / n_across) * down - 0.2, model.link
+    )
     limits = [0.0, *np.concatenate([values for _, values, _ in curves]).tolist()]
-    for place, (scale, values, own) in enumerate(curves):
-        left, top = MARGIN + place % n_across * across, place // n_across * down
-        _caption(canvas, left, top, across - 0.2, scale.caption, own)
-        curve(
-            canvas, np.array([left, top + 0.25, across - 0.1, down - 0.45]), scale, values, limits
-        )
+    for at, (scale, values, output) in enumerate(curves):
+        left, top = MARGIN + at % n_across * across, at // n_across * down
+        prefix = "" if output is None else f"{short(spell(output))}: "
+        _caption(canvas, left, top, across - 0.2, prefix + scale.caption)
+        box = np.array([left, top + 0.25, across - 0.1, down - 0.45])
+        curve(canvas, box, scale, values, limits)
     return canvas
 
 
@@ -262,16 +251,13 @@ def _maps(
     downs = [above + height + max(below[at : at + n_across]) + 0.15 for at in range(len(maps))]
     tops = np.cumsum([0.0, *downs[::n_across]]).tolist()
 
-    canvas = Canvas(heading, note, width, tops[-1] + 0.45)
-    canvas.link = model.link
+    canvas = Canvas(heading, note, width, tops[-1] + 0.45, model.link)
     reach = max(float(np.abs(values).max()) for _, values in maps)
-    for place, (((x, y), values), caption) in enumerate(zip(maps, captions, strict=True)):
-        row, column = divmod(place, n_across)
+    for at, (((x, y), values), caption) in enumerate(zip(maps, captions, strict=True)):
+        row, column = divmod(at, n_across)
         left = MARGIN + column * across + indents[column]
         for line, text in enumerate(caption.splitlines()):
-            _caption(
-                canvas, left, tops[row] + 0.17 * line - 0.02, widths[column] + 0.35, text, None
-            )
+            _caption(canvas, left, tops[row] + 0.17 * line - 0.02, widths[column] + 0.35, text)
         panel = canvas.panel(left, tops[row] + above, widths[column], height)
         heat(panel, x, y, values, reach, model.link)
         label(panel, "x", x, room=room)

@@ -56,7 +56,7 @@ def width_of(text: str, size: float) -> float:
 
 
 def clip(text: str, width: float, size: float) -> str:
-    """Cuts out the middle, since long names often differ only at their ends."""
+    """Shorten a text to a width by cutting its middle, since long names often differ at the end."""
     text = one_line(text if len(text) < 400 else text[:200] + text[-200:])
     if width_of(text, size) <= width:
         return text
@@ -67,9 +67,9 @@ def clip(text: str, width: float, size: float) -> str:
 
 
 def _fitting(text: str, width: float, size: float) -> int:
-    for place, character in enumerate(text):
+    for index, character in enumerate(text):
         if (width := width - _ems(character) * size / 72) < 0:
-            return place
+            return index
     return len(text)
 
 
@@ -85,11 +85,11 @@ def wrap(text: str, width: float, size: float, most: int = 2) -> list[str]:
 
 
 def short(name: str) -> str:
-    """A name that leaves room for the sentence around it."""
+    """Shorten a name so that it leaves room for a sentence around it."""
     return clip(name, 1.9, 9)
 
 
 def subject(model: Model, label: Value | None) -> str:
-    """What the patterns add to, for use in a sentence."""
+    """Return the name of the score that the patterns add to, for use in a sentence."""
     name = units(model, label)
     return ("" if name == model.target else "the ") + clip(name, 3.2, 9)

@@ -9,10 +9,10 @@ from typing import TypeAlias
 import numpy as np
 from matplotlib.axes import Axes
 
-from forest_garrote.model import LARGEST_LOG
 from forest_garrote.model.links import IDENTITY, ByLink, Link
 from forest_garrote.reporting.figures.canvas import SMALL, size_of
 from forest_garrote.reporting.figures.text_layout import width_of
+from forest_garrote.stats import LARGEST_LOG
 from forest_garrote.words import TIMES, amount
 
 Ticks: TypeAlias = list[tuple[float, str]]
@@ -43,7 +43,7 @@ def round_numbers(low: float, high: float, most: int, least_step: float = 0.0) -
 
 
 def round_factors(low: float, high: float, most: int) -> Ticks:
-    """From and to logs. The ticks say what those multiply by."""
+    """Return ticks between two logs, labelled with round factors."""
     low, high = max(low, -LARGEST_LOG), min(high, LARGEST_LOG)
     if high - low < math.log(8):
         factors = [at for at, _ in round_numbers(math.exp(low), math.exp(high), most) if at > 0]
@@ -51,26 +51,26 @@ def round_factors(low: float, high: float, most: int) -> Ticks:
         base = 2 if high - low < math.log(100) else 10
         first, last = low / math.log(base), high / math.log(base)
         factors = [float(base) ** power for power, _ in round_numbers(first, last, most, 1)]
-    return [(math.log(own), f"{TIMES}{amount(own, 6)}") for own in factors]
+    return [(math.log(factor), f"{TIMES}{amount(factor, 6)}") for factor in factors]
 
 
 def round_times(low: float, high: float, most: int) -> Ticks:
-    """From and to seconds since 1970."""
+    """Return ticks at round times. All positions are seconds since 1970."""
     first, last = (np.datetime64(int(seconds), "s") for seconds in (low, high))
     for unit, steps in reversed(_STEPS.items()):
         start, end = (int(time.astype(f"M8[{unit}]").astype(np.int64)) for time in (first, last))
         for step in steps:
             if end - start <= step * most:
                 times = np.arange(start // step * step, end + 1, step).astype(f"M8[{unit}]")
-                places = times.astype("M8[s]").astype(np.int64).tolist()
+                seconds = times.astype("M8[s]").astype(np.int64).tolist()
                 texts = map(str, times.astype("M8[m]") if unit == "h" else times)
-                found = zip(places, texts, strict=True)
+                found = zip(seconds, texts, strict=True)
                 return [(at, text.replace("T", " ")) for at, text in found if low <= at <= high]
     return []
 
 
 def roomy(make: Callable[[int], Ticks], inches_per_unit: float, most: int, is_flat: bool) -> Ticks:
-    """As many ticks as fit side by side, or one above another."""
+    """Return as many ticks as fit side by side, or one above another."""
 
     def fit(ticks: Ticks) -> bool:
         return all(

@@ -51,8 +51,7 @@ def waterfall(model: Model, given: Arguments, row: Floats | None) -> Canvas:
     )
     outcome = _outcome(model, np.ravel(predictor.scores(values)), given.class_in(model))
     height = sum(bar.height for bar in bars) + 2 * _END + 0.2
-    canvas = Canvas(title("waterfall", model, outcome), note, NARROW, height)
-    canvas.link = model.link
+    canvas = Canvas(title("waterfall", model, outcome), note, NARROW, height, model.link)
     _paint(canvas, "Intercept" if is_raw else "The average row", numbers.start, bars)
     return canvas
 
@@ -68,19 +67,19 @@ def _subject(model: Model, numbers: Waterfall) -> str:
 
 
 def _outcome(model: Model, scores: Floats, asked: Value | None) -> str:
-    """The prediction in words."""
+    """Return the prediction in words."""
     classes, target = model.classes or (), short(model.target)
     if not classes:
         return f"{target} = {model.link.level(scores[0])}{per_unit(model, short)}"
     chances = to_probabilities(scores[None] if len(classes) > 2 else scores)[0]
-    place = int(chances.argmax()) if asked is None else classes.index(asked)
-    return f"{target} = {short(spell(classes[place]))} with probability {percent(chances[place])}"
+    at = int(chances.argmax()) if asked is None else classes.index(asked)
+    return f"{target} = {short(spell(classes[at]))} with probability {percent(chances[at])}"
 
 
 def _bar(model: Model, step: WaterfallStep) -> _Bar:
-    """A step of one pattern says which, unless it is a column's share in that pattern."""
-    own = [pattern for pattern in model.patterns if (pattern.id,) == step.patterns]
-    whole = [pattern for pattern in own if set(pattern.columns) == set(step.variables)]
+    """Return a step's bar, which also names the pattern if the step is one whole pattern."""
+    single = [pattern for pattern in model.patterns if (pattern.id,) == step.patterns]
+    whole = [pattern for pattern in single if set(pattern.columns) == set(step.variables)]
     detail = "".join(f"{p.id}: {pattern_in_words(model, p, short)}" for p in whole)
     details = wrap(detail, _ROOM, _DETAIL) if detail else []
     return _Bar(wrap(step.text, _ROOM, SIZE, most=4), details, step.change)
@@ -90,12 +89,12 @@ def _paint(canvas: Canvas, origin: str, start: float, bars: list[_Bar]) -> None:
     changes = np.array([bar.change for bar in bars])
     ends = start + np.concatenate([[0.0], changes.cumsum()])
     heights = np.array([_END, *(bar.height for bar in bars), _END])
-    places = heights.cumsum() - heights / 2
+    middles = heights.cumsum() - heights / 2
     lines = [
         [(text, SIZE, INK) for text in bar.facts] + [(t, _DETAIL, MUTED) for t in bar.details]
         for bar in bars
     ]
-    widest = max([1.3, *(width_of(text, size) for own in lines for text, size, _ in own)])
+    widest = max([1.3, *(width_of(text, size) for texts in lines for text, size, _ in texts)])
     left, right = MARGIN + widest + 0.22, NARROW - MARGIN
     panel = canvas.panel(left, 0, right - left - 0.8, heights.sum())
     number_axis(panel, "x", ends.tolist(), link=canvas.link)
@@ -104,30 +103,26 @@ def _paint(canvas: Canvas, origin: str, start: float, bars: list[_Bar]) -> None:
     panel.set(ylim=(heights.sum(), 0), yticks=[])
 
     spans = np.column_stack([ends[:-1], ends[1:]])
-    boxes(
-        panel,
-        spans,
-        places[1:-1, None] + np.array([-0.11, 0.11]),
-        by_sign(changes),
-        zorder=3,
-        snap=False,
-    )
-    panel.vlines(ends, places[:-1], places[1:], color=MUTED, linewidth=0.7, snap=False)
-    panel.plot(ends[[0, -1]], places[[0, -1]], "o", color=INK, markersize=6, zorder=4)
+    thickness = middles[1:-1, None] + np.array([-0.11, 0.11])
+    boxes(panel, spans, thickness, by_sign(changes), zorder=3, snap=False)
+    panel.vlines(ends, middles[:-1], middles[1:], color=MUTED, linewidth=0.7, snap=False)
+    panel.plot(ends[[0, -1]], middles[[0, -1]], "o", color=INK, markersize=6, zorder=4)
     greatest = float(np.abs(changes).max(initial=0.0)) or abs(start)
-    for text, value, at in ((origin, ends[0], places[0]), ("This row", ends[-1], places[-1])):
+    for text, value, at in ((origin, ends[0], middles[0]), ("This row", ends[-1], middles[-1])):
         canvas.write(MARGIN, at, text, weight="bold")
         total = canvas.link.change(value, partial(_aligned, greatest=greatest)).removeprefix(TIMES)
         canvas.write(right, at, total, weight="bold", ha="right")
-    for own, change, at in zip(lines, changes.tolist(), places[1:-1].tolist(), strict=True):
-        for line, (text, size, color) in enumerate(own):
-            canvas.write(MARGIN, at + _LINE * (line - (len(own) - 1) / 2), text, size=size, c=color)
+    for texts, change, at in zip(lines, changes.tolist(), middles[1:-1].tolist(), strict=True):
+        for line, (text, size, color) in enumerate(texts):
+            canvas.write(
+                MARGIN, at + _LINE * (line - (len(texts) - 1) / 2), text, size=size, c=color
+            )
         step = canvas.link.change(change, partial(_aligned, greatest=greatest, sign="+"))
         canvas.write(right, at, step, ha="right")
 
 
 def _aligned(number: float, greatest: float, sign: str = "") -> str:
-    """With the decimals that the greatest step needs, so that the column can be added up."""
+    """Format a number with the decimals of the greatest step, so that the column adds up."""
     if not (1e-4 <= greatest < 1e9 and abs(number) < 1e9):
         return signed(number) if sign else amount(number, 4)
     return f"{number:{sign},.{max(2 - math.floor(math.log10(greatest)), 0)}f}"

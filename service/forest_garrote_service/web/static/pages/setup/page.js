@@ -15,6 +15,10 @@ const TASKS = [
   ["regression", "Regression: a number"],
   ["classification", "Classification: a class"],
 ];
+const METHODS = [
+  ["", "Distilled: more accurate, and smaller"],
+  ["paper", "The paper's: the forest's own rules"],
+];
 const SOURCES = [
   ...[...ENSEMBLES].map(([name, [text]]) => [name, text]),
   ["auto", "Best of the three"],
@@ -43,6 +47,7 @@ function setupForm(file) {
     },
   });
   const task = select(TASKS);
+  const method = select(METHODS);
   const ensemble = select(SOURCES);
   const most = h("input", { type: "number", min: 1, placeholder: "No limit" });
   const name = h("input", { maxlength: 128, placeholder: "Optional" });
@@ -90,6 +95,7 @@ function setupForm(file) {
     const options = {
       target: names[target.selectedIndex],
       task: task.value,
+      method: method.value,
       ensemble: ensemble.value,
       max_patterns: most.value,
       name: name.value.trim(),
@@ -106,6 +112,7 @@ function setupForm(file) {
     "section.card.stack.settings",
     field("Target", target, "The column to predict."),
     field("Task", task),
+    field("Method", method, "The paper is Meinshausen's Forest Garrote (2009)."),
     field(
       "Ensemble",
       ensemble,
