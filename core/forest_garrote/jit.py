@@ -46,6 +46,16 @@ def kernel_for(signature: Any) -> Callable[[Function], Function]:
     return compile_now
 
 
+def require(holds: object, what: str) -> None:
+    """Enforce what a kernel trusts, since it checks no bounds. A failure is a bug in the caller."""
+    if not holds:
+        raise ValueError(f"A kernel needs {what}.")
+
+
+def are_indices(indices: Ints, size: int) -> bool:
+    return bool(indices.min(initial=0) >= 0 and indices.max(initial=-1) < size)
+
+
 def _can_cache(function: Callable[..., Any]) -> bool:
     try:
         FunctionCache(function)  # type: ignore[no-untyped-call]

@@ -1,7 +1,7 @@
-"""What trees and Garrote minimise. Scores are outputs by rows, and weights sum to one.
+"""The losses that the trees and the Garrote minimise.
 
-A loss is one class. It knows its own calculus, how to divide its rows into folds, and how to
-tell its errors in the terms that users know.
+Scores are arrays of outputs by rows, and weights sum to one. Each loss is one class, with its
+derivatives, its strata for folds, and its error measures in the units that users know.
 """
 
 import math
@@ -32,7 +32,7 @@ def choose_loss(
     power: float | None = None,
     exposure: Floats | None = None,
 ) -> "Loss":
-    """`power` is that of `Options`."""
+    """Return the loss for a target. `power` is the Tweedie power of `Options`, if it has one."""
     # Rounding both weights and target makes every later tie break the same way in any unit.
     weights = (weights / weights.max()).astype(np.float32).astype(np.float64)
     weights = np.maximum(weights / weights.sum(), 1e-30)
@@ -77,52 +77,51 @@ class Loss(ABC):
         return self.weights
 
     @property
-    def rows_per_signal(self) -> float:
-        """How many rows it takes to say as much about a score as a leaf's damping stands for."""
+    def l2_factor(self) -> float:
+        """The factor on a leaf's L2 penalty."""
         return 1.0
 
     def value(self, scores: Floats) -> float:
         return float(self.per_row(scores) @ self.weights)
 
     def constant(self) -> Floats:
-        """The scores of the best model that ignores the data."""
+        """Return the scores of the best model that ignores the columns."""
         return self.link(self.targets @ self.weights)
 
     def predict(self, scores: Floats) -> Floats:
-        """What the published model gives these rows."""
+        """Return the predictions in the target's own units, or the probabilities."""
         return self.mean(scores * self.unit + self.origin)
 
-    def slopes(self, means: Floats) -> Floats:
-        """How fast each row's loss falls as its score rises."""
+    def negative_gradients(self, means: Floats) -> Floats:
         return self.targets - means
 
     def curvatures(self, means: Floats) -> Floats:
-        """Each row's own, where `variance` is what it would be on average."""
+        """Return each row's second derivative. `variance` is its expected value."""
         return self.variance(means)
 
     def residuals(self, scores: Floats) -> Floats:
-        """Minus the gradient."""
-        return self.slopes(self.mean(scores)) * self.weights
+        """Return the negative gradients, times the rows' weights."""
+        return self.negative_gradients(self.mean(scores)) * self.weights
 
     def settle(self, steps: Floats) -> Floats:
-        """The shift that suits some rows, from their total `slopes` over their total `variance`."""
+        """Return the best shift of a group's scores, given its Newton step."""
         return steps
 
     def hessian(self, columns: Floats, outputs: Ints, scores: Floats, rows: slice) -> Floats:
-        """Over `rows`, in the coefficients of `columns`, which add to the given outputs."""
+        """Return the Hessian over `rows` in the coefficients of `columns`, one output each."""
         scaled = columns * np.sqrt(self.variance(self.mean(scores[0, rows])) * self.weights[rows])
         return scaled @ scaled.T
 
     def shift_in_score(self, mean: Floats, shifts: Floats) -> Floats:
-        """How far the score moves when the expected target moves from `mean` by `shifts`."""
+        """Return how far the score moves when the expected target moves from `mean` by `shifts`."""
         return self.link(shifts + mean) - self.link(mean)
 
     def dispersion(self, held_out: float) -> float:
-        """A residual's variance over the loss's curvature, for a model with this held-out loss."""
+        """Return the dispersion parameter of a model with this held-out loss."""
         return 1.0
 
     def error(self, value: float) -> float:
-        """A value of the loss as its `metric`."""
+        """Return a value of the loss as its `metric`."""
         return value
 
     @abstractmethod
@@ -130,23 +129,23 @@ class Loss(ABC):
 
     @abstractmethod
     def mean(self, scores: Floats) -> Floats:
-        """The expected targets."""
+        """Return the expected targets."""
 
     @abstractmethod
     def link(self, means: Floats) -> Floats:
-        """The inverse of `mean`."""
+        """Return the inverse of `mean`."""
 
     @abstractmethod
     def variance(self, means: Floats) -> Floats:
-        """The loss's expected curvature in a score."""
+        """Return the loss's expected curvature in a score."""
 
     @abstractmethod
     def strata(self, n_folds: int) -> tuple[Ints, Ints]:
-        """A group per row, which folds share equally, and the rows that none may hold out."""
+        """Return each row's stratum, and the rows that no fold may hold out."""
 
     @abstractmethod
     def noise(self, held_out: float, constant: float) -> float:
-        """The loss that a gain is compared with, from a model's own and a constant model's."""
+        """Return the scale of a gain that matters, from a model's loss and a constant's."""
 
     @abstractmethod
     def measure(self, scores: Floats) -> Score: ...
@@ -230,8 +229,8 @@ class Tweedie(Loss):
         return np.asarray(shares / shares.sum())
 
     @property
-    def rows_per_signal(self) -> float:
-        """For rare counts, about the rows that it takes to see one."""
+    def l2_factor(self) -> float:
+        """For rare counts, it is about the number of rows per event."""
         spread = float(np.square(self.targets[0] - 1) @ self.weights)
         return max(min(spread, math.sqrt(len(self))), 1.0)
 
@@ -253,7 +252,7 @@ class Tweedie(Loss):
     def predict(self, scores: Floats) -> Floats:
         return np.asarray(self.mean(scores) * (math.exp(self.origin) * self.exposure))
 
-    def slopes(self, means: Floats) -> Floats:
+    def negative_gradients(self, means: Floats) -> Floats:
         return np.asarray((self.targets - means) * means ** (1 - self.power))
 
     def variance(self, means: Floats) -> Floats:
@@ -278,9 +277,9 @@ class Tweedie(Loss):
         return _by_rank(self.targets[0], n_folds)
 
     def noise(self, held_out: float, constant: float) -> float:
-        """Counts and costs are mostly luck, beside which every real effect would look too small.
+        """Counts and costs have a low signal-to-noise ratio, so real effects are small gains.
 
-        So a gain is compared with what the model explains, as far as the rows suffice to tell.
+        On a large table, a gain is therefore compared with what the model explains.
         """
         explained = max(constant - held_out, 0.0)
         return min(held_out + _FLOOR * constant, explained + held_out * _ROWS_TO_TELL / len(self))

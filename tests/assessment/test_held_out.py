@@ -22,11 +22,11 @@ from tests.samples import PAPER, binned, labels, numbers
 def test_the_forest_scores_about_as_scikit_learns_does(n_classes):
     X, y = numbers(600, 6)
     data = binned(X, labels(y, n_classes) if n_classes else y, n_classes)
-    folds, X, y = make_splits(data.loss, 2, 0)[1:], data.dataset.values, data.dataset.y
+    folds, X, y = make_splits(data.loss, 2, 0).folds, data.dataset.values, data.dataset.y
     peer = (RandomForestClassifier if n_classes else RandomForestRegressor)(50, random_state=0)
     theirs = np.concatenate([peer.fit(X[f.train], y[f.train]).predict(X[f.held]) for f in folds])
     held = np.concatenate([fold.held for fold in folds])
-    ours = data.loss.on(held).measure(baselines.YardstickForest(data, folds).scores(0, 1))
+    ours = data.loss.on(held).measure(baselines.BaselineForest(data, folds).scores(0, 1))
     if n_classes:
         assert ours.accuracy == pytest.approx(metrics.accuracy_score(y[held], theirs), abs=0.03)
     else:

@@ -81,7 +81,7 @@ def test_no_fold_trains_on_a_held_out_subject_or_on_the_future(n_groups, n_times
     data = BinnedData.of(prepare(table_from_frame(frame), "y", **keys))
     given = frame.set_index("y").loc[data.dataset.y]
     who, at = given["who"].to_numpy(), given["at"].to_numpy()
-    folds = make_splits(data.loss, n_folds, seed)[1:]
+    folds = make_splits(data.loss, n_folds, seed).folds
     held = np.concatenate([fold.held for fold in folds])
     assert len(set(held)) == len(held) > 0
     for fold in folds:

@@ -29,7 +29,7 @@ def test_the_report_describes_the_model(default):
     used = {variable.name for pattern in default.patterns_ for variable in pattern.variables}
     assert report["variables"] == {"before": 6, "after": len(used)}
     assert report["solver"]["status"] == "optimal"
-    assert report["solver"]["gap"] < 1e-6
+    assert report["solver"]["missing"] < 1e-6
     assert {"trees", "patterns", "shapes", "budget", "solving", "total"} <= set(report["seconds"])
     budgets = [point["budget"] for point in report["path"]]
     assert budgets == sorted(budgets)
@@ -106,7 +106,7 @@ def test_auto_prefers_patterns_that_do_not_cancel_at_about_the_same_error():
 
     def choose(loss):
         both = [contender("random_forest", loss, 8), contender("extra_trees", 1, 0.7)]
-        return choose_contender(both, Options()).name
+        return choose_contender(both).name
 
     assert (choose(0.98), choose(0.8)) == ("extra_trees", "random_forest")
 
@@ -196,3 +196,40 @@ def test_progress_only_rises_and_ends_at_one():
     assert seen == sorted(seen)
     assert (seen[0], seen[-1]) == (0, 1)
     assert len(set(seen)) > 10
+
+
+def test_the_papers_method_alone_is_its_recipe():
+    X, y = numbers(80)
+    alone = ForestGarroteRegressor(method="paper", **QUICK).fit(X, y)
+    recipe = ForestGarroteRegressor(budget=1, max_degree=None, max_features="oob", **QUICK)
+    assert alone.patterns_ == recipe.fit(X, y).patterns_
+    assert alone.report_["method"] == recipe.report_["method"] == "paper"
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ({}, ("distilled", "auto", 3, None)),
+        ({"budget": "cv"}, ("paper", "cv", 3, None)),
+        ({"method": "paper"}, ("paper", 1, None, "oob")),
+        ({"method": "paper", "max_degree": "3"}, ("paper", 1, 3, "oob")),
+        ({"method": "paper", "budget": "cv"}, ("paper", "cv", 3, None)),
+        ({"method": "distilled", "budget": 0.5}, ("distilled", 0.5, 3, None)),
+    ],
+)
+def test_the_method_and_the_budget_settle_each_other(given, expected):
+    options = Options.parse(given)
+    assert (
+        options.chosen_method,
+        options.budget,
+        options.max_degree,
+        options.max_features,
+    ) == expected
+    assert Options.model_validate_json(options.model_dump_json()) == options
+
+
+def test_the_distilled_method_takes_a_budget_and_then_needs_no_folds():
+    X, y = numbers()
+    model = ForestGarroteRegressor(method="distilled", budget=1, n_folds=0, n_trees=20).fit(X, y)
+    assert (model.report_["method"], model.report_["held_out"]) == ("distilled", None)
+    assert model.score(*numbers(seed=1)) > 0.85

@@ -9,6 +9,7 @@ from sklearn.linear_model import lars_path
 
 from forest_garrote import ForestGarroteRegressor, SolverError
 from forest_garrote.model.options import Options
+from forest_garrote.training import tuning
 from forest_garrote.training.ensembles.builtin import BuiltinEnsemble
 from forest_garrote.training.garrote import solver as garrote
 from forest_garrote.training.garrote.design import StreamedDesign
@@ -98,7 +99,7 @@ def test_a_design_too_large_to_hold_gives_the_same_model(monkeypatch):
     X, y = numbers()
     expected = ForestGarroteRegressor(budget=0.3, **QUICK).fit(X, y)
     monkeypatch.setattr(folds, "_MAX_CELLS", 200 * 5)
-    monkeypatch.setattr(folds, "MAX_ROWS", 80)
+    monkeypatch.setattr(tuning, "SELECTION_ROWS", 80)
     screened = ForestGarroteRegressor(budget=0.3, **QUICK).fit(X, y)
     np.testing.assert_allclose(screened.predict(X), expected.predict(X), atol=1e-4)
 

@@ -4,7 +4,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 from forest_garrote.model.options import Options
 from forest_garrote.training.ensembles.builtin import BuiltinEnsemble
-from forest_garrote.training.ensembles.grower import TreeLimits, grow_tree
+from forest_garrote.training.ensembles.grower import Grower, TreeLimits
 from forest_garrote.training.ensembles.trees import LEAF, Trees
 from forest_garrote.training.garrote.rules import NONE, extract_rules
 from tests.samples import binned, numbers
@@ -13,9 +13,7 @@ from tests.samples import binned, numbers
 def grow(data, shape, seed=0):
     weights = data.loss.weights * len(data)
     sums = data.loss.targets[0] * weights
-    return grow_tree(
-        data.bins, np.arange(len(data)), sums, weights, shape, np.ones(len(data.bins)), seed
-    )
+    return Grower(data.bins).grow(np.arange(len(data)), sums, weights, shape, seed)
 
 
 @pytest.mark.parametrize(("depth", "min_leaf"), [(1, 1), (4, 5), (7, 3)])

@@ -74,7 +74,7 @@ class Options(OptionRecord):
 
     @property
     def is_refined(self) -> bool:
-        """Whether the method is the distilled one."""
+        """Whether the method is the distilled one, by the name that release 0.2.0 had."""
         return self.chosen_method == "distilled"
 
     @property

@@ -131,6 +131,8 @@ def run(
 
     Threads that share `next_block` share the work, and none waits for a slower one's part.
     """
+    if len(columns) != len(axes) or scores.shape != (len(values), len(base)):
+        raise ValueError("A kernel needs a column for each input, and a score for each row.")
     size = min(_BLOCK, len(values))
     column, holding = np.empty(size), np.empty(size, np.uint64)
     bins, totals = np.empty((len(axes), size), np.uint64), np.empty((len(base), size))

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from forest_garrote.arrays import Bools, Floats, Ints, Words
+from forest_garrote.jit import require
 from forest_garrote.model import Model
 from forest_garrote.model.patterns import Condition, Rule
 from forest_garrote.predictor.axes import Axis
@@ -70,6 +71,7 @@ def make_plan(model: Model, outputs: Iterable[int]) -> Plan:
 
 class PlanBuilder:
     def __init__(self, model: Model) -> None:
+        require(np.size(model.intercept) == len(model.labels), "an intercept for each score")
         conditions: dict[str, list[Condition]] = defaultdict(list)
         for rule in (rule for pattern in model.patterns for rule in pattern.rules):
             for condition in rule.conditions:
@@ -83,6 +85,7 @@ class PlanBuilder:
 
     def add(self, output: int, inputs: Sequence[int], truths: list[Bools], weights: Floats) -> None:
         """Rules that read these inputs, each of which has its `truth`."""
+        require(inputs and len(weights), "rules that read a column")
         # Neighbouring bins that these rules cannot tell apart share a cell.
         firsts = [np.append(True, (t[:, 1:] != t[:, :-1]).any(axis=0)) for t in truths]
         n_cells = math.prod(int(first.sum()) for first in firsts)

@@ -1,7 +1,7 @@
 """Features to variables, and variables to ordered bins.
 
-A variable is what a tree splits on: an ordered feature with its median in the gaps, a dummy for
-one level, or a dummy for being missing. Bin `b` holds the values above exactly `b` cuts.
+A variable is what a tree splits on: an ordered feature with its median for missing values, a dummy
+for one level, or a dummy for being missing. Bin `b` holds the values above exactly `b` cuts.
 """
 
 import math
@@ -21,11 +21,11 @@ from forest_garrote.model.features import (
     Feature,
     rows_to_be_common,
 )
+from forest_garrote.training import tuning
 
 MAX_BINS = 256
-_BY_SCALE = 64  # cuts at equal distances
+_MOST_LEVELS = 65_000  # a bin has 16 bits, so any further levels are pooled with the rare ones
 _NEIGHBOURS = 21
-_PILE, _CHASM = 3.5, 20.5  # how many times its neighbours' a value's count or a gap's width must be
 _OUTSTANDING = 10
 DUMMY_CUTS = np.array([0.5])
 
@@ -38,7 +38,7 @@ class Encoded:
     kind: Literal["value", "level", "missing", "code"]
     cuts: Floats
     code: float = math.nan
-    """The level of a level's dummy, or what fills the gaps of a value."""
+    """The level of a level's dummy, or what replaces a missing value."""
     uppers: Floats | None = None
     """The next training value above each cut. None if the cuts are a given ensemble's own."""
 
@@ -47,7 +47,8 @@ class Encoded:
             filled = np.where(np.isnan(column), self.code, column)
             return np.searchsorted(self.cuts, filled).astype(np.uint16)
         if self.kind == "code":
-            return (np.nan_to_num(column, nan=OTHER) + 1).astype(np.uint16)
+            codes = np.where(column < _MOST_LEVELS, column, OTHER)  # which takes NaN too
+            return (codes + 1).astype(np.uint16)
         return (column == self.code if self.kind == "level" else np.isnan(column)).astype(np.uint16)
 
 
@@ -91,7 +92,7 @@ def encode(
             variables.extend(_dummies(index, feature, column))
         else:
             median = feature.decode(present[(len(present) - 1) // 2] if len(present) else 0.0)
-            if not feature.ranked:  # whose rules name the gaps, beside the median level
+            if not feature.ranked:  # whose rules name the missing values, beside the median level
                 feature = feature.model_copy(update={"missing_as": median})
             lowers, uppers = _gaps(present) if cuts is None else (cuts[index], None)
             variables.append(Encoded(index, "value", lowers, feature.encode(median), uppers))
@@ -127,9 +128,9 @@ def _choose_gaps(values: Floats, n_up_to: Ints) -> Ints:
     Quantiles alone would merge a long tail into one bin, and a code such as -1 with real values.
     """
     places = (values / 2 - values[0] / 2) / (values[-1] / 2 - values[0] / 2)
-    by_scale = np.searchsorted(places, _evenly(_BY_SCALE), side="right") - 1
-    piles = _outstanding(np.diff(n_up_to, prepend=0).astype(np.float64), _PILE)
-    chasms = _outstanding(np.diff(places), _CHASM)
+    by_scale = np.searchsorted(places, _evenly(tuning.CUTS_BY_SCALE), side="right") - 1
+    piles = _outstanding(np.diff(n_up_to, prepend=0).astype(np.float64), tuning.SPIKE)
+    chasms = _outstanding(np.diff(places), tuning.CHASM)
     special = np.unique(np.clip([*by_scale, *piles, *piles - 1, *chasms], 0, len(values) - 2))
     # Half of the rest follow the rows and half the distinct values, so no spike takes them all.
     n_each = (MAX_BINS - 1 - len(special)) // 2

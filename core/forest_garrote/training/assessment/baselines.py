@@ -6,17 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from forest_garrote.arrays import Bins, Floats, Ints
+from forest_garrote.arrays import Floats
 from forest_garrote.jit import in_threads
 from forest_garrote.training.binned_data import BinnedData
-from forest_garrote.training.ensembles.grower import TreeLimits, grow_tree
-from forest_garrote.training.ensembles.trees import Nodes, add_tree
+from forest_garrote.training.ensembles.grower import Grower, TreeLimits
+from forest_garrote.training.ensembles.trees import add_tree
 from forest_garrote.training.sampling import Split, subsample
+from forest_garrote.training.tuning import UNLIMITED
 
 _MOST_TREES, _FEWEST_TREES = 50, 25
 _MOST_DRAWN, _MOST_DRAWN_FROM = 25_000, 200_000
 _WORK = 1e6  # trees, times the rows of each, times the variables tried per split
-_UNLIMITED = 2**30
 
 
 def constant_scores(data: BinnedData, folds: Sequence[Split]) -> Floats:
@@ -26,7 +26,7 @@ def constant_scores(data: BinnedData, folds: Sequence[Split]) -> Floats:
     )
 
 
-class YardstickForest:
+class BaselineForest:
     """Breiman's forest: trees on bootstrap samples, split until their leaves are pure.
 
     Its cost is bounded by growing fewer trees on larger tables, and by capping each sample.
@@ -50,18 +50,20 @@ class YardstickForest:
         bins, loss = self.data.on(subsample(fold.train, _MOST_DRAWN_FROM))
         held, rng = self.data.bins.take(fold.held, axis=1), np.random.default_rng(seed)
         cumulative, size = loss.weights.cumsum()[:-1], min(len(loss), _MOST_DRAWN)
+        grower, limits = (
+            Grower(bins),
+            TreeLimits(UNLIMITED, UNLIMITED, 1, self.n_tried, False, 1.0, 0.0),
+        )
         totals = np.zeros((len(loss.targets), len(fold.held)))
         for tree_seed in rng.integers(2**32, size=self.n_trees).tolist():
             drawn = cumulative.searchsorted(np.sort(rng.random(size)))
             counts = np.bincount(drawn, minlength=len(loss)).astype(np.float64)
             for target, total in zip(loss.targets, totals, strict=True):
-                tree = self._grow(bins, np.flatnonzero(counts), target * counts, counts, tree_seed)
+                tree = grower.grow(
+                    np.flatnonzero(counts), target * counts, counts, limits, tree_seed
+                )
                 add_tree(tree, held, 1.0, total)
         if loss.is_quadratic:
             return loss.link(totals / self.n_trees)
         # One more vote, for the mean of all rows, keeps a log loss or a deviance finite.
         return loss.link((totals + (loss.targets @ loss.weights)[:, None]) / (self.n_trees + 1))
-
-    def _grow(self, bins: Bins, rows: Ints, sums: Floats, counts: Floats, seed: int) -> Nodes:
-        limits = TreeLimits(_UNLIMITED, _UNLIMITED, 1, self.n_tried, False, 1.0, 0.0)
-        return grow_tree(bins, rows, sums, counts, limits, np.ones(len(bins)), seed)

@@ -1,6 +1,5 @@
 """Everything that is measured on the held-out rows, once the model is chosen."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,9 +12,9 @@ from forest_garrote.evaluation.diagnosis import chances_of, diagnose
 from forest_garrote.model.diagnostics import Diagnostics, Noise
 from forest_garrote.model.report import Margin, Margins, Score, Validation
 from forest_garrote.training.assessment.advice import on_calendar
-from forest_garrote.training.assessment.baselines import YardstickForest, constant_scores
+from forest_garrote.training.assessment.baselines import BaselineForest, constant_scores
 from forest_garrote.training.binned_data import BinnedData
-from forest_garrote.training.sampling import Split
+from forest_garrote.training.run import Run
 
 _STANDARD_ERRORS = 2
 
@@ -31,20 +30,17 @@ class Assessment:
     advice: tuple[str, ...]
 
 
-def assess(
-    given: Dataset,
-    data: BinnedData,
-    folds: Sequence[Split],
-    scores: Floats,
-    seed: int,
-    threads: int,
-) -> Assessment | None:
-    """`scores` are those of each fold's held-out rows in turn. `given` has no class weights."""
+def assess(run: Run, scores: Floats) -> Assessment | None:
+    """Measure a model by its `scores`, which are those of each fold's held-out rows in turn."""
+    given, data, folds = run.given, run.data, run.splits.folds
     if not folds:
         return None
     held = _HeldOut(data, np.concatenate([fold.held for fold in folds]), scores)
-    forest = YardstickForest(data, folds)
-    constant, grown = constant_scores(data, folds), forest.scores(seed, threads)
+    forest = BaselineForest(data, folds)
+    constant, grown = (
+        constant_scores(data, folds),
+        forest.scores(run.options.random_state, run.threads),
+    )
     validation = Validation(
         n_folds=len(folds),
         n_rows=len(held.rows),
@@ -58,7 +54,9 @@ def assess(
     guess = held.loss.measure(constant)
     if guess.auroc is not None:  # the folds' constants differ a little, but that is no ranking
         guess = guess.model_copy(update={"auroc": 0.5})
-    advice = tuple(on_calendar(data.dataset, held.rows, held.loss.slopes(held.loss.mean(scores))))
+    advice = tuple(
+        on_calendar(data.dataset, held.rows, held.loss.negative_gradients(held.loss.mean(scores)))
+    )
     found = partial(Assessment, guess, held.loss.measure(grown), validation, advice=advice)
     if given.classes:
         return found(held.diagnose(given), None, ())

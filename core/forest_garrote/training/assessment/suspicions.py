@@ -7,7 +7,7 @@ import numpy as np
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.dataset import Dataset
 from forest_garrote.dataset.column_names import has_identifier_name
-from forest_garrote.training.assessment.baselines import YardstickForest
+from forest_garrote.training.assessment.baselines import BaselineForest
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.sampling import Split
 from forest_garrote.words import join, percent
@@ -126,7 +126,7 @@ def _flattery(data: BinnedData, rows: Ints, groups: Ints) -> float:
     first, second = np.array_split(rows, 2)
     losses = []
     for a, b in (first, second), (rows[::2], rows[1::2]):
-        scores = YardstickForest(data, [Split(a, b), Split(b, a)]).scores(seed=0, threads=1)
+        scores = BaselineForest(data, [Split(a, b), Split(b, a)]).scores(seed=0, threads=1)
         losses.append(data.loss.on(np.concatenate([b, a])).value(scores))
     loss = data.loss.on(rows)
     return (losses[0] - losses[1]) / (loss.value(loss.constant()[:, None]) or 1.0)

@@ -29,6 +29,8 @@ def covariances(some: Words, others: Words) -> Floats:
 
 @kernel
 def shares_in_both(some: Words, others: Words) -> Floats:
+    if some.shape[1] != others.shape[1]:
+        raise ValueError("A kernel needs sets of the same points.")
     both = np.empty((len(some), len(others)))
     for one in range(len(some)):
         for other in range(len(others)):
@@ -42,10 +44,12 @@ def shares_in_both(some: Words, others: Words) -> Floats:
 @kernel
 def members(words: Words, room: Ints) -> Ints:
     """The points of one set, written into `room`."""
+    if len(room) < 64 * len(words):
+        raise ValueError("A kernel needs room for each point.")
     count = 0
-    for place, word in enumerate(words):
+    for index, word in enumerate(words):
         while word:
-            room[count] = 64 * place + trailing_zeros(word)  # type: ignore[call-arg]
+            room[count] = 64 * index + trailing_zeros(word)  # type: ignore[call-arg]
             word &= word - np.uint64(1)
             count += 1
     return room[:count]
@@ -54,28 +58,32 @@ def members(words: Words, room: Ints) -> Ints:
 @kernel
 def sum_over(sets: Words, values: Floats) -> Floats:
     """Each set's total of the values, a byte at a time, from a table of every byte's total."""
+    if len(values) != 64 * sets.shape[1]:
+        raise ValueError("A kernel needs a value for each point.")
     octets = sets.view(np.uint8)
     totals, table = np.zeros(len(sets)), np.zeros(256)
-    for place in range(octets.shape[1]):
+    for byte in range(octets.shape[1]):
         for bit in range(8):
             for lower in range(1 << bit):
-                table[(1 << bit) + lower] = table[lower] + values[8 * place + bit]
+                table[(1 << bit) + lower] = table[lower] + values[8 * byte + bit]
         for index in range(len(sets)):
-            totals[index] += table[octets[index, place]]
+            totals[index] += table[octets[index, byte]]
     return totals
 
 
 @kernel
 def add_up(sets: Words, weights: Floats) -> Floats:
     """Each point's total of the weights of the sets that hold it."""
+    if len(weights) != len(sets):
+        raise ValueError("A kernel needs a weight for each set.")
     octets = sets.view(np.uint8)
     totals, table = np.zeros(8 * octets.shape[1]), np.zeros(256)
-    for place in range(octets.shape[1]):
+    for byte in range(octets.shape[1]):
         table[:] = 0
         for index in range(len(sets)):
-            table[octets[index, place]] += weights[index]
+            table[octets[index, byte]] += weights[index]
         for bit in range(7, -1, -1):
             for lower in range(1 << bit):
-                totals[8 * place + bit] += table[(1 << bit) + lower]
+                totals[8 * byte + bit] += table[(1 << bit) + lower]
                 table[lower] += table[(1 << bit) + lower]
     return totals

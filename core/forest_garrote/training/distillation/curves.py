@@ -12,15 +12,12 @@ from numpy.polynomial.legendre import legvander
 
 from forest_garrote.arrays import Bins, Bools, Floats, Ints
 from forest_garrote.losses import Loss
+from forest_garrote.training import tuning
 from forest_garrote.training.binned_data import Sample
 from forest_garrote.training.binning import MAX_BINS, Encoded
 from forest_garrote.training.sampling import assign_folds, subsample
 
 _MAX_CELLS, _MIN_ROWS = 1 << 21, 1000
-_WIDE_DUMMY = 4.0  # the same for each level, so that the rarer ones are shrunk more
-_FOLDS = 5
-_TAIL = 0.01
-_BENDS = 0.5 * 3**0.5, 0.5 * 5**0.5, 0.3 * 7**0.5  # the sizes of the polynomials in the ranks
 _N_BOUNDED_STEPS = 6
 _PENALTIES = np.geomspace(1e-4, 1e3, 15).tolist()
 
@@ -45,7 +42,9 @@ def fit_curves(sample: Sample, may_bend: Bools) -> tuple[Curves, Floats]:
     design = np.reshape([table[part.bins[index]] for index, table in terms], (-1, len(part)))
     loss = part.loss
     # Left out alone, a row would be predicted by its own subject, or by its neighbours in time.
-    folds = assign_folds(loss, _FOLDS, np.random.default_rng(0)) if loss.keys.given else None
+    folds = (
+        assign_folds(loss, tuning.N_FOLDS, np.random.default_rng(0)) if loss.keys.given else None
+    )
     solve = _one_step if np.isinf(loss.longest_step) else _bounded_steps
     slopes, level, fitted = solve(design, loss, folds)
 
@@ -62,7 +61,7 @@ def _one_step(design: Floats, loss: Loss, folds: Ints | None) -> tuple[Floats, f
     """One Newton step from the constant: the slopes, the level, and the leave-one-out fit."""
     means, roots = loss.mean(loss.constant())[:, None], np.sqrt(loss.weights)
     slopes, fitted = _ridge(
-        design * roots, loss.slopes(means) / loss.variance(means) * roots, folds
+        design * roots, loss.negative_gradients(means) / loss.variance(means) * roots, folds
     )
     return slopes, 0.0, fitted / roots
 
@@ -72,7 +71,7 @@ def _bounded_steps(design: Floats, loss: Loss, folds: Ints | None) -> tuple[Floa
     scores, reach = np.zeros_like(loss.targets), loss.longest_step
     for _ in range(_N_BOUNDED_STEPS):
         means = loss.mean(loss.constant() + scores)
-        goals = scores + loss.slopes(means) / loss.variance(means)
+        goals = scores + loss.negative_gradients(means) / loss.variance(means)
         weights = loss.variance(means[0]) * loss.weights
         weights /= weights.sum()
         roots, centres, middle = np.sqrt(weights), design @ weights, float(goals[0] @ weights)
@@ -85,20 +84,23 @@ def _bounded_steps(design: Floats, loss: Loss, folds: Ints | None) -> tuple[Floa
 
 
 def _list_terms(sample: Sample, may_bend: Bools) -> Iterator[tuple[int, Floats]]:
-    """Each variable's place, with centred functions of its bin."""
+    """Each variable's index, with centred functions of its bin."""
     for index, variable in enumerate(sample.encoding.variables):
         shares = np.bincount(sample.bins[index], sample.loss.weights, MAX_BINS).astype(np.float64)
         values = _bin_values(variable)
         if variable.kind == "level" and sample.encoding.features[variable.feature].is_wide:
-            tables = [_WIDE_DUMMY * values]
+            tables = [tuning.WIDE_DUMMY * values]
         else:
-            low, high = values[shares.cumsum().searchsorted([_TAIL, 1 - _TAIL])]
+            low, high = values[
+                shares.cumsum().searchsorted([tuning.CURVE_TAIL, 1 - tuning.CURVE_TAIL])
+            ]
             clipped = np.clip(values, low, high) if low < high else values
             tables = [clipped / _spread(clipped, shares)]
-            degree = min(int(np.count_nonzero(shares)) - 2, len(_BENDS))
+            degree = min(int(np.count_nonzero(shares)) - 2, len(tuning.CURVE_BENDS))
             if may_bend[index] and degree > 0:
                 ranks = 2 * shares.cumsum() - shares - 1
-                tables += [*(legvander(ranks, degree)[:, 1:] * _BENDS[:degree]).T]
+                sizes = tuning.CURVE_BENDS[:degree] * np.sqrt(2 * np.arange(degree) + 3)
+                tables += [*(legvander(ranks, degree)[:, 1:] * sizes).T]
                 tables.append((values - clipped) / _spread(values, shares))
         yield from ((index, table - shares @ table) for table in tables)
 

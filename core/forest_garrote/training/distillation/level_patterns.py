@@ -19,9 +19,9 @@ from forest_garrote.training.garrote.rules import (
 
 
 def add_level_patterns(
-    rules: Rules, levels: Sequence[LevelEffects], sample: Sample, prices: Floats
+    rules: Rules, levels: Sequence[LevelEffects], sample: Sample, penalties: Floats
 ) -> Rules:
-    """They take over the rules on single dummies. A level must explain its output's price.
+    """They take over the rules on single dummies. A level must explain its output's penalty.
 
     Their prior is the one that shrank the levels, so that the Garrote does not undo that.
     """
@@ -30,19 +30,19 @@ def add_level_patterns(
     is_kept = np.ones(len(outputs), np.bool_)
     alone = np.flatnonzero(count_conditions(rules.conditions) == 1).tolist()
     parts = []
-    for place, (own, wide) in enumerate(
+    for index, (own, wide) in enumerate(
         zip(levels, sample.encoding.of_codes.variables, strict=True)
     ):
-        shares = np.bincount(sample.codes[place], sample.loss.weights)
+        shares = np.bincount(sample.codes[index], sample.loss.weights)
         effects = own.effects.copy()
         for rule in alone:
             dummy = variables[rules.conditions[rule, 0] >> VARIABLE_SHIFT]
             if dummy.feature == wide.feature and dummy.kind == "level":
                 effects[outputs[rule], int(dummy.code) + 1] += rules.weights[rule]
                 is_kept[rule] = False
-        output, code = np.nonzero(shares * effects**2 > prices[:, None])
+        output, code = np.nonzero(shares * effects**2 > penalties[:, None])
         conditions = np.full((len(code), rules.conditions.shape[1]), NONE)
-        conditions[:, 0] = ((len(variables) + place) << VARIABLE_SHIFT) + EQUALS + 2 * code + 1
+        conditions[:, 0] = ((len(variables) + index) << VARIABLE_SHIFT) + EQUALS + 2 * code + 1
         parts.append((conditions, output, effects[output, code]))
     parts.append((rules.conditions[is_kept], outputs[is_kept], rules.weights[is_kept]))
     conditions, outputs, weights = map(np.concatenate, zip(*parts, strict=True))

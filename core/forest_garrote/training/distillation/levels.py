@@ -35,7 +35,7 @@ def fit_levels(
         if earlier:
             scores = scores - earlier[column].left_out
         means, weights = loss.mean(scores), loss.weights * len(loss)
-        sums, curvatures = loss.slopes(means) * weights, loss.variance(means) * weights
+        sums, curvatures = loss.negative_gradients(means) * weights, loss.variance(means) * weights
         parts = [_shrink(own, *each, loss) for each in zip(sums, curvatures, strict=True)]
         fitted.append(LevelEffects(*map(np.array, zip(*parts, strict=True))))
         scores = scores + fitted[-1].left_out

@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from forest_garrote.arrays import Bins, Floats, Ints
 from forest_garrote.jit import summing_kernel
+from forest_garrote.training import tuning
 from forest_garrote.training.binned_data import Sample
 
-_ROWS, _POINTS = (250, 750, 3000, 4000, 20_000, 50_000), (2048, 6144, 12288, 16384, 16384, 32768)
 _ROWS_PER_LOOK, _MOST_LOOKS = 15, 160
 _MOST_COMPARED = 32
 
@@ -17,7 +17,9 @@ def draw_points(sample: Sample, weights: Floats, rng: np.random.Generator) -> Bi
 
     On the rows alone, rules could agree with the teacher there and not in between.
     """
-    rows = draw_rows(weights, int(np.interp(len(sample), _ROWS, _POINTS)))
+    rows = draw_rows(
+        weights, int(np.interp(len(sample), [*tuning.POINTS], [*tuning.POINTS.values()]))
+    )
     points = sample.bins.take(rows, axis=1)
     repeats = np.flatnonzero(np.diff(rows, prepend=-1) == 0)
     partners = sample.bins.take(_find_similar(sample.bins, rows[repeats], rng), axis=1)

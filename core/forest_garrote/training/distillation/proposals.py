@@ -4,9 +4,10 @@ import numpy as np
 
 from forest_garrote.arrays import Bins, Floats, Ints, Words
 from forest_garrote.jit import kernel
+from forest_garrote.training import tuning
 from forest_garrote.training.binning import Encoding
 from forest_garrote.training.distillation.bitsets import members, where_hold
-from forest_garrote.training.distillation.prices import Prices
+from forest_garrote.training.distillation.penalties import Penalties
 from forest_garrote.training.ensembles.splitting import (
     best_cut,
     fill_histogram,
@@ -20,25 +21,28 @@ _N_SCANS = 1200  # pairs of a rule and a variable that are searched for the best
 _N_EXTENSIONS = 300
 _N_SCATTERED, _N_SCATTERED_OVER = 400, 30
 _N_NEWCOMERS, _FEWEST_PARENTS = 4, 16
-_IN_USE = 0.2  # the share of a pattern's price that counts, where its variables have one already
-_WIDEST = 0.75  # the share of the points that a condition of an interaction may hold for
-_WIDEST_OF_LEVELS = 0.5  # "is not this level" would be a second way to say what the others say
+_IN_USE = 0.2  # the share of a pattern's penalty that counts, where its variables have one already
 
 
 class Proposer:
     """A rule has up to `width` conditions."""
 
     def __init__(
-        self, points: Bins, encoding: Encoding, width: int, prices: Prices, rng: np.random.Generator
+        self,
+        points: Bins,
+        encoding: Encoding,
+        width: int,
+        penalties: Penalties,
+        rng: np.random.Generator,
     ) -> None:
-        self.points, self.width, self.prices, self.rng = points, width, prices, rng
+        self.points, self.width, self.penalties, self.rng = points, width, penalties, rng
         self.n_cuts = points.max(axis=1).astype(np.int64)
         self.varying = np.flatnonzero(self.n_cuts > points.min(axis=1))
         counts = [np.bincount(own, minlength=self.n_cuts.max() + 1) for own in points]
         self.shares_below = np.cumsum(counts, axis=1) / points.shape[1]
         is_level = [own.kind == "level" for own in encoding.variables]
         n_levels = np.bincount(encoding.columns, is_level)[encoding.columns]
-        self.widest = np.where(n_levels > 2, _WIDEST_OF_LEVELS, _WIDEST)
+        self.widest = np.where(n_levels > 2, tuning.WIDEST_OF_LEVELS, tuning.WIDEST)
 
     def propose(self, rules: Ints, residuals: Floats, degree: int) -> Ints:
         """Distinct rules of up to `degree` conditions that are not among the given ones."""
@@ -110,7 +114,7 @@ class Proposer:
         return self._extend(stems, variables, rules, residuals)
 
     def _extend(self, stems: Ints, variables: Ints, rules: Ints, residuals: Floats) -> Ints:
-        """Both sides of the cuts that promise most for their price."""
+        """Both sides of the cuts that promise most for their penalty."""
         sets, n_bins = where_hold(stems, self.points), self.shares_below.shape[1]
         gains, cuts = _scan(sets, self.points, n_bins, variables, residuals)
         gains[(stems[:, :, None] >> VARIABLE_SHIFT == variables).any(axis=1)] = 0
@@ -126,7 +130,7 @@ class Proposer:
     def _costs(self, proposed: Ints, rules: Ints) -> Floats:
         variables = np.sort(np.vstack([rules, proposed]) >> VARIABLE_SHIFT, axis=1)
         known, new = np.split(number_alike(variables)[0], [len(rules)])
-        return np.where(np.isin(new, known), _IN_USE, 1.0) * self.prices.of_variables(proposed)
+        return np.where(np.isin(new, known), _IN_USE, 1.0) * self.penalties.of_variables(proposed)
 
 
 def _distinct(rules: Ints) -> Ints:
@@ -137,7 +141,7 @@ def _distinct(rules: Ints) -> Ints:
 def _scan(
     stems: Words, points: Bins, n_bins: int, variables: Ints, residuals: Floats
 ) -> tuple[Floats, Ints]:
-    """Within each stem, the gain and place of each variable's best cut."""
+    """Within each stem, the gain and index of each variable's best cut."""
     gains = np.empty((len(stems), len(variables)))
     cuts = np.empty((len(stems), len(variables)), np.int64)
     room, own, ones = np.empty(len(residuals), np.int64), residuals.copy(), np.ones(len(residuals))
@@ -146,9 +150,9 @@ def _scan(
         rows = members(stems[stem], room)
         gather(residuals, rows, own)
         total = total_of(own[: len(rows)])
-        for place, variable in enumerate(variables):
+        for index, variable in enumerate(variables):
             fill_histogram(points[variable], rows, own, ones, histogram, occupied)
-            gains[stem, place], cuts[stem, place] = best_cut(
+            gains[stem, index], cuts[stem, index] = best_cut(
                 histogram, occupied, total, float(len(rows)), len(rows), 1, 1.0
             )
     return gains, cuts

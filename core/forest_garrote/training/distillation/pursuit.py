@@ -1,12 +1,12 @@
 """Writes a function with few rules in few patterns, by stepwise least squares.
 
-    minimise  the variance of (goal - sum of rules)  +  the prices of the rules and patterns
+    minimise  the variance of (goal - sum of rules)  +  a penalty per rule and pattern
 
-Each round adds the proposed rules that are worth their price, and then removes the rules and whole
-patterns that no longer are. Last, the weights are untangled.
+Each round adds the proposed rules that gain more than their penalty, and then removes the rules and
+patterns that no longer do. Last, the weights are fitted again so that patterns cancel less.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,9 @@ from scipy.linalg.lapack import dpotri
 from scipy.optimize import nnls
 
 from forest_garrote.arrays import Bins, Bools, Floats, Ints, Words
+from forest_garrote.training import tuning
 from forest_garrote.training.distillation import bitsets
-from forest_garrote.training.distillation.prices import Prices
+from forest_garrote.training.distillation.penalties import Penalties
 from forest_garrote.training.distillation.proposals import Proposer
 from forest_garrote.training.distillation.ridges import (
     Ridges,
@@ -44,30 +45,20 @@ class Round(NamedTuple):
     """See `Ridges`. It ends at zero, or a plain `a and b` would be written as several patterns."""
 
 
-# Single variables go first, then large interactions, and details last.
-_ANY = 1 << 30
-_ROUNDS = (
-    Round(1, 100, 20, 0.015),
-    Round(_ANY, 200, 20, 0.015),
-    Round(_ANY, 60, 6, 0.015),
-    Round(_ANY, 20, 2, 0.015),
-    Round(_ANY, 10, 1, 0.015),
-    Round(_ANY, 6, 1, 0.015),
-    Round(_ANY, 4, 1, 0.0),
-    Round(_ANY, 2, 1, 0.0),
-    Round(_ANY, 1, 1, 0.0),
-    Round(_ANY, 1, 1, 0.0),
-)
-_OPENING = 0.3  # the share of a pattern's price that its first rule must earn alone
-_STAYING = 0.9  # the share of its price that a rule must still be worth
+_STAYING = 0.9  # the share of its penalty that a rule must still be worth
 _MOST_ADDED = 200
 
 
 class Pursuit:
     def __init__(
-        self, points: Bins, goal: Floats, proposer: Proposer, prices: Prices, max_patterns: int
+        self,
+        points: Bins,
+        goal: Floats,
+        proposer: Proposer,
+        penalties: Penalties,
+        max_patterns: int,
     ) -> None:
-        self.points, self.proposer, self.prices = points, proposer, prices
+        self.points, self.proposer, self.penalties = points, proposer, penalties
         self.max_patterns = max_patterns
         self.mean, self.goal = goal.mean(), goal - goal.mean()
         self.rules = np.empty((0, proposer.width), np.int64)
@@ -76,14 +67,14 @@ class Pursuit:
         self.covariances = np.empty((0, 0))
         self.inflation = self.all_joint = 0.0
 
-    def run(self, rounds: Sequence[Round] = _ROUNDS) -> tuple[Ints, Floats, float]:
+    def run(self, rounds: Iterable[Round]) -> tuple[Ints, Floats, float]:
         """The rules, their weights and the constant."""
         for step in rounds:
-            prices = self.prices.marked_up(step.rule_markup, step.pattern_markup)
+            penalties = self.penalties.marked_up(step.rule_markup, step.pattern_markup)
             self.all_joint = step.all_joint
-            self._add(self.proposer.propose(self.rules, self._residuals(), step.degree), prices)
+            self._add(self.proposer.propose(self.rules, self._residuals(), step.degree), penalties)
             if len(self.rules):
-                self._remove(prices)
+                self._remove(penalties)
                 self.inflation = (self.inflation + self._measure_inflation()) / 2
         if len(self.rules):
             self._untangle()
@@ -112,7 +103,7 @@ class Pursuit:
         within = self.weights @ (self.covariances * (patterns[:, None] == patterns)) @ self.weights
         return float(np.float32(within / (self.weights @ self.covariances @ self.weights + 1e-300)))
 
-    def _add(self, proposed: Ints, prices: Prices) -> None:
+    def _add(self, proposed: Ints, penalties: Penalties) -> None:
         n_old, sets = len(self.rules), bitsets.where_hold(proposed, self.points)
         shares, across = bitsets.shares(sets), bitsets.covariances(sets, self.sets)
         ridges = ridges_of(np.vstack([self.rules, proposed]), self.inflation, self.all_joint)
@@ -124,14 +115,14 @@ class Pursuit:
             ridges.groups[n_old:], ridges.is_joint[n_old:], ridges.each_group, ridges.all_joint
         )
         variances = penalise_variances(ridges, shares, len(self.goal))
-        patterns, openings = self._openings(proposed, prices)
+        patterns, openings = self._openings(proposed, penalties)
         offer = Offer(
             sets,
             shares,
             explained,
             variances - np.einsum("ij,ij->i", explained, explained),
             self._products(sets) - explained @ goal,
-            prices.of_rules(proposed),
+            penalties.of_rules(proposed),
             patterns,
         )
         new = select_forward(offer, ridges, openings, _MOST_ADDED)
@@ -141,23 +132,23 @@ class Pursuit:
         self.rules = np.vstack([self.rules, proposed[new]])
         self.sets = np.vstack([self.sets, sets[new]])
 
-    def _openings(self, proposed: Ints, prices: Prices) -> tuple[Ints, Floats]:
+    def _openings(self, proposed: Ints, penalties: Penalties) -> tuple[Ints, Floats]:
         """The patterns that the proposed rules could join, and what it costs to open each."""
         weights = np.append(self.weights, np.repeat([-1.0, 1.0], len(proposed)))
         signs = signs_of(np.vstack([self.rules, proposed, proposed]), weights)
         patterns, firsts = number_alike(signs)
-        openings = _OPENING * prices.of_patterns(signs[firsts])
+        openings = tuning.OPENING * penalties.of_patterns(signs[firsts])
         openings[patterns[: len(self.rules)]] = 0
         return patterns[len(self.rules) :].reshape(2, len(proposed)), openings
 
-    def _remove(self, prices: Prices) -> None:
+    def _remove(self, penalties: Penalties) -> None:
         inverse = _invert(self._factorise(self._ridges()))
         weights = inverse @ self._products(self.sets)
         is_kept = np.ones(len(weights), np.bool_)
-        of_rules = _STAYING * prices.of_rules(self.rules)
+        of_rules = _STAYING * penalties.of_rules(self.rules)
         while True:
             drop_cheap(inverse, weights, is_kept, of_rules)
-            weakest = self._weakest(inverse, weights, is_kept, of_rules, prices)
+            weakest = self._weakest(inverse, weights, is_kept, of_rules, penalties)
             if not len(weakest):
                 break
             for rule in weakest:
@@ -165,12 +156,12 @@ class Pursuit:
         self._keep(is_kept, weights)
 
     def _untangle(self) -> None:
-        """Weigh the rules again, each within its pattern, with a price on each pattern's variance.
+        """Refit the weights with their signs fixed, and a ridge on each pattern's variance.
 
         Large patterns that cancel give way to small ones whose sum is nearly the same.
         """
         signs = np.where(self.weights < 0, -1.0, 1.0)
-        noise_share = self.prices.noise / (self.goal.var() + 1e-300)
+        noise_share = self.penalties.noise / (self.goal.var() + 1e-300)
         root = self._factorise(ridges_by_pattern(self.rules, signs, noise_share))
         goal = solve_triangular(root, self._products(self.sets), lower=True, check_finite=False)
         sizes = nnls(root.T * signs, goal, maxiter=100 * len(signs))[0]
@@ -182,7 +173,12 @@ class Pursuit:
         self.covariances = self.covariances[np.ix_(is_kept, is_kept)]
 
     def _weakest(
-        self, inverse: Floats, weights: Floats, is_kept: Bools, of_rules: Floats, prices: Prices
+        self,
+        inverse: Floats,
+        weights: Floats,
+        is_kept: Bools,
+        of_rules: Floats,
+        penalties: Penalties,
     ) -> Ints:
         """The rules of the pattern that should go next, if any should."""
         kept = np.flatnonzero(is_kept)
@@ -193,7 +189,7 @@ class Pursuit:
         worth = measure_worth(inverse, weights, kept, patterns) - np.bincount(
             patterns, of_rules[kept]
         )
-        costs = prices.of_patterns(signs[firsts])
+        costs = penalties.of_patterns(signs[firsts])
         ratios = np.where(np.isinf(costs), -np.inf, worth / costs).astype(np.float32)
         if ratios.min() < 1:
             return np.asarray(kept[patterns == ratios.argmin()])

@@ -9,18 +9,13 @@ import numpy as np
 
 from forest_garrote.arrays import Bools, Floats, Ints
 from forest_garrote.jit import kernel
+from forest_garrote.training import tuning
 from forest_garrote.training.garrote.rules import (
     VARIABLE_SHIFT,
     count_conditions,
     number_alike,
     signs_of,
 )
-
-_EACH_RULE = 2e-5  # on each rule's variance
-_PRIOR_POINTS, _PRIOR_POINTS_ALONE = 6.0, 0.15  # against rules that few points meet
-_COMMON = 0.04  # the share of the points beyond which a rule needs little prior
-_TOLERATED, _PER_INFLATION, _MOST = 1.05, 0.03, 0.03
-_EACH_PATTERN, _MOST_EACH_PATTERN = 0.02, 0.01  # the first is per share of noise
 
 
 class Ridges(NamedTuple):
@@ -37,7 +32,7 @@ class Ridges(NamedTuple):
 
 def ridges_of(rules: Ints, inflation: float, all_joint: float) -> Ridges:
     """`inflation` is the sum of the patterns' variances, over the variance of their sum."""
-    each_group = min(_PER_INFLATION * max(inflation - _TOLERATED, 0.0), _MOST)
+    each_group = tuning.GROUP_RIDGE * min(max(inflation - tuning.TOLERATED_INFLATION, 0.0), 1.0)
     return Ridges(
         number_alike(rules >> VARIABLE_SHIFT)[0], count_conditions(rules) > 1, each_group, all_joint
     )
@@ -46,21 +41,21 @@ def ridges_of(rules: Ints, inflation: float, all_joint: float) -> Ridges:
 def ridges_by_pattern(rules: Ints, signs: Floats, noise_share: float) -> Ridges:
     """For weights of these signs. `noise_share` is the noise over the variance of the goal."""
     patterns = number_alike(signs_of(rules, signs))[0]
-    each_pattern = min(_EACH_PATTERN * noise_share, _MOST_EACH_PATTERN)
+    each_pattern = min(tuning.PATTERN_RIDGE * noise_share, tuning.MOST_PATTERN_RIDGE)
     return Ridges(patterns, count_conditions(rules) > 1, each_pattern, 0.0)
 
 
 def penalise_variances(ridges: Ridges, shares: Floats, n_points: int) -> Floats:
-    factors = 1 + _EACH_RULE + ridges.each_group + ridges.all_joint * ridges.is_joint
-    priors = np.where(ridges.is_joint, _PRIOR_POINTS, _PRIOR_POINTS_ALONE)
+    factors = 1 + tuning.RULE_RIDGE + ridges.each_group + ridges.all_joint * ridges.is_joint
+    priors = np.where(ridges.is_joint, tuning.PRIOR_POINTS, tuning.PRIOR_POINTS_ALONE)
     if not ridges.all_joint:  # or the prior too would spread one large effect over several patterns
-        priors /= 1 + ridges.is_joint * np.square(shares / _COMMON)
+        priors /= 1 + ridges.is_joint * np.square(shares / tuning.COMMON_RULE)
     return np.asarray(shares * (1 - shares) * factors + priors / n_points)
 
 
 @kernel
 def penalise(ridges: Ridges, covariances: Floats, first_row: int, first_column: int) -> Floats:
-    """A block of the covariances between distinct rules, from its place in the list."""
+    """A block of the covariances between distinct rules, from its index in the list."""
     penalised = np.empty(covariances.shape)
     groups, is_joint = ridges.groups[first_column:], ridges.is_joint[first_column:]
     for row in range(len(covariances)):

@@ -9,12 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from forest_garrote.arrays import Bins, Bools, Floats, Ints
+from forest_garrote.training import tuning
 from forest_garrote.training.binned_data import Sample
 from forest_garrote.training.binning import DUMMY_CUTS, Encoded
+from forest_garrote.training.distillation.candidates import Candidates
 from forest_garrote.training.distillation.curves import fit_curves
-from forest_garrote.training.distillation.links import Links
+from forest_garrote.training.distillation.penalties import Penalties
 from forest_garrote.training.distillation.points import draw_rows
-from forest_garrote.training.distillation.prices import Prices
 from forest_garrote.training.distillation.proposals import Proposer
 from forest_garrote.training.distillation.pursuit import Pursuit, Round
 from forest_garrote.training.garrote.design import evaluate
@@ -22,9 +23,7 @@ from forest_garrote.training.garrote.interactions import partition
 from forest_garrote.training.garrote.rules import Rules
 
 _FEWEST_ROWS, _MOST_ROWS = 256, 4096
-_BEYOND_CHANCE = 30.0  # a rule's squared t statistic
 _DEGREE, _MOST_PATTERNS, _N_ROUNDS = 2, 8, 4
-_MOST_LEFT = 0.5  # of the curves' loss. Rules that do less are no better a start than trees
 
 
 def fit_with_steps(
@@ -46,7 +45,7 @@ def fit_with_steps(
     encoding = replace(sample.encoding, variables=sample.encoding.variables + dummies)
     extended = Sample(encoding, extend(sample.bins), sample.codes, loss)
     curves, unseen = fit_curves(extended, np.append(may_bend, np.zeros(len(steps), np.bool_)))
-    if loss.value(unseen) > _MOST_LEFT * loss.value(plain):
+    if loss.value(unseen) > tuning.STEPS_MOST_LEFT * loss.value(plain):
         return None
     return lambda bins: curves.scores(extend(bins)), unseen
 
@@ -55,9 +54,9 @@ def _find_steps(sample: Sample, residuals: Floats, seed: int) -> Ints:
     rows = draw_rows(sample.loss.weights, min(len(sample), _MOST_ROWS))
     points, goal = sample.bins.take(rows, axis=1), residuals[rows]
     noise, n_rows = float(goal.var()) + 1e-12, len(np.unique(rows))
-    links, parts = Links.everywhere(sample.encoding), partition(sample.encoding, None)
-    prices = Prices(noise, n_rows, links, np.zeros(len(points), np.int64), parts)
-    markup = _BEYOND_CHANCE * noise / n_rows / prices.of_one_condition
-    proposer = Proposer(points, sample.encoding, _DEGREE, prices, np.random.default_rng(seed))
+    candidates, parts = Candidates.everywhere(sample.encoding), partition(sample.encoding, None)
+    penalties = Penalties(noise, n_rows, candidates, np.zeros(len(points), np.int64), parts)
+    markup = tuning.STEP_CHI_SQUARE * noise / n_rows / penalties.of_one_condition
+    proposer = Proposer(points, sample.encoding, _DEGREE, penalties, np.random.default_rng(seed))
     rounds = [Round(_DEGREE, markup, 1, 0.0)] * _N_ROUNDS
-    return Pursuit(points, goal, proposer, prices, _MOST_PATTERNS).run(rounds)[0]
+    return Pursuit(points, goal, proposer, penalties, _MOST_PATTERNS).run(rounds)[0]

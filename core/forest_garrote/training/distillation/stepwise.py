@@ -24,22 +24,22 @@ class Offer(NamedTuple):
     """The rest of their variances."""
     slopes: Floats
     """Their covariances with the residuals."""
-    prices: Floats
+    penalties: Floats
     patterns: Ints
     """The pattern that each would join with a negative weight, and with a positive one."""
 
 
 @summing_kernel
 def select_forward(offer: Offer, ridges: Ridges, openings: Floats, most: int) -> Ints:
-    """Take rules by gain over price, while that is above 1. A pattern's first pays to open it."""
+    """Take rules by gain over penalty, while that is above 1. A pattern's first pays to open it."""
     sets, shares, explained, patterns = offer.sets, offer.shares, offer.explained, offer.patterns
     slopes, unexplained, openings = offer.slopes.copy(), offer.unexplained.copy(), openings.copy()
     basis, chosen = np.empty((most, len(sets))), np.empty(most, np.int64)
     for count in range(most):
         best, top = -1, 1.0
         for rule in range(len(sets)):
-            price = offer.prices[rule] + openings[patterns[int(slopes[rule] > 0), rule]]
-            ratio = slopes[rule] ** 2 / (unexplained[rule] * price)
+            penalty = offer.penalties[rule] + openings[patterns[int(slopes[rule] > 0), rule]]
+            ratio = slopes[rule] ** 2 / (unexplained[rule] * penalty)
             if ratio > top * (1 + 1e-7):
                 best, top = rule, ratio
         if best < 0:
@@ -70,13 +70,13 @@ def select_forward(offer: Offer, ridges: Ridges, openings: Floats, most: int) ->
 
 
 @kernel
-def drop_cheap(inverse: Floats, weights: Floats, is_kept: Bools, prices: Floats) -> None:
-    """Backward elimination, until each rule that is left explains more than its price."""
+def drop_cheap(inverse: Floats, weights: Floats, is_kept: Bools, penalties: Floats) -> None:
+    """Backward elimination, until each rule that is left explains more than its penalty."""
     while True:
         cheapest, least = -1, 1.0
         for rule in range(len(weights)):
             if is_kept[rule]:
-                ratio = weights[rule] ** 2 / (inverse[rule, rule] * prices[rule])
+                ratio = weights[rule] ** 2 / (inverse[rule, rule] * penalties[rule])
                 if ratio < least * (1 - 1e-7):
                     cheapest, least = rule, ratio
         if cheapest < 0:
@@ -93,8 +93,8 @@ def drop(inverse: Floats, weights: Floats, is_kept: Bools, rule: int) -> None:
         if is_kept[other]:
             share, row = own[other] / own[rule], inverse[other]
             weights[other] -= share * weights[rule]
-            for place in range(len(own)):
-                row[place] -= share * own[place]
+            for index in range(len(own)):
+                row[index] -= share * own[index]
     weights[rule] = 0
 
 

@@ -1,6 +1,6 @@
-"""Bagged boosting: the mean of a few chains, each of which holds out its own share of the rows.
+"""Bagged boosting: the mean of a few bags, each of which holds out its own share of the rows.
 
-The chains grow side by side and stop together, when their pooled held-out loss stalls.
+The bags grow side by side and stop together, when their pooled held-out loss stalls.
 """
 
 from functools import partial
@@ -11,15 +11,14 @@ import numpy as np
 from forest_garrote.arrays import Bins, Bools, Floats
 from forest_garrote.jit import in_threads
 from forest_garrote.losses import Loss
-from forest_garrote.training.ensembles.grower import TreeLimits, grow_tree
-from forest_garrote.training.ensembles.recipes import Recipe
+from forest_garrote.training import tuning
+from forest_garrote.training.ensembles.grower import Grower, TreeLimits
+from forest_garrote.training.ensembles.recipes import tree_limits
 from forest_garrote.training.ensembles.trees import Nodes, Trees, add_tree
 from forest_garrote.training.sampling import assign_folds
+from forest_garrote.training.tuning import Recipe
 
-MAX_ROWS = 100_000
 _STRIDE = 5  # rounds between two looks at the held-out loss
-_PATIENCE = 2.0  # in rounds, once divided by the learning rate
-_PROGRESS = 0.002  # the fall in held-out loss, as a share, that renews the patience
 
 
 class Start(NamedTuple):
@@ -30,7 +29,7 @@ class Start(NamedTuple):
 
 
 class Boosting:
-    """The trees that it grows add to `start`. For `favours`, see `grow_tree`."""
+    """The trees that it grows add to `start`. For `gain_factors`, see `Grower`."""
 
     def __init__(
         self,
@@ -39,17 +38,17 @@ class Boosting:
         recipe: Recipe,
         seed: int,
         start: Start | None = None,
-        favours: Floats | None = None,
+        gain_factors: Floats | None = None,
     ) -> None:
         self.loss, self.recipe = loss, recipe
-        self.limits = recipe.limits(len(bins), loss.rows_per_signal)
-        self.favours = np.ones(len(bins)) if favours is None else favours
+        self.limits = tree_limits(recipe, len(bins), loss.l2_factor)
+        grower = Grower(bins, gain_factors)
         start = start or Start(np.zeros_like(loss.targets), np.zeros_like(loss.targets))
         rng = np.random.default_rng(seed)
-        self.folds = assign_folds(loss, recipe.n_chains, rng)
-        self.chains = [
-            _Chain(bins, loss, recipe, self.folds != fold, start, own)
-            for fold, own in enumerate(rng.spawn(recipe.n_chains))
+        self.folds = assign_folds(loss, recipe.n_bags, rng)
+        self.bags = [
+            _Bag(grower, loss, recipe, self.folds != fold, start, own)
+            for fold, own in enumerate(rng.spawn(recipe.n_bags))
         ]
 
     def grow(self, threads: int) -> Trees:
@@ -58,16 +57,16 @@ class Boosting:
             shallow = deep._replace(max_depth=min(2, deep.max_depth))
             n_rounds -= self._boost(shallow, n_rounds // 2, threads)
         self._boost(deep, n_rounds, threads)
-        trees = [tree for chain in self.chains for tree in chain.trees]
-        return Trees.join(trees, self.loss.constant(), self.recipe.learning_rate / len(self.chains))
+        trees = [tree for bag in self.bags for tree in bag.trees]
+        return Trees.join(trees, self.loss.constant(), self.recipe.learning_rate / len(self.bags))
 
     def out_of_bag_loss(self) -> float:
         self.grow(1)
         return self.held_out_loss()
 
     def held_out_scores(self) -> Floats:
-        """Each row's, from the chain that has not seen it."""
-        scores = np.stack([chain.scores for chain in self.chains])
+        """Each row's, from the bag that has not seen it."""
+        scores = np.stack([bag.scores for bag in self.bags])
         return np.asarray(scores[self.folds, :, np.arange(len(self.loss))].T)
 
     def held_out_loss(self) -> float:
@@ -76,58 +75,56 @@ class Boosting:
     def _boost(self, limits: TreeLimits, most_rounds: int, threads: int) -> int:
         """Add rounds while they help, go back to the best or near it, and say how many stayed."""
         lowest = to_beat = self.held_out_loss()
-        patience = max(_PATIENCE / self.recipe.learning_rate, 20)
+        patience = max(tuning.BOOSTING_PATIENCE / self.recipe.learning_rate, 20)
         n_rounds = best_round = last_progress = 0
         while n_rounds < most_rounds and n_rounds - last_progress < patience:
             stride = min(_STRIDE, most_rounds - n_rounds)
-            extend = partial(_Chain.extend, limits=limits, favours=self.favours, n_rounds=stride)
-            in_threads(extend, self.chains, threads)
+            extend = partial(_Bag.extend, limits=limits, n_rounds=stride)
+            in_threads(extend, self.bags, threads)
             n_rounds += stride
             loss = self.held_out_loss()
             if loss < lowest:
                 lowest, best_round = loss, n_rounds
-            if loss < to_beat * (1 - _PROGRESS):
+            if loss < to_beat * (1 - tuning.BOOSTING_PROGRESS):
                 to_beat, last_progress = loss, n_rounds
         n_kept = min(round(self.recipe.overshoot * best_round), n_rounds)
-        for chain in self.chains:
-            chain.undo(n_rounds - n_kept)
+        for bag in self.bags:
+            bag.undo(n_rounds - n_kept)
         return n_kept
 
 
-class _Chain:
+class _Bag:
     def __init__(
         self,
-        bins: Bins,
+        grower: Grower,
         loss: Loss,
         recipe: Recipe,
         is_seen: Bools,
         start: Start,
         rng: np.random.Generator,
     ) -> None:
-        self.bins, self.loss, self.recipe, self.rng = bins, loss, recipe, rng
+        self.grower, self.loss, self.recipe, self.rng = grower, loss, recipe, rng
         self.rows = np.flatnonzero(is_seen)
         self.weights = loss.weights * len(loss)
         self.scores = loss.constant()[:, None] + np.where(is_seen, start.seen, start.unseen)
         self.trees: list[Nodes] = []
 
-    def extend(self, limits: TreeLimits, favours: Floats, n_rounds: int) -> None:
+    def extend(self, limits: TreeLimits, n_rounds: int) -> None:
         longest = self.loss.longest_step
         for seed in self.rng.integers(2**32, size=n_rounds).tolist():
             rows = self.rows[self.rng.random(len(self.rows)) < self.recipe.row_share]
             if not len(rows):
                 rows = np.arange(len(self.loss))
             means = self.loss.mean(self.scores)
-            residuals = self.loss.slopes(means) * self.weights
+            residuals = self.loss.negative_gradients(means) * self.weights
             curvatures = self.loss.curvatures(means) * self.weights
             for output, scores in enumerate(self.scores):
-                tree = grow_tree(
-                    self.bins, rows, residuals[output], curvatures[output], limits, favours, seed
-                )
+                tree = self.grower.grow(rows, residuals[output], curvatures[output], limits, seed)
                 tree["value"] = tree["value"].clip(-longest, longest)
-                add_tree(tree, self.bins, self.recipe.learning_rate, scores)
+                add_tree(tree, self.grower.bins, self.recipe.learning_rate, scores)
                 self.trees.append(tree)
 
     def undo(self, n_rounds: int) -> None:
         for _ in range(n_rounds):
             for scores in self.scores[::-1]:
-                add_tree(self.trees.pop(), self.bins, -self.recipe.learning_rate, scores)
+                add_tree(self.trees.pop(), self.grower.bins, -self.recipe.learning_rate, scores)

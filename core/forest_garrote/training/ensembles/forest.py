@@ -7,12 +7,11 @@ import numpy as np
 from forest_garrote.arrays import Bins, Floats, Ints
 from forest_garrote.jit import in_threads
 from forest_garrote.losses import Loss
-from forest_garrote.training.ensembles.grower import grow_tree
-from forest_garrote.training.ensembles.recipes import Recipe
+from forest_garrote.training import tuning
+from forest_garrote.training.ensembles.grower import Grower
+from forest_garrote.training.ensembles.recipes import tree_limits
 from forest_garrote.training.ensembles.trees import Nodes, Trees, add_tree
-
-_MIN_ROWS = 30
-_MAX_ROWS = 10_000
+from forest_garrote.training.tuning import Recipe
 
 
 class Forest:
@@ -21,8 +20,8 @@ class Forest:
     def __init__(self, bins: Bins, loss: Loss, recipe: Recipe, seed: int) -> None:
         self.bins, self.loss, self.recipe = bins, loss, recipe
         self.seeds = np.random.default_rng(seed).integers(2**32, size=recipe.n_trees).tolist()
-        self.limits = recipe.limits(len(bins), loss.rows_per_signal)
-        self.favours = np.ones(len(bins))
+        self.limits = tree_limits(recipe, len(bins), loss.l2_factor)
+        self.grower = Grower(bins)
         # Rows are drawn in proportion to their weights, and then all count alike.
         self.cumulative, self.ones = loss.weights.cumsum()[:-1], np.ones(len(loss))
         self.means = loss.targets @ loss.weights
@@ -50,16 +49,15 @@ class Forest:
         return scores
 
     def _bootstrap(self, seed: int) -> Ints:
-        n_rows = len(self.loss)
-        size = min(max(int(self.recipe.row_share * n_rows), min(n_rows, _MIN_ROWS)), _MAX_ROWS)
+        n_rows, (fewest, most) = len(self.loss), tuning.ROWS_PER_TREE
+        size = min(max(int(self.recipe.row_share * n_rows), min(n_rows, fewest)), most)
         return self.cumulative.searchsorted(np.sort(np.random.default_rng(seed).random(size)))
 
     def _grow(self, seed: int) -> list[Nodes]:
         """A tree for each output."""
         rows = self._bootstrap(seed)
         trees = [
-            grow_tree(self.bins, rows, sums, self.ones, self.limits, self.favours, int(seed))
-            for sums in self.sums
+            self.grower.grow(rows, sums, self.ones, self.limits, int(seed)) for sums in self.sums
         ]
         for tree, mean in zip(trees, self.means, strict=True):
             tree["value"] = self.loss.shift_in_score(mean, tree["value"])

@@ -28,7 +28,7 @@ from forest_garrote.training.ensembles.settings import (
     translate_classes,
     translate_columns,
 )
-from forest_garrote.training.ensembles.trees import LEAF, NO_GAP, NODE, Nodes, Trees
+from forest_garrote.training.ensembles.trees import LEAF, NO_MISSING, NODE, Nodes, Trees
 from forest_garrote.training.garrote.rules import CUT_MASK
 
 _ROWS_CHECKED = 2000
@@ -114,24 +114,24 @@ def _blaming(estimator: Any, failure: str) -> Iterator[None]:
 
 
 def _on_encoding(trees: Sequence[RawTree], encoding: Encoding) -> Iterator[Nodes]:
-    value_of, gap_of = np.full((2, len(encoding.features)), NO_GAP)
+    value_of, missing_of = np.full((2, len(encoding.features)), NO_MISSING)
     for index, variable in enumerate(encoding.variables):
-        (value_of if variable.kind == "value" else gap_of)[variable.feature] = index
+        (value_of if variable.kind == "value" else missing_of)[variable.feature] = index
     for tree in trees:
         cut = np.zeros(len(tree.column))
         for column in np.unique(tree.column[tree.column != LEAF]):
             own = tree.column == column
             cut[own] = encoding.variables[value_of[column]].cuts.searchsorted(tree.threshold[own])
         nodes = _to_nodes(tree, np.where(tree.column == LEAF, LEAF, value_of[tree.column]), cut)
-        nodes["gap"] = gap_of[tree.column]
+        nodes["missing"] = missing_of[tree.column]
         yield nodes
 
 
 def _to_nodes(tree: RawTree, variable: Ints, cut: Floats) -> Nodes:
     nodes = np.zeros(len(variable), NODE)
-    nodes["variable"], nodes["cut"], nodes["gap"] = variable, cut, NO_GAP
+    nodes["variable"], nodes["cut"], nodes["missing"] = variable, cut, NO_MISSING
     nodes["left"], nodes["right"] = tree.left, tree.right
-    nodes["gap_child"] = np.where(tree.missing_goes_left, tree.left, tree.right)
+    nodes["missing_child"] = np.where(tree.missing_goes_left, tree.left, tree.right)
     # An inner node's value is the mean of its leaves over the rows, as in the paper.
     values, sizes = tree.value.tolist(), np.maximum(tree.n_rows, 1e-300).tolist()
     inner = np.flatnonzero(variable != LEAF)[::-1]

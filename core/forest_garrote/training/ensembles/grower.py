@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forest_garrote.arrays import Bins, Floats, Ints
-from forest_garrote.jit import kernel
-from forest_garrote.training.binning import MAX_BINS
+from forest_garrote.jit import are_indices, kernel, require
 from forest_garrote.training.ensembles.splitting import (
     best_cut,
     fill_histogram,
@@ -20,7 +19,7 @@ from forest_garrote.training.ensembles.splitting import (
     random_cut,
     total_of,
 )
-from forest_garrote.training.ensembles.trees import LEAF, NO_GAP, NODE, Nodes
+from forest_garrote.training.ensembles.trees import LEAF, NO_MISSING, NODE, Nodes
 
 
 class TreeLimits(NamedTuple):
@@ -33,24 +32,43 @@ class TreeLimits(NamedTuple):
     """Try one random cut per variable, as extra trees do."""
     novelty: float
     """The factor on the gain of a variable that is new to its branch."""
-    damping: float
-    """Added to a node's weight, which draws its value towards zero."""
+    l2: float
+    """The L2 penalty on a node's value, which is added to its weight."""
+
+
+class Grower:
+    """Grows trees on one set of bins, and checks every size and index that the kernel trusts.
+
+    `gain_factors` has a further factor for the gain of each variable that is new to its branch.
+    """
+
+    def __init__(self, bins: Bins, gain_factors: Floats | None = None) -> None:
+        self.bins, self._n_bins = bins, int(bins.max(initial=0)) + 1
+        self._gain_factors = np.ones(len(bins)) if gain_factors is None else gain_factors
+        require(len(self._gain_factors) == len(bins), "a gain factor for each variable")
+
+    def grow(
+        self, rows: Ints, sums: Floats, weights: Floats, limits: TreeLimits, seed: int
+    ) -> Nodes:
+        """Return a tree whose values are totals of `sums` over `weights`. Reorders `rows`."""
+        n_rows = self.bins.shape[1]
+        require(len(sums) == len(weights) == n_rows, "a sum and a weight for each row")
+        require(len(rows) and are_indices(rows, n_rows), "some of the rows")
+        require(limits.min_leaf >= 1 and limits.max_depth >= 0, "leaves that hold a row")
+        return _grow(self.bins, self._n_bins, rows, sums, weights, limits, self._gain_factors, seed)
 
 
 @kernel
-def grow_tree(
+def _grow(
     bins: Bins,
+    n_bins: int,
     rows: Ints,
     sums: Floats,
     weights: Floats,
     limits: TreeLimits,
-    favours: Floats,
+    gain_factors: Floats,
     seed: int,
 ) -> Nodes:
-    """A node's value is the total of `sums` over that of `weights`. Reorders `rows`.
-
-    `favours` has a further factor for the gain of each variable that is new to its branch.
-    """
     np.random.seed(seed)
     capacity = min(2 * len(rows), 2 << min(limits.max_depth, 30))
     nodes = np.empty(capacity, NODE)
@@ -58,8 +76,8 @@ def grow_tree(
     spans[0] = 0, len(rows), 0, -1
     order = np.arange(len(bins))
     branch = np.empty(min(limits.max_depth, len(bins)), np.int64)
-    histogram, occupied = new_histogram(0 if limits.random_cuts else MAX_BINS)
-    least, damping = limits.min_leaf, limits.damping
+    histogram, occupied = new_histogram(0 if limits.random_cuts else n_bins)
+    least, l2 = limits.min_leaf, limits.l2
     own_sums, own_weights = np.empty(len(rows)), np.empty(len(rows))
     own_bins = np.empty(len(rows), np.uint16)
     n_nodes = 1
@@ -72,9 +90,9 @@ def grow_tree(
         gather(sums, mine, own_sums)
         gather(weights, mine, own_weights)
         total, weight = total_of(own_sums[: len(mine)]), total_of(own_weights[: len(mine)])
-        node["variable"], node["gap"] = LEAF, NO_GAP
-        node["cut"] = node["left"] = node["right"] = node["gap_child"] = 0
-        node["value"] = total / (weight + damping)
+        node["variable"], node["missing"] = LEAF, NO_MISSING
+        node["cut"] = node["left"] = node["right"] = node["missing_child"] = 0
+        node["value"] = total / (weight + l2)
         if depth == limits.max_depth or len(mine) < 2 * least:
             continue
         if _is_pure(own_sums, own_weights, len(mine)):
@@ -100,12 +118,12 @@ def grow_tree(
             if limits.random_cuts:
                 own = own_bins[: len(mine)]
                 gather(bins[variable], mine, own)
-                gain, cut = random_cut(own, own_sums, own_weights, total, weight, least, damping)
+                gain, cut = random_cut(own, own_sums, own_weights, total, weight, least, l2)
             else:
                 fill_histogram(bins[variable], mine, own_sums, own_weights, histogram, occupied)
-                gain, cut = best_cut(histogram, occupied, total, weight, len(mine), least, damping)
+                gain, cut = best_cut(histogram, occupied, total, weight, len(mine), least, l2)
             if turn >= degree and gain >= 0:
-                gain *= limits.novelty * favours[variable]
+                gain *= limits.novelty * gain_factors[variable]
                 tried += 1
             if gain > best * (1 + 1e-9):  # the margin keeps rounding from breaking ties
                 best, node["variable"], node["cut"] = gain, variable, cut

@@ -1,17 +1,19 @@
 """The first stage of a fit: an ensemble on all rows, and again in each fold."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, cast
 
 from forest_garrote.arrays import Floats, Ints
-from forest_garrote.jit import in_threads
-from forest_garrote.model.options import EnsembleName, Options
+from forest_garrote.model.options import EnsembleName
 from forest_garrote.training.binned_data import BinnedData, Sample
 from forest_garrote.training.ensembles.builtin import BuiltinEnsemble
 from forest_garrote.training.ensembles.given import GivenEnsemble
+from forest_garrote.training.ensembles.recipes import RecipeMaker
 from forest_garrote.training.ensembles.trees import Trees
-from forest_garrote.training.sampling import Split
+from forest_garrote.training.garrote.rules import Rules, extract_rules
+from forest_garrote.training.run import Run
+from forest_garrote.training.sampling import PerSplit, Split
 
 
 @dataclass(frozen=True)
@@ -28,34 +30,33 @@ class Grown:
         rows = self.split.train
         return self.data if len(rows) == len(self.data) else self.data.take(rows)
 
+    def rules(self, max_degree: int | None) -> Rules:
+        return extract_rules(self.trees, self.data.encoding, max_degree)
+
     def scores(self, rows: Ints) -> Floats:
         return self.trees.scores(self.data.bins.take(rows, axis=1), self.data.loss)
 
 
 def grow_ensembles(
-    source: Any,
-    data: BinnedData,
-    splits: Sequence[Split],
-    options: Options,
-    threads: int,
-    advance: Callable[[float], None],
-) -> list[Grown]:
-    """`source` is the name of a built-in ensemble, or a user's estimator."""
+    run: Run, source: Any, recipe_for: RecipeMaker, advance: Callable[[float], None]
+) -> PerSplit[Grown]:
+    """Grow an ensemble on each split. `source` is a built-in one's name, or a user's estimator."""
+    data, options = run.data, run.options
     ensemble = (
-        BuiltinEnsemble(cast(EnsembleName, source), options, data, threads)
+        BuiltinEnsemble(cast(EnsembleName, source), options, data, run.threads, recipe_for)
         if isinstance(source, str)
         else GivenEnsemble(source, options, data)
     )
 
-    def grow(place: int) -> Grown:
-        binned, rows = data, splits[place].train
+    def grow(split: Split) -> Grown:
+        binned = data
         if isinstance(ensemble, BuiltinEnsemble):
-            trees = ensemble.grow(data, rows, -(-threads // len(splits)))
-        elif ensemble.is_frozen and place == 0:
+            trees = ensemble.grow(data, split.train, run.threads_per_split)
+        elif ensemble.is_frozen and split is run.splits.whole:
             binned, trees = ensemble.thaw(data)
         else:
-            trees = ensemble.grow(data, rows)
-        advance(1 / len(splits))
-        return Grown(ensemble.name, trees, binned, splits[place])
+            trees = ensemble.grow(data, split.train)
+        advance(1 / len(run.splits))
+        return Grown(ensemble.name, trees, binned, split)
 
-    return in_threads(grow, range(len(splits)), threads)
+    return run.each(grow, run.splits)

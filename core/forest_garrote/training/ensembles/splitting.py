@@ -33,7 +33,7 @@ def random_cut(
     total: float,
     weight: float,
     min_leaf: int,
-    damping: float,
+    l2: float,
 ) -> tuple[float, int]:
     """The gain and place of a cut drawn evenly from the bins' range, or -1 if it has none."""
     low = high = bins[0]
@@ -50,7 +50,7 @@ def random_cut(
         n_left += goes_left
     if min(n_left, len(bins) - n_left) < min_leaf:
         return -1.0, 0
-    return max(_gain(left, left_weight, total, weight, damping), 0.0), int(cut)
+    return max(_gain(left, left_weight, total, weight, l2), 0.0), int(cut)
 
 
 @kernel
@@ -80,7 +80,7 @@ def best_cut(
     weight: float,
     n_rows: int,
     min_leaf: int,
-    damping: float,
+    l2: float,
 ) -> tuple[float, int]:
     """The gain and place of the best cut, or -1 if there is none. Empties the histogram."""
     best, cut = -1.0, 0
@@ -91,7 +91,7 @@ def best_cut(
             bin_ = 64 * word + int(trailing_zeros(occupied[word]))  # type: ignore[call-arg]
             occupied[word] &= occupied[word] - np.uint64(1)
             if min_leaf <= left_rows <= n_rows - min_leaf:
-                gain = _gain(left, left_weight, total, weight, damping)
+                gain = _gain(left, left_weight, total, weight, l2)
                 if gain > best * (1 + 1e-9):
                     best, cut = gain, (previous + bin_ - 1) // 2
             left += histogram[bin_, 0]
@@ -103,7 +103,7 @@ def best_cut(
 
 
 @kernel
-def _gain(left: float, left_weight: float, total: float, weight: float, damping: float) -> float:
+def _gain(left: float, left_weight: float, total: float, weight: float, l2: float) -> float:
     right_weight = max(weight - left_weight, 1e-12 * weight)
-    gain = left**2 / (left_weight + damping) - total**2 / (weight + damping)
-    return gain + (total - left) ** 2 / (right_weight + damping)
+    gain = left**2 / (left_weight + l2) - total**2 / (weight + l2)
+    return gain + (total - left) ** 2 / (right_weight + l2)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from forest_garrote.arrays import Bins, Floats, Ints
-from forest_garrote.jit import in_threads, kernel
+from forest_garrote.jit import are_indices, in_threads, kernel, require
 from forest_garrote.training.garrote.rules import CUT_MASK, EQUALS, NONE, VARIABLE_SHIFT, Rules
 
 _CHUNK = 1024  # rows whose bins, mask and sums stay in the first-level cache
@@ -16,7 +16,9 @@ _GROUP = 128  # patterns that are evaluated at once when all are wanted
 
 
 def evaluate(rules: Rules, patterns: Ints, bins: Bins, rows: slice = slice(None)) -> Floats:
-    """Patterns by rows."""
+    """Return the values of some patterns, as patterns by rows."""
+    require(rules.n_variables <= len(bins), "the variable of each condition")
+    require(are_indices(patterns, rules.n_patterns), "patterns that exist")
     start, end, _ = rows.indices(bins.shape[1])
     values = np.zeros((len(patterns), end - start))
     _evaluate(rules.conditions, rules.weights, rules.starts, patterns, bins, start, values)

@@ -6,15 +6,16 @@ conditions, sorted by variable and padded with `NONE`.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from forest_garrote.arrays import Bools, Floats, Ints
 from forest_garrote.errors import OptionError
-from forest_garrote.jit import kernel
+from forest_garrote.jit import kernel, require
 from forest_garrote.training.binning import Encoding
-from forest_garrote.training.ensembles.trees import LEAF, NO_GAP, Nodes, Trees
+from forest_garrote.training.ensembles.trees import LEAF, NO_MISSING, Nodes, Trees
 
 NONE = 1 << 62
 VARIABLE_SHIFT = 18
@@ -37,6 +38,20 @@ class Rules:
     base: Floats
     priors: Floats | None = None
     """For each pattern, the ridge on its gamma."""
+
+    def __post_init__(self) -> None:
+        is_whole = len(self.conditions) == len(self.weights) == self.starts[-1]
+        require(is_whole and np.all(np.diff(self.starts, prepend=0) >= 0), "each rule in a pattern")
+        require(len(self.starts) == len(self.outputs) + 1, "an output for each pattern")
+        require(self.conditions.min(initial=0) >= 0, "conditions on variables")
+
+    @cached_property
+    def n_variables(self) -> int:
+        """The fewest variables that bins must have for these rules."""
+        return (
+            int(self.conditions.max(where=self.conditions != NONE, initial=-1) >> VARIABLE_SHIFT)
+            + 1
+        )
 
     @property
     def n_patterns(self) -> int:
@@ -66,6 +81,7 @@ class Rules:
     @classmethod
     def group(cls, conditions: Ints, outputs: Ints, weights: Floats, base: Floats) -> Self:
         """Merge identical rules, then gather those that move the same way in the same variables."""
+        require(len(conditions) == len(outputs), "an output for each rule")
         rule, first = _number_rows(conditions, outputs)
         merged = np.bincount(rule, weights, len(first))
         is_left = np.abs(merged) > 1e-12 * np.bincount(rule, np.abs(weights), len(first))
@@ -107,6 +123,7 @@ class _Variables(NamedTuple):
 def extract_rules(trees: Trees, encoding: Encoding, max_degree: int | None) -> Rules:
     """Every node is a rule, weighted by its value minus its parent's."""
     encoded = encoding.variables
+    trees.require_variables(len(encoded))
     variables = _Variables(
         encoding.columns,
         np.array([variable.kind != "value" for variable in encoded], np.bool_),
@@ -131,7 +148,7 @@ def extract_rules(trees: Trees, encoding: Encoding, max_degree: int | None) -> R
 
 
 # A box has a row per variable: low < bin <= high, and what becomes of its missing values.
-_VARIABLE, _LOW, _HIGH, _FIRST_WAS_ABOVE, _GAP, _HAS_GAPS = range(6)
+_VARIABLE, _LOW, _HIGH, _FIRST_WAS_ABOVE, _MISSING, _HAS_MISSING = range(6)
 
 
 @kernel
@@ -194,9 +211,9 @@ def _find_box(nodes: Nodes, parents: Ints, index: int, variables: _Variables, bo
         if not is_implied:
             if side == degree:
                 degree += 1
-                box[side, _VARIABLE], box[side, _GAP], box[side, _HAS_GAPS] = (
+                box[side, _VARIABLE], box[side, _MISSING], box[side, _HAS_MISSING] = (
                     variable,
-                    split["gap"],
+                    split["missing"],
                     1,
                 )
                 box[side, _LOW], box[side, _HIGH] = -1, variables.top_bin[variable]
@@ -205,7 +222,7 @@ def _find_box(nodes: Nodes, parents: Ints, index: int, variables: _Variables, bo
             else:
                 box[side, _HIGH] = min(box[side, _HIGH], split["cut"])
             box[side, _FIRST_WAS_ABOVE] = is_above
-            box[side, _HAS_GAPS] &= index == split["gap_child"]
+            box[side, _HAS_MISSING] &= index == split["missing_child"]
         index = parents[index]
     return degree
 
@@ -222,10 +239,10 @@ def _split_side(side: Ints, variables: _Variables, terms: Ints) -> int:
     terms[0, 0] = above_low if starts_above else up_to_high if has_high else NONE
     terms[1, 0] = up_to_high + 1 if starts_above else above_low - 1
     terms[0, 1], terms[1, 1] = 1, -1
-    if side[_GAP] != NO_GAP:
+    if side[_MISSING] != NO_MISSING:
         # The tree sends missing values its own way, and not where their median would go.
-        correction = side[_HAS_GAPS] - (low < variables.fill_bin[variable] <= high)
-        terms[n_terms, 0], terms[n_terms, 1] = (side[_GAP] << VARIABLE_SHIFT) + 1, correction
+        correction = side[_HAS_MISSING] - (low < variables.fill_bin[variable] <= high)
+        terms[n_terms, 0], terms[n_terms, 1] = (side[_MISSING] << VARIABLE_SHIFT) + 1, correction
         n_terms += correction != 0
     return n_terms
 

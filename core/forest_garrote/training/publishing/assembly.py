@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from forest_garrote.dataset import Dataset
 from forest_garrote.evaluation.doubts import doubts
 from forest_garrote.explain.effect_sizes import count_shares, decompose
 from forest_garrote.explain.profiling import profile_columns
 from forest_garrote.explain.row_sample import RowSample
 from forest_garrote.explain.variables import summarise_variables
 from forest_garrote.model import Model
-from forest_garrote.model.options import Options
 from forest_garrote.model.patterns import Pattern
 from forest_garrote.model.report import Reduction, Report, Scores, Solve
 from forest_garrote.model.wording import in_own_words
@@ -18,9 +16,9 @@ from forest_garrote.training.assessment.held_out import Assessment
 from forest_garrote.training.assessment.suspicions import suspicions
 from forest_garrote.training.ensembles.growing import Grown
 from forest_garrote.training.garrote.solver import Solution
-from forest_garrote.training.progress import Progress
 from forest_garrote.training.publishing.figure_data import summarise
 from forest_garrote.training.publishing.translation import publish
+from forest_garrote.training.run import Run
 from forest_garrote.training.sampling import subsample
 from forest_garrote.training.selection.contenders import Contender
 from forest_garrote.training.selection.final_solve import Weights
@@ -29,21 +27,16 @@ _ROWS_SCORED = 100_000
 
 
 def assemble_model(
-    given: Dataset,
+    run: Run,
     best: Contender,
     contenders: Sequence[Contender],
     weights: Weights,
     assessment: Assessment | None,
-    options: Options,
-    clock: Progress,
 ) -> Model:
-    ensemble, rules, selection, solution = (
-        best.ensemble,
-        best.rules,
-        best.selection,
-        weights.solution,
-    )
-    data = selection.whole.data
+    """Write the solved patterns in the user's names and units, and add all that describes them."""
+    given, options, clock = run.given, run.options, run.progress
+    ensemble, rules, selection = best.ensemble, best.rules, best.selection
+    data, solution = selection.whole.data, weights.solution
     with clock.stage("publishing", 1):
         intercept, patterns = publish(data, weights.rules, weights.retained, solution)
         patterns = tuple(in_own_words(pattern, data.encoding.features) for pattern in patterns)
@@ -55,7 +48,7 @@ def assemble_model(
             decomposition = decomposition.model_copy(update=unweighted)
         profiles = profile_columns(plain, {variable.name for variable in variables})
         summaries = summarise(data, rules, patterns, variables)
-        suspected = list(suspicions(data, [variable.name for variable in variables]))
+        suspected = list(suspicions(run.data, [variable.name for variable in variables]))
         training = _training_scores(ensemble, solution)
     errors = {other.name: other.held_out.garrote.error for other in contenders if other.held_out}
     report = Report(
@@ -65,7 +58,7 @@ def assemble_model(
         n_rows=len(data),
         n_copies=len(given.y) - len(data) or None,
         metric=data.loss.metric,
-        held_out=_with_yardsticks(best.held_out, assessment),
+        held_out=_with_baselines(best.held_out, assessment),
         validation=assessment.validation if assessment else None,
         training=training,
         patterns=Reduction(before=rules.n_patterns, after=len(patterns)),
@@ -107,11 +100,11 @@ def assemble_model(
     )
 
 
-def _with_yardsticks(scores: Scores | None, assessment: Assessment | None) -> Scores | None:
+def _with_baselines(scores: Scores | None, assessment: Assessment | None) -> Scores | None:
     if scores is None or assessment is None:
         return scores
-    yardsticks = {"constant": assessment.constant, "random_forest": assessment.random_forest}
-    return scores.model_copy(update=yardsticks)
+    baselines = {"constant": assessment.constant, "random_forest": assessment.random_forest}
+    return scores.model_copy(update=baselines)
 
 
 def _training_scores(ensemble: Grown, solution: Solution) -> Scores:

@@ -1,43 +1,37 @@
 """Chooses the budget, and then how many patterns to keep, on folds that repeat the whole fit."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from forest_garrote.arrays import Floats
-from forest_garrote.jit import Result, in_threads
 from forest_garrote.losses import Loss
-from forest_garrote.model.options import Options
 from forest_garrote.model.report import PathPoint
+from forest_garrote.training import tuning
 from forest_garrote.training.ensembles.growing import Grown
-from forest_garrote.training.garrote.solver import ROUGH, Garrote, Solution
+from forest_garrote.training.garrote.solver import ROUGH, Solution
+from forest_garrote.training.run import Run
+from forest_garrote.training.sampling import PerSplit
 from forest_garrote.training.selection.folds import Fold
 from forest_garrote.training.selection.pruning import prune
 
-_STEP = 0.65
-_PAPERS_LARGEST = 2.0
-_NEAR_ONE = [0.0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 1.0, 1.15, 1.4]  # for a student
-_PATIENCE = 3
-_SHORTEST_PATH = 25  # in patterns: among the first few, held-out loss can rise before it falls
-_LONGEST_PATH, _LONGEST_LASSO_PATH = 220, 600
-# Under `auto` a pattern must be worth these shares of the noise, and of a constant model's loss.
-_OF_NOISE, _OF_ALL = 6e-4, 6e-5
-# Each fold has patterns of its own, so its loss says only roughly what a served pattern is worth.
-_TRUST_IN_FOLDS = 0.7
-
 
 @dataclass(frozen=True)
-class Candidate:
+class Trial:
     """One setting, solved on all rows and in each fold."""
 
-    whole: Solution
-    in_folds: Sequence[Solution]
+    solutions: PerSplit[Solution]
     held_out_scores: Floats
     held_out_loss: float
+    most_solved: int
+    """The most patterns that any split had before pruning."""
+
+    @property
+    def whole(self) -> Solution:
+        return self.solutions.whole
 
     @property
     def size(self) -> int:
@@ -45,14 +39,15 @@ class Candidate:
 
     @property
     def blended_loss(self) -> float:
-        return _TRUST_IN_FOLDS * self.held_out_loss + (1 - _TRUST_IN_FOLDS) * self.whole.objective
+        trust = tuning.TRUST_IN_FOLDS
+        return trust * self.held_out_loss + (1 - trust) * self.whole.objective
 
 
 @dataclass(frozen=True)
 class Selection:
     whole: Fold
     """The patterns that were chosen from, on all rows."""
-    chosen: Candidate
+    chosen: Trial
     held_loss: Loss
     """On the rows that the folds held out, in the order of their scores."""
     path: tuple[PathPoint, ...]
@@ -61,115 +56,132 @@ class Selection:
     """At the chosen budget, by ascending number of patterns."""
 
 
-class Selector:
-    """The first of the folds holds all rows. `by_rule` says that each pattern is a single rule."""
+def select_by_budget(
+    run: Run,
+    folds: PerSplit[Fold],
+    ensembles: PerSplit[Grown],
+    advance: Callable[[float], None],
+    by_rule: bool = False,
+) -> Selection:
+    """Select as the paper does: the budget alone decides which patterns stay."""
+    selector, longest = (
+        _Selector(run, folds),
+        tuning.LONGEST_LASSO_PATH if by_rule else tuning.LONGEST_PATH,
+    )
+    path = list(
+        _while_better(selector.walk(_budgets(folds.whole.garrote.n_patterns), advance), longest)
+    )
+    if run.options.is_cross_validated:
+        chosen = min(path, key=lambda trial: trial.held_out_loss)
+    else:
+        chosen = selector.as_asked(ensembles)
+    return selector.finish(chosen, [*path, chosen], selector.shrink(chosen))
 
-    def __init__(
-        self, folds: Sequence[Fold], options: Options, by_rule: bool, threads: int
-    ) -> None:
-        self.folds, self.whole, self.options, self.threads = folds, folds[0], options, threads
-        self.garrotes = [fold.garrote for fold in folds]
-        self.longest_path = _LONGEST_LASSO_PATH if by_rule else _LONGEST_PATH
-        self.held_loss = self.whole.data.loss.on(np.concatenate([f.split.held for f in folds]))
 
-    def select(self, ensembles: Sequence[Grown], advance: Callable[[float], None]) -> Selection:
-        if len(self.folds) == 1:
-            return Selection(self.whole, self._settled(ensembles), self.held_loss, (), ())
-        path = list(self._walk(advance))
-        if self.options.is_refined:
-            chosen = min(path, key=lambda point: point.blended_loss)
-        elif self.options.is_cross_validated:
-            chosen = min(path, key=lambda point: point.held_out_loss)
-        else:
-            chosen = self._settled(ensembles)
-            by_budget = {point.whole.budget: point for point in [*path, chosen]}
-            path = [by_budget[budget] for budget in sorted(by_budget)]
-        sizes = [chosen, *self._shrink(chosen)][::-1]
-        if self.options.is_refined:
-            price = _OF_NOISE * self.whole.noise(chosen.held_out_loss)
-            price += _OF_ALL * self.garrotes[0].empty.objective
-            chosen = min(sizes, key=lambda point: point.blended_loss + price * point.size)
-        return Selection(
-            self.whole, chosen, self.held_loss, self._points(path), self._points(sizes)
-        )
+def select_by_size(
+    run: Run, folds: PerSplit[Fold], ensembles: PerSplit[Grown], advance: Callable[[float], None]
+) -> Selection:
+    """Select among a student's patterns: first the budget, and then the size."""
+    selector = _Selector(run, folds)
+    path = list(selector.walk(tuning.STUDENT_BUDGETS, advance))
+    if not run.options.is_cross_validated:
+        chosen = selector.as_asked(ensembles)
+        return selector.finish(chosen, [*path, chosen], selector.shrink(chosen))
+    best = min(path, key=lambda trial: trial.blended_loss)
+    sizes, (of_noise, of_all) = selector.shrink(best), tuning.SIZE_PENALTY
+    penalty = of_noise * folds.whole.noise(best.held_out_loss)
+    penalty += of_all * folds.whole.garrote.empty.objective
+    chosen = min(sizes, key=lambda trial: trial.blended_loss + penalty * trial.size)
+    return selector.finish(chosen, path, sizes)
 
-    def _walk(self, advance: Callable[[float], None]) -> Iterator[Candidate]:
-        """Raise the budget. Among many patterns, stop when held-out loss no longer falls."""
-        is_refined = self.options.is_refined
-        budgets = _NEAR_ONE if is_refined else _budgets(self.garrotes[0].n_patterns)
-        solutions = [garrote.empty for garrote in self.garrotes]
-        lowest, stalled = math.inf, 0
-        for budget in budgets:
-            solutions = self._each(partial(_solve, budget), self.garrotes, solutions)
-            yield (candidate := self._pruned(solutions, self.options.max_patterns))
+
+class _Selector:
+    def __init__(self, run: Run, folds: PerSplit[Fold]) -> None:
+        self.run, self.folds = run, folds
+        self.empty = PerSplit.of(fold.garrote.empty for fold in folds)
+        self.held_loss = run.data.loss.on(np.concatenate([fold.split.held for fold in folds]))
+
+    def walk(self, budgets: Sequence[float], advance: Callable[[float], None]) -> Iterator[Trial]:
+        """Solve each budget in turn, starting from the last. Without folds there is no path."""
+        solutions = self.empty
+        for budget in budgets if self.folds.folds else ():
+            solutions = self.run.each(partial(_solve, budget), self.folds, solutions)
+            yield self._pruned(solutions, self.run.options.max_patterns)
             advance(1 / len(budgets))
-            size = max(len(solution.columns) for solution in solutions)
-            is_stalled = size >= _SHORTEST_PATH and candidate.held_out_loss >= lowest
-            stalled = stalled + 1 if is_stalled else 0
-            lowest = min(lowest, candidate.held_out_loss)
-            if not is_refined and (stalled == _PATIENCE or size > self.longest_path):
-                return
 
-    def _settled(self, ensembles: Sequence[Grown]) -> Candidate:
-        """Under a rule that needs no held-out rows."""
-        if isinstance(budget := self.options.budget, str):
-            solutions = self._each(_match, self.folds, ensembles)
+    def as_asked(self, ensembles: PerSplit[Grown]) -> Trial:
+        """Solve at a budget that needs no held-out rows: a number, or `match`."""
+        if isinstance(budget := self.run.options.budget, str):
+            solutions = self.run.each(_match, self.folds, ensembles)
         else:
-            starts = [garrote.empty for garrote in self.garrotes]
-            solutions = self._each(partial(_solve, budget), self.garrotes, starts)
-        return self._pruned(solutions, self.options.max_patterns)
+            solutions = self.run.each(partial(_solve, budget), self.folds, self.empty)
+        return self._pruned(solutions, self.run.options.max_patterns)
 
-    def _shrink(self, candidate: Candidate) -> Iterator[Candidate]:
-        while candidate.size > 1:
-            solutions = [candidate.whole, *candidate.in_folds]
-            yield (candidate := self._pruned(solutions, int(0.85 * candidate.size)))
+    def shrink(self, trial: Trial) -> list[Trial]:
+        """Return ever larger prunings of a trial, which end with the trial itself."""
+        trials = [trial]
+        while self.folds.folds and trials[-1].size > 1:
+            trials.append(self._pruned(trials[-1].solutions, int(0.85 * trials[-1].size)))
+        return trials[::-1]
 
-    def _pruned(self, solutions: Sequence[Solution], size: int | None) -> Candidate:
-        def judge(fold: Fold, solution: Solution) -> tuple[Solution, Floats]:
-            solution = prune(fold.garrote, solution, size)
-            return solution, fold.held_out_scores(solution)
+    def finish(self, chosen: Trial, path: Sequence[Trial], sizes: Sequence[Trial]) -> Selection:
+        by_budget = {trial.whole.budget: trial for trial in path}
+        path = [by_budget[budget] for budget in sorted(by_budget)]
+        points = self._points(path), self._points(sizes)
+        return Selection(self.folds.whole, chosen, self.held_loss, *points)
 
-        (whole, *in_folds), scores = zip(*self._each(judge, self.folds, solutions), strict=True)
-        return Candidate(
-            whole, in_folds, np.hstack(scores), self.held_loss.value(np.hstack(scores))
-        )
+    def _pruned(self, solutions: PerSplit[Solution], size: int | None) -> Trial:
+        pruned = self.run.each(lambda f, s: prune(f.garrote, s, size), self.folds, solutions)
+        scores = np.hstack([*self.run.each(Fold.held_out_scores, self.folds, pruned)])
+        most_solved = max(len(solution.columns) for solution in solutions)
+        return Trial(pruned, scores, self.held_loss.value(scores), most_solved)
 
-    def _points(self, candidates: Sequence[Candidate]) -> tuple[PathPoint, ...]:
+    def _points(self, trials: Sequence[Trial]) -> tuple[PathPoint, ...]:
         return tuple(
             PathPoint(
-                budget=candidate.whole.budget,
-                patterns=candidate.size,
-                variables=self.whole.count_columns(candidate.whole),
-                held_out_error=self.held_loss.error(candidate.held_out_loss),
+                budget=trial.whole.budget,
+                patterns=trial.size,
+                variables=self.folds.whole.count_columns(trial.whole),
+                held_out_error=self.held_loss.error(trial.held_out_loss),
             )
-            for candidate in candidates
+            for trial in trials
+            if self.folds.folds
         )
 
-    def _each(self, function: Callable[..., Result], *arguments: Sequence[Any]) -> list[Result]:
-        return in_threads(lambda each: function(*each), zip(*arguments, strict=True), self.threads)
+
+def _while_better(path: Iterable[Trial], longest: int) -> Iterator[Trial]:
+    """Follow a path until it has many patterns and its held-out loss no longer falls."""
+    lowest, n_stalled = math.inf, 0
+    for trial in path:
+        yield trial
+        is_stalled = trial.most_solved >= tuning.SHORTEST_PATH and trial.held_out_loss >= lowest
+        n_stalled = n_stalled + 1 if is_stalled else 0
+        lowest = min(lowest, trial.held_out_loss)
+        if n_stalled == tuning.PATH_PATIENCE or trial.most_solved > longest:
+            return
 
 
-def _solve(budget: float, garrote: Garrote, start: Solution) -> Solution:
-    return garrote.solve(budget, start, ROUGH)
+def _solve(budget: float, fold: Fold, start: Solution) -> Solution:
+    return fold.garrote.solve(budget, start, ROUGH)
 
 
 def _budgets(n_patterns: int) -> list[float]:
-    """Zero, then a geometric grid from where the gammas may sum to about one, up to 2."""
-    n_steps = math.ceil(math.log(_PAPERS_LARGEST * max(n_patterns, 1), 1 / _STEP))
-    grid = _PAPERS_LARGEST * _STEP ** np.arange(n_steps, -1, -1)
-    return [0.0, *(float(f"{budget:.3g}") for budget in grid)]
+    """Return zero, and a geometric grid from where the gammas may sum to about one."""
+    largest, step = tuning.LARGEST_BUDGET, tuning.BUDGET_STEP
+    n_steps = math.ceil(math.log(largest * max(n_patterns, 1), 1 / step))
+    return [0.0, *(float(f"{b:.3g}") for b in largest * step ** np.arange(n_steps, -1, -1))]
 
 
 def _match(fold: Fold, ensemble: Grown) -> Solution:
-    """The smallest budget whose training loss is no higher than the ensemble's own."""
-    garrote, own = fold.garrote, fold.rules.n_patterns
+    """Return the solution at the smallest budget whose training loss is at most the ensemble's."""
+    garrote, n_offered = fold.garrote, fold.rules.n_patterns
     goal = garrote.loss.value(ensemble.scores(fold.rows))
     low = high = garrote.empty
-    for budget in _budgets(own):  # which may reach 2 on the fold's own patterns, however many
-        low, high = high, _solve(budget * (own / max(garrote.n_patterns, 1)), garrote, high)
+    for budget in _budgets(n_offered):  # which may reach 2 on the fold's own patterns, however many
+        low, high = high, _solve(budget * (n_offered / max(garrote.n_patterns, 1)), fold, high)
         if high.objective <= goal:
             break
     while high.objective <= goal and high.budget - low.budget > 1e-3 * high.budget + 1e-12:
-        middle = _solve((low.budget + high.budget) / 2, garrote, low)
+        middle = _solve((low.budget + high.budget) / 2, fold, low)
         low, high = (low, middle) if middle.objective <= goal else (middle, high)
     return high

@@ -6,13 +6,13 @@ import numpy as np
 
 from forest_garrote.arrays import Ints
 from forest_garrote.errors import SolverError
-from forest_garrote.model.options import Options
 from forest_garrote.model.report import Solve
 from forest_garrote.training.garrote.design import RememberedDesign, StreamedDesign
 from forest_garrote.training.garrote.quadratic import solve_with_cvxpy
 from forest_garrote.training.garrote.rules import Rules
 from forest_garrote.training.garrote.solver import Garrote, Solution
-from forest_garrote.training.selection.folds import Fold
+from forest_garrote.training.run import Run
+from forest_garrote.training.selection.budget import Selection
 
 _WANTED_GAP = 1e-7
 _OPTIMAL_GAP = 1e-6
@@ -32,16 +32,13 @@ class Weights:
         return Solve(name="cvxpy (Clarabel)", status=status, gap=gap, rounds=rounds)
 
 
-def solve_weights(whole: Fold, rough: Solution, options: Options, threads: int) -> Weights:
-    """`rough` is the chosen solution, on the rows that compared the budgets.
-
-    Pruning, where there was any, has the last word on which patterns may be retained.
-    """
+def solve_weights(run: Run, selection: Selection, *, is_pruned: bool) -> Weights:
+    """Solve the chosen model exactly. If it `is_pruned`, no other pattern may join it."""
+    whole, rough = selection.whole, selection.chosen.whole
     data, rules, support = whole.data, whole.rules, whole.patterns_of(rough)
-    is_pruned = options.is_refined or options.max_patterns is not None
     patterns = np.sort(support) if is_pruned else whole.eligible
     kind = RememberedDesign if is_pruned else StreamedDesign
-    design = kind(rules, patterns, whole.scales[patterns], data.bins, threads)
+    design = kind(rules, patterns, whole.scales[patterns], data.bins, run.threads)
     garrote = Garrote(design, data.loss, rules.n_patterns)
     start = garrote.at(rough.budget, patterns.searchsorted(support), rough.gamma, rough.intercept)
     solution = garrote.solve(rough.budget, start, _WANTED_GAP, solve_with_cvxpy)

@@ -1,12 +1,10 @@
-"""Patterns on some of the rows, ready for the Garrote and to be judged on the rest."""
-
-from collections.abc import Sequence
+"""A split's patterns, evaluated on its training rows and on its held-out rows."""
 
 import numpy as np
 
 from forest_garrote.arrays import Bins, Floats, Ints
-from forest_garrote.jit import in_threads
 from forest_garrote.model.options import Options
+from forest_garrote.training import tuning
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.ensembles.growing import Grown
 from forest_garrote.training.garrote.design import (
@@ -21,47 +19,48 @@ from forest_garrote.training.garrote.interactions import partition, stays_within
 from forest_garrote.training.garrote.monotone import eligible_patterns
 from forest_garrote.training.garrote.rules import Rules
 from forest_garrote.training.garrote.solver import Garrote, Solution
-from forest_garrote.training.sampling import Split, subsample
+from forest_garrote.training.run import Run
+from forest_garrote.training.sampling import PerSplit, Split, subsample
 
-MAX_ROWS = 40_000
-"""The most rows on which budgets are compared. The served weights use all rows."""
 _MAX_CELLS = 1 << 24
 _ROWS_FOR_SCALES = 1024
 
 
 def make_folds(
-    ensembles: Sequence[Grown],
-    rules: Sequence[Rules],
-    options: Options,
-    by_rule: bool,
-    threads: int,
-) -> list["Fold"]:
-    """A budget is per pattern, and one split can have several times the patterns of another.
+    run: Run, ensembles: PerSplit[Grown], rules: PerSplit[Rules], by_rule: bool = False
+) -> PerSplit["Fold"]:
+    """Prepare each split's ensemble for the Garrote, or for the lasso if `by_rule`.
 
-    So folds that choose the budget get the served model's total, and none ever gets more.
+    A budget is per pattern, and one split can have several times the patterns of another. So folds
+    that choose the budget get the served model's total, and none ever gets more.
     """
+    served, options = rules.whole.n_patterns, run.options
 
-    has_codes = options.is_refined and len(ensembles[0].data.codes) > 0
-    coded = ensembles[0].data.with_codes() if has_codes else None
-
-    def make(place: int) -> Fold:
-        grown, own, served = ensembles[place], rules[place], rules[0].n_patterns
+    def make(grown: Grown, offered: Rules) -> Fold:
+        n_patterns = served if options.is_cross_validated else min(offered.n_patterns, served)
         if by_rule:
-            own = own.for_lasso()
-        if by_rule or options.is_refined:  # scaled by their number, or right at a gamma of 1
-            n_patterns = own.n_patterns
-        else:
-            n_patterns = served if options.is_cross_validated else min(own.n_patterns, served)
-        return Fold(coded or grown.data, grown.split, own, n_patterns, options, holds_all=by_rule)
+            offered = offered.for_lasso()
+            n_patterns = offered.n_patterns
+        return Fold(grown.data, grown.split, offered, n_patterns, options, holds_all=by_rule)
 
-    return in_threads(make, range(len(rules)), threads)
+    return run.each(make, ensembles, rules)
+
+
+def make_student_folds(
+    run: Run, ensembles: PerSplit[Grown], rules: PerSplit[Rules]
+) -> PerSplit["Fold"]:
+    """Prepare each split's student for the Garrote. Its rules may test a wide category's codes."""
+    coded = run.data.with_codes() if len(ensembles.whole.data.codes) else None
+    return run.each(
+        lambda e, r: Fold(coded or e.data, e.split, r, r.n_patterns, run.options), ensembles, rules
+    )
 
 
 class Fold:
-    """Where the design would be large, it holds only the patterns that vary most.
+    """One split's Garrote problem. A large design holds only the patterns that vary most.
 
-    The Garrote charges the same for every pattern's gamma, so those that vary least are the last
-    that it would buy. A lasso has no small patterns to skip, and so it `holds_all`.
+    Every pattern's gamma counts alike in the budget, so those that vary least would enter last.
+    A lasso has no small patterns to skip, and so it `holds_all`.
     """
 
     def __init__(
@@ -79,7 +78,7 @@ class Fold:
         self.eligible = monotone[stays_within(rules.signs[monotone], parts)]
         bins, loss = data.on(subsample(split.train, _ROWS_FOR_SCALES))
         self.scales = measure_scales(rules, bins, loss.weights)
-        self.rows = subsample(split.train, MAX_ROWS)
+        self.rows = subsample(split.train, tuning.SELECTION_ROWS)
         design = self._design(holds_all)
         self.garrote = Garrote(design, data.loss.on(self.rows), n_patterns)
         held = data.bins.take(split.held, axis=1)

@@ -1,4 +1,4 @@
-"""Which columns matter, and which act together, as the ensemble's own Garrote has it."""
+"""Candidate columns and interactions: those that the ensemble's own Garrote retains."""
 
 import math
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from forest_garrote.arrays import Bools, Ints, Words
+from forest_garrote.training import tuning
 from forest_garrote.training.binned_data import Sample
 from forest_garrote.training.binning import Encoding
 from forest_garrote.training.garrote.design import HeldDesign, evaluate, measure_scales
@@ -14,14 +15,13 @@ from forest_garrote.training.garrote.rules import NONE, VARIABLE_SHIFT, Rules
 from forest_garrote.training.garrote.solver import Garrote
 from forest_garrote.training.selection.pruning import prune
 
-_N_ROWS, _ROWS_FOR_SCALES = 2000, 256
-_N_OFFERED = 300
-_RIDGE, _GAP = 0.01, 1e-3
+_ROWS_FOR_SCALES = 256
+_GAP = 1e-3
 _EVERY_BIT = ~np.uint64(0)
 
 
 @dataclass(frozen=True)
-class Links:
+class Candidates:
     masks: Words
     """For each variable, a bit for each retained pattern that has its column."""
 
@@ -40,19 +40,19 @@ class Links:
         return np.asarray(np.bitwise_and.reduce(masks, axis=1) > 0)
 
 
-def choose_links(sample: Sample, rules: Rules) -> Links:
-    """The Garrote at the paper's budget of 1, pruned to as many patterns as the rows can judge."""
-    few, many = (sample.subsample(limit) for limit in (_ROWS_FOR_SCALES, _N_ROWS))
+def choose_candidates(sample: Sample, rules: Rules) -> Candidates:
+    """Solve the Garrote at the paper's budget of 1, and prune it to at most 64 patterns."""
+    few, many = (sample.subsample(limit) for limit in (_ROWS_FOR_SCALES, tuning.CANDIDATE_ROWS))
     scales = measure_scales(rules, few.bins, few.loss.weights).astype(np.float32)
-    offered = np.sort(np.argsort(-scales, kind="stable")[:_N_OFFERED])
+    offered = np.sort(np.argsort(-scales, kind="stable")[: tuning.CANDIDATES_OFFERED])
     matrix = evaluate(rules, offered, many.bins)
     design = HeldDesign(rules, offered, matrix.std(axis=1), matrix)
-    garrote = Garrote(design, many.loss, rules.n_patterns, _RIDGE)
-    size = min(math.ceil(0.7 * math.sqrt(len(sample))), 64)
+    garrote = Garrote(design, many.loss, rules.n_patterns, tuning.CANDIDATE_RIDGE)
+    size = min(math.ceil(tuning.CANDIDATES_PER_ROOT * math.sqrt(len(sample))), 64)
     retained = offered[prune(garrote, garrote.solve(1.0, garrote.empty, _GAP), size).columns]
 
     columns = sample.encoding.columns
     masks = np.zeros(len(sample.encoding.features), np.uint64)
     for bit, signs in enumerate(rules.signs[retained]):
         masks[columns[signs[signs != NONE] >> VARIABLE_SHIFT]] |= np.uint64(1 << bit)
-    return Links(masks[columns])
+    return Candidates(masks[columns])

@@ -1,0 +1,99 @@
+"""The default method: the ensemble's shapes are learned again, and written with few rules.
+
+The Garrote gives a pattern one factor, so it can correct an ensemble's shapes only with patterns
+that cancel. Here the ensemble's Garrote chooses candidate interactions, a teacher learns their
+shapes, a student writes the teacher as few patterns, and a last Garrote weighs those.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from forest_garrote.jit import Result
+from forest_garrote.model import Model
+from forest_garrote.training.assessment.held_out import assess
+from forest_garrote.training.distillation.candidates import Candidates, choose_candidates
+from forest_garrote.training.distillation.student import distil
+from forest_garrote.training.distillation.teacher import Teacher, pool_teachers, train_teacher
+from forest_garrote.training.ensembles.growing import Grown, grow_ensembles
+from forest_garrote.training.ensembles.recipes import candidate_recipe
+from forest_garrote.training.garrote.rules import Rules
+from forest_garrote.training.publishing.assembly import assemble_model
+from forest_garrote.training.run import Run
+from forest_garrote.training.sampling import PerSplit
+from forest_garrote.training.selection.budget import select_by_budget, select_by_size
+from forest_garrote.training.selection.contenders import Contender, choose_contender
+from forest_garrote.training.selection.final_solve import solve_weights
+from forest_garrote.training.selection.folds import make_folds, make_student_folds
+
+
+def fit_distilled(run: Run, sources: Sequence[Any]) -> Model:
+    """Fit each source, a built-in ensemble's name or a user's estimator, and publish the best.
+
+    Each stage runs on all rows and again in each fold.
+    """
+    stage, n_sources, options = run.progress.stage, len(sources), run.options
+
+    with stage("trees", 3, n_sources) as advance:
+        ensembles = [grow_ensembles(run, source, candidate_recipe, advance) for source in sources]
+
+    with stage("patterns", 1):
+        rules = [run.each(lambda e: e.rules(options.max_degree), each) for each in ensembles]
+
+    with stage("shapes", 14, 2 * n_sources * len(run.splits)) as advance:
+        samples = run.each(Grown.sample, ensembles[0])
+        if isinstance(sources[0], str):
+            candidates = [run.each(choose_candidates, samples, each) for each in rules]
+            train = _reporting(
+                advance, partial(train_teacher, options=options, threads=run.threads_per_split)
+            )
+            trained = [
+                run.each(partial(train, number=n), samples, c) for n, c in enumerate(candidates)
+            ]
+            teachers = run.each(pool_teachers, *trained)
+        else:  # a user's own ensemble keeps its shapes
+            candidates = [run.each(Candidates.everywhere, (s.encoding for s in samples))]
+            teachers = _garrotes_as_teachers(run, ensembles[0], rules[0])
+        write = _reporting(advance, partial(distil, options=options, threads=run.threads_per_split))
+        students = [run.each(write, teachers, samples, each) for each in candidates]
+
+    with stage("budget", 2, n_sources) as advance:
+        contenders = []
+        for grown, original, offered in zip(ensembles, rules, students, strict=True):
+            selection = select_by_size(run, make_student_folds(run, grown, offered), grown, advance)
+            contenders.append(Contender.of(grown, original.whole, selection))
+
+    with stage("solving", 2):
+        best = choose_contender(contenders)
+        weights = solve_weights(run, best.selection, is_pruned=True)
+
+    with stage("assessing", 2):
+        assessment = assess(run, best.selection.chosen.held_out_scores)
+
+    return assemble_model(run, best, contenders, weights, assessment)
+
+
+def _garrotes_as_teachers(
+    run: Run, ensembles: PerSplit[Grown], rules: PerSplit[Rules]
+) -> PerSplit[Teacher]:
+    """Return the paper's cross-validated Garrote of each split's ensemble."""
+    options = run.options.model_copy(update={"budget": "cv", "max_patterns": None})
+    plain = replace(run, options=options)
+    folds = make_folds(plain, ensembles, rules)
+    chosen = select_by_budget(plain, folds, ensembles, lambda _: None).chosen
+    return PerSplit.of(
+        Teacher(partial(fold.scores, solution), chosen.held_out_loss)
+        for fold, solution in zip(folds, chosen.solutions, strict=True)
+    )
+
+
+def _reporting(
+    advance: Callable[[float], None], function: Callable[..., Result]
+) -> Callable[..., Result]:
+    def call(*arguments: Any, **keywords: Any) -> Result:
+        result = function(*arguments, **keywords)
+        advance(1)
+        return result
+
+    return call
