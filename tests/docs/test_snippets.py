@@ -9,7 +9,7 @@ PAGES = sorted({*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")} - {ROOT / "docs/api
 
 @pytest.mark.filterwarnings("ignore::forest_garrote.GarroteWarning")
 @pytest.mark.parametrize("page", [*filter(snippets, PAGES)], ids=lambda page: page.stem)
-def test_the_snippets_run_in_order(page, tmp_path):
+def test_the_snippets_run_in_order(page, tmp_path, shared_fits):
     run(snippets(page), tmp_path)
 
 

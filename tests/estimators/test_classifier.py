@@ -16,7 +16,7 @@ def coins(n_rows, seed, lean=0.0):
 @pytest.mark.parametrize("ensemble", ["random_forest", "extra_trees", "boosting"])
 def test_probabilities_are_calibrated_and_patterns_add_up_in_log_odds(ensemble):
     X, _, chance = coins(5000, 1)
-    gaps = []
+    errors = []
     for seed in (0, 2, 3):  # a single training set can itself be off by three points
         model = ForestGarroteClassifier(ensemble).fit(*coins(2000, seed)[:2])
         ours, explanation = model.predict_proba(X)[:, 1], model.explain(X)
@@ -24,8 +24,8 @@ def test_probabilities_are_calibrated_and_patterns_add_up_in_log_odds(ensemble):
         np.testing.assert_allclose(expit(log_odds), ours)
         assert np.corrcoef(ours, chance)[0, 1] > 0.95
         deciles = np.argsort(ours).reshape(10, -1)
-        gaps += list(np.abs((ours - chance)[deciles].mean(axis=1)))
-    assert np.mean(gaps) < 0.025
+        errors += list(np.abs((ours - chance)[deciles].mean(axis=1)))
+    assert np.mean(errors) < 0.025
 
 
 @pytest.mark.parametrize(

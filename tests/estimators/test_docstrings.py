@@ -72,7 +72,7 @@ def test_every_field_of_an_explanation_is_documented():
 
 
 @pytest.mark.parametrize("documented", [*ESTIMATORS, Explanation, *FUNCTIONS], ids=name_of)
-def test_the_example_runs(documented, tmp_path, monkeypatch):
+def test_the_example_runs(documented, tmp_path, monkeypatch, shared_fits):
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(documented.__doc__, {}, "example", None, 0)
     report = []

@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,10 @@ from tests.samples import QUICK, mixed, numbers
         RuleEnsembleRegressor(n_trees=10, max_depth=3, n_folds=2),
     ]
 )
-def test_scikit_learns_checks(estimator, check):
+def test_scikit_learns_checks(estimator, check, request):
+    # Many checks pass the same numbers in other containers. Those that test training still train.
+    if not re.search("idempotent|consistency|readonly", repr(check)):
+        request.getfixturevalue("shared_fits")
     check(estimator)
 
 
@@ -68,7 +72,7 @@ def test_an_unseen_level_predicts_with_a_warning(model):
     assert np.isfinite(prediction).all()
 
 
-def test_arrays_keep_their_places_through_a_dropped_column_a_file_and_a_pickle(tmp_path):
+def test_arrays_keep_their_positions_through_a_dropped_column_a_file_and_a_pickle(tmp_path):
     X, y = numbers()
     X = np.column_stack([np.ones(len(X)), X])
     with pytest.warns(GarroteWarning, match="x0"):
