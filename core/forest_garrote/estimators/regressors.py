@@ -35,7 +35,7 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         The trees to start from: "random_forest", "extra_trees", "boosting", or "auto" for the best
         of the three on held-out rows. A scikit-learn or LightGBM tree ensemble is cloned and
         fitted. Wrap a fitted one in `sklearn.frozen.FrozenEstimator` to keep its own trees.
-    method : {"distilled", "paper"} or None, default=None
+    method : None or {"distilled", "paper"}, default=None
         "distilled" learns the ensemble's shapes again, and writes them as a few patterns that do
         not cancel. "paper" is Meinshausen's estimator, which keeps the ensemble's own rules.
         Without a `budget` it follows the paper's recipe: `budget=1`, `max_degree=None` in place of
@@ -293,7 +293,7 @@ class RuleEnsembleRegressor(ForestGarroteRegressor):
 
     Parameters
     ----------
-    method : {"paper"} or None, default=None
+    method : None or "paper", default=None
         A lasso always keeps the ensemble's own rules. "paper" without a `budget` also takes the
         paper's values of `budget`, `max_degree` and `max_features`.
     budget : float or {"auto", "cv", "match"}, default="auto"
