@@ -1,12 +1,15 @@
 """A model and an `Edit` to a new model. It needs no rows, and leaves the original as it is."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from forest_garrote.arrays import Floats
 from forest_garrote.editing.parts import Part, parts_of
 from forest_garrote.editing.remeasuring import remeasure
+from forest_garrote.editing.synthetic_rows import synthetic_rows
+from forest_garrote.editing.totals import shift_to_keep_total
 from forest_garrote.errors import OptionError, unknown
 from forest_garrote.explain.partial_dependence import decomposition_of
 from forest_garrote.model import Model
@@ -22,10 +25,11 @@ _EDITED = (
     "This model was edited. Its scores, diagnostics and intervals were measured before that, and "
     "its importances are estimates. Evaluate it on a table to see how good it is now."
 )
+_ROUGH = " An earlier release trained it, so check there too that its total is still right."
 
 
 def edit_model(model: Model, edit: Edit) -> Model:
-    """Return the edited model. Its intercept moves to keep the training rows' mean score."""
+    """Return the edited model. Its intercept moves, so that it predicts the same total."""
     _check(model, edit)
     factors = dict.fromkeys(edit.remove, 0.0) | edit.scale
     before = parts_of(model)
@@ -33,21 +37,29 @@ def edit_model(model: Model, edit: Edit) -> Model:
     gone = {f.name for f in model.inputs if {f.name, f.column} & {*edit.remove_variables}}
     after = [left for part in scaled if (left := part.without(gone))]
 
-    intercept = (model.intercept + _means(model, before) - _means(model, after)).tolist()
-    patterns, variables, decomposition = remeasure(model, after)
+    rows, exposures = synthetic_rows(model)
+    intercept = model.intercept + _means(model, before) - _means(model, after)
+    patterns, variables, decomposition = remeasure(model, after, rows)
+    is_rough = model.variables and model.summaries.clusters is None
     past = PastEdit(**dict(edit), description=" ".join(_describe(model, edit)))
     changes = {
-        "intercept": intercept if isinstance(model.intercept, tuple) else intercept[0],
         "patterns": patterns,
         "variables": variables,
         "decomposition": decomposition,
         "summaries": _summaries_of(model.summaries, {variable.name for variable in variables}),
         "report": _recounted(model.report, patterns, variables),
-        "warnings": tuple(dict.fromkeys([_EDITED, *model.warnings])),
+        "warnings": tuple(dict.fromkeys([_EDITED + (_ROUGH if is_rough else ""), *model.warnings])),
         "history": (*model.history, past),
     }
-    # Not `model_copy`, which would carry over what the original has cached.
-    return Model(**{name: model[name] for name in Model.model_fields} | changes)
+    edited = _changed(model, intercept, changes)
+    intercept += shift_to_keep_total(model, edited, rows, exposures)
+    return _changed(model, intercept, changes)
+
+
+def _changed(model: Model, intercepts: Floats, changes: dict[str, Any]) -> Model:
+    """Return a new model. `model_copy` would carry over what the original has cached."""
+    fields = {name: model[name] for name in Model.model_fields} | changes
+    return Model(**fields | {"intercept": intercepts.squeeze().tolist()})
 
 
 def _check(model: Model, edit: Edit) -> None:
@@ -78,6 +90,8 @@ def _summaries_of(summaries: Summaries, used: set[str]) -> Summaries:
         spreads=tuple(spread for spread in summaries.spreads if spread.name in used),
         overall=(),  # those are pictures of the model as it was
         ensemble=tuple(effect for effect in summaries.ensemble if used.issuperset(effect.names)),
+        locations=tuple(location for location in summaries.locations if location.names <= used),
+        clusters=summaries.clusters,
     )
 
 

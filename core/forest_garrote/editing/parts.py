@@ -22,7 +22,7 @@ class Part:
 
     @property
     def mean(self) -> float:
-        """What it adds to the average training row."""
+        """The mean of what it adds to the training rows."""
         if not self.shares:
             return self.pattern.effect.mean
         return float(self.shares[0][:, -1] @ [rule.weight for rule in self.pattern.rules])
@@ -32,7 +32,7 @@ class Part:
         pattern = self.pattern
         if not pattern.gamma * factor:
             return None
-        rules = (Rule(weight=r.weight * factor, conditions=r.conditions) for r in pattern.rules)
+        rules = (r.model_copy(update={"weight": r.weight * factor}) for r in pattern.rules)
         effect = Effect(**{name: value * factor for name, value in pattern.effect})
         changes = {"rules": tuple(rules), "effect": effect, "gamma": pattern.gamma * factor}
         return Part(pattern.model_copy(update=changes), self.shares)

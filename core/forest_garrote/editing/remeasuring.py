@@ -1,16 +1,14 @@
 """The sizes of an edited model's patterns, effects and columns. No prediction depends on them.
 
-The training rows are gone, so synthetic ones are drawn: each column as it was distributed, but
-independently. They show how much a size changed, and the stored size is moved by that much.
+The training rows are gone. Synthetic ones show how much a size changed, and the stored size is
+moved by that much.
 """
 
-import math
 from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
 
-from forest_garrote.arrays import Floats
 from forest_garrote.editing.parts import Part
 from forest_garrote.explain.effect_sizes import measure_effects
 from forest_garrote.explain.row_sample import RowSample
@@ -18,22 +16,18 @@ from forest_garrote.explain.terms import masks_of
 from forest_garrote.explain.variables import summarise_variables
 from forest_garrote.model import Model
 from forest_garrote.model.decomposition import Decomposition, EffectSize, Shares
-from forest_garrote.model.features import OTHER, Feature
 from forest_garrote.model.patterns import Effect, Pattern, Variable
-from forest_garrote.model.summaries import middles_of
 from forest_garrote.model.wording import in_own_words
 
 Ranked = TypeVar("Ranked", Pattern, Variable, EffectSize)
 
-_ROWS = 4096
 _MOST_CORRECTION = 4
 
 
 def remeasure(
-    model: Model, parts: Sequence[Part]
+    model: Model, parts: Sequence[Part], rows: RowSample
 ) -> tuple[tuple[Pattern, ...], tuple[Variable, ...], Decomposition | None]:
     """Return the patterns, variables and decomposition of a model that has only these parts."""
-    rows = _synthetic_rows(model)
     degrees = {pattern.id: pattern.degree for pattern in model.patterns}
     patterns = tuple(
         part.pattern if part.pattern.degree == degrees[part.pattern.id] else _anew(part, rows)
@@ -49,32 +43,13 @@ def remeasure(
     true, seen = ({v.name: v.importance for v in vs} for vs in (model.variables, ranked_before))
     sizes = [_moved(true[v.name], seen[v.name], v.importance) for v in variables]
     variables = _ranked(variables, sizes)
+    effects = _effects(stored, before, after, [variable.name for variable in variables])
     decomposition = Decomposition(
         shares=after.shares,
         plain_shares=_shares(parts, 1) if stored.plain_shares else None,
-        effects=_effects(stored, before, after, [variable.name for variable in variables]),
+        effects=tuple(_untested(e) if _is_changed(e, model, parts) else e for e in effects),
     )
     return patterns, variables, decomposition
-
-
-def _synthetic_rows(model: Model) -> RowSample:
-    rng, values = np.random.default_rng(0), np.empty((len(model.inputs), _ROWS))
-    for column, feature in zip(values, model.inputs, strict=True):
-        points, shares = _distribution(model, feature)
-        taken = np.searchsorted(shares.cumsum(), middles_of((0, shares.sum()), _ROWS))
-        column[:] = rng.permutation(points[taken])
-    return RowSample.of(model.inputs, values.T, np.ones(_ROWS))
-
-
-def _distribution(model: Model, feature: Feature) -> tuple[Floats, Floats]:
-    """Return a column's values, and their shares of the training rows."""
-    spread = model.summaries.spread(feature.name)
-    points, shares = [*spread.middles[: len(spread.shares)]], [*spread.shares]
-    ranked = model.profiles[feature.name].quantiles if model.profiles else None
-    if spread.is_binned and ranked:
-        points, shares = [*ranked], [(1 - spread.missing) / len(ranked)] * len(ranked)
-    rare = 0 if feature.is_ordered else max(1 - spread.missing - sum(shares), 0)
-    return np.array([*points, OTHER, math.nan]), np.array([*shares, rare, spread.missing])
 
 
 def _anew(part: Part, rows: RowSample) -> Pattern:
@@ -105,9 +80,29 @@ def _effects(
         was, seemed = (found[frozenset(size.columns), size.label] for found in (true, seen))
         is_same = np.allclose((size.low, size.high), (seemed.low, seemed.high), atol=0)
         columns = tuple(sorted(size.columns, key=ranking.index))
-        effects.append((was if is_same else size).model_copy(update={"columns": columns}))
+        ends = {} if is_same else {"low": size.low, "high": size.high}
+        effects.append(was.model_copy(update={"columns": columns, **ends}))
         importances.append(_moved(was.importance, seemed.importance, size.importance))
     return _ranked(effects, importances)
+
+
+def _is_changed(effect: EffectSize, model: Model, parts: Sequence[Part]) -> bool:
+    """Return whether the edit changed an effect's shape.
+
+    Averaging out all but one of a pattern's columns leaves that one's own effect as it was.
+    """
+    edited = {part.pattern.id: part.pattern for part in parts}
+    return any(
+        (new := edited.get(old.id)) is None
+        or new.gamma != old.gamma
+        or len(new.columns) not in (1, len(old.columns))
+        for old in model.patterns
+        if old.label == effect.label and {*effect.columns} <= {*old.columns}
+    )
+
+
+def _untested(effect: EffectSize) -> EffectSize:
+    return effect.model_copy(update={"evidence": None, "band": None})
 
 
 def _moved(stored: float, before: float, after: float) -> float:

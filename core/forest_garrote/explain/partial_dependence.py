@@ -20,7 +20,8 @@ from forest_garrote.errors import UnavailableError
 from forest_garrote.explain.terms import Term, features_named, in_blocks, masks_of, terms
 from forest_garrote.model import Model
 from forest_garrote.model.decomposition import MOST_COLUMNS, Decomposition, EffectSize
-from forest_garrote.model.features import Value
+from forest_garrote.model.evidence import Evidence
+from forest_garrote.model.features import Feature, Value
 from forest_garrote.model.patterns import Pattern
 
 
@@ -103,6 +104,26 @@ class EffectTerm(Term):
     def mean(self) -> float:
         """Zero, since an effect is already measured from the baseline."""
         return 0.0
+
+    @property
+    def evidence(self) -> Evidence | None:
+        return self.size.evidence
+
+    def bounds(self, points: Floats) -> tuple[Floats, Floats] | None:
+        if self.size.band is None:
+            return None
+        values, (below, above) = self.on([points]), self.size.band.distances(points)
+        return values - below, values + above
+
+    def tested(self, feature: Feature) -> Floats:
+        """Return also where the band steps, so that a grid or a figure shows it exactly."""
+        tested = super().tested(feature)
+        if self.size.band is None:
+            return tested
+        if feature.levels is None:
+            return np.union1d(tested, self.size.band.cuts)
+        others = np.setdiff1d(np.arange(len(feature.levels)), tested)
+        return np.union1d(tested, others if feature.rare_levels else others[:-1])
 
     def _masks(self, points: Sequence[Floats]) -> Iterator[tuple[Floats, list[Bools]]]:
         for pattern in self.patterns:

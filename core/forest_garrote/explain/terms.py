@@ -9,6 +9,7 @@ import numpy as np
 
 from forest_garrote.arrays import Bools, Floats
 from forest_garrote.model import Model
+from forest_garrote.model.evidence import Evidence
 from forest_garrote.model.features import Feature, Value
 from forest_garrote.model.patterns import Condition, Pattern, Rule
 
@@ -35,6 +36,15 @@ class Term:
     @property
     def mean(self) -> float:
         return sum(pattern.effect.mean for pattern in self.patterns)
+
+    @property
+    def evidence(self) -> Evidence | None:
+        """None, since only effects are tested."""
+        return None
+
+    def bounds(self, points: Floats) -> tuple[Floats, Floats] | None:
+        """Return the ends of a one-column term's 95% band at these values, if it has one."""
+        return None
 
     def tested(self, feature: Feature) -> Floats:
         """Return the coded thresholds or levels that the rules name, ascending."""

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from forest_garrote.model.record import OptionRecord
 
@@ -18,6 +18,11 @@ class Edit(OptionRecord):
     """a map from a pattern's id to a factor from 0 to 1000"""
     note: Annotated[str, Field(max_length=2000)] | None = None
     """a text of up to 2,000 characters that says why"""
+
+    @field_validator("remove", "remove_variables")
+    @classmethod
+    def _drop_repeats(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(names))
 
 
 class PastEdit(Edit):

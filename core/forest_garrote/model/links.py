@@ -33,6 +33,8 @@ class Link:
     """What an effect does to the prediction."""
     verb_with_amount = "adds"
     change_noun = "Change in"
+    mean_name = "average"
+    """What the mean of the scores is, as a mean of the predictions."""
 
     def pick(self, forms: ByLink[T]) -> T:
         return forms.identity
@@ -40,6 +42,10 @@ class Link:
     def inverse(self, scores: Floats) -> Floats:
         """Return the predictions for these scores, per unit of any exposure."""
         return scores
+
+    def shift_to_match(self, scores: Floats, others: Floats, exposures: Floats) -> float:
+        """Return what to add to the scores to predict the same total as others of the same mean."""
+        return 0.0
 
     def units(self, target: str) -> str:
         """Return what the score measures, such as "log of claims"."""
@@ -77,12 +83,17 @@ class LogLink(Link):
     verb = "multiplies"
     verb_with_amount = "multiplies it by"
     change_noun = "Factor on"
+    mean_name = "geometric mean"
 
     def pick(self, forms: ByLink[T]) -> T:
         return forms.log
 
     def inverse(self, scores: Floats) -> Floats:
         return np.asarray(np.exp(scores.clip(-LARGEST_LOG, LARGEST_LOG)))
+
+    def shift_to_match(self, scores: Floats, others: Floats, exposures: Floats) -> float:
+        logs = np.log(exposures + 1e-300)
+        return float(np.logaddexp.reduce(others + logs) - np.logaddexp.reduce(scores + logs))
 
     def units(self, target: str) -> str:
         return f"log of {target}"

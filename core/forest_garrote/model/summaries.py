@@ -105,6 +105,46 @@ class EnsembleEffect(Record):
     surfaces: tuple[SignedSurface, ...] = Field(max_length=4)
 
 
+class Location(Surface):
+    """A latitude and its longitude, and where the training rows lie.
+
+    The grid is square, east by north, between the ends of the two spreads. It holds the square
+    roots of the rows' shares, so that a cell with one row is not rounded to none.
+    """
+
+    latitude: str
+    longitude: str
+
+    @property
+    def names(self) -> set[str]:
+        return {self.latitude, self.longitude}
+
+    @property
+    def shares(self) -> Floats:
+        return np.square(self.values).reshape(math.isqrt(len(self.values)), -1)
+
+    def covers(self, columns: Collection[str]) -> bool:
+        return self.names.issuperset(columns)
+
+
+class Clusters(Record):
+    """How the leading columns depend on each other, as a few clusters of the training rows."""
+
+    shares: tuple[Annotated[float, Field(ge=0, le=1)], ...]
+    exposures: tuple[Annotated[float, Field(ge=0, le=1)], ...]
+    """Each cluster's mean exposure, as a share of the greatest row's."""
+    ranks: dict[str, Surface]
+    """For a column, as clusters by quantiles: where its values rank among all rows, from 0 to 1."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (sum(self.shares) and len(self.shares) == len(self.exposures)):
+            raise ValueError("its shares do not match its exposures")
+        if any(not (n := len(r.values)) or n % len(self.shares) for r in self.ranks.values()):
+            raise ValueError("its ranks do not match its shares")
+        return self
+
+
 class Summaries(Record):
     spreads: tuple[Spread, ...]
     """One for each column that the model uses."""
@@ -112,6 +152,10 @@ class Summaries(Record):
     """For the leading columns, in a model that has no effects to draw in their place."""
     ensemble: tuple[EnsembleEffect, ...]
     """For the leading columns, every pair of those, and the leading retained pairs."""
+    locations: tuple[Location, ...] = ()
+    """Those of which the model uses both columns."""
+    clusters: Clusters | None = omitted_if_none()
+    """None in a model of an earlier release."""
 
     def spread(self, name: str) -> Spread:
         return next(spread for spread in self.spreads if spread.name == name)
@@ -121,6 +165,7 @@ class Summaries(Record):
         return (
             [spread.name for spread in self.spreads] == [feature.name for feature in inputs]
             and all(map(_can_take, inputs, self.spreads))
+            and all(f.is_ordered for f in inputs for at in self.locations if f.name in at.names)
             and all(effect["label"] in labels for effect in (*self.ensemble, *self.overall))
         )
 
@@ -137,6 +182,12 @@ class Summaries(Record):
             is_distinct = len(set(effect.names)) == len(effect.names)
             if not (n_cells and is_distinct and shapes <= {(len(effect.names), n_cells)}):
                 raise ValueError(f"the ensemble's effect of {effect.names} does not fit its grid")
+        free = {spread.name for spread in self.spreads if len(spread.values) > 1}
+        for at in self.locations:
+            is_square = math.isqrt(len(at.values)) ** 2 == len(at.values)
+            if not (len(at.names & free) == 2 and is_square and at.values.any()):
+                raise ValueError(f"the map of {at.latitude!r} does not fit its spreads")
+            free -= at.names
         return self
 
 
