@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING
 
 from forest_garrote.stats import LARGEST_LOG
@@ -24,25 +24,38 @@ def describe(
     variables: Sequence[PatternVariable],
     label: Value | None = None,
     shorten: Callable[[str], str] = str,
+    negated: Collection[int] = (),
 ) -> str:
-    """Return a pattern in words, such as "rises when sex is female; falls with age"."""
+    """Return a pattern in words, such as "rises when sex is female; falls with age".
+
+    The variables at the `negated` indices read the other way round: "falls when sex is not female".
+    """
 
     def causes(direction: Direction) -> list[str]:
         values: list[str] = []
-        states: dict[str, list[str]] = {}
-        for variable in (v for v in variables if v.direction == direction):
+        states: dict[tuple[str, bool], list[str]] = {}
+        for index, variable in enumerate(variables):
+            key = variable.name, index in negated
+            if (variable.direction == direction) == (index in negated):
+                continue
             if variable.levels:
-                states[variable.name] = [_one_of([shorten(spell(one)) for one in variable.levels])]
+                states[key] = [_one_of([shorten(spell(level)) for level in variable.levels])]
             elif variable.missing or variable.level is not None:
                 state = "missing" if variable.level is None else shorten(spell(variable.level))
-                states.setdefault(variable.name, []).append(state)
+                states.setdefault(key, []).append(state)
             else:
                 values.append(f"with {shorten(variable.name)}")
-        return values + [f"when {shorten(n)} is {' or '.join(s)}" for n, s in states.items()]
+        return values + [f"when {shorten(n)} is {_any_of(s, no)}" for (n, no), s in states.items()]
 
     parts = ("rises", causes("increasing")), ("falls", causes("decreasing"))
     clauses = [f"{verb} {join(phrases)}" for verb, phrases in parts if phrases]
     return ("" if label is None else f"{shorten(spell(label))}: ") + "; ".join(clauses)
+
+
+def _any_of(states: Sequence[str], is_negated: bool) -> str:
+    if not is_negated:
+        return " or ".join(states)
+    return f"neither {' nor '.join(states)}" if states[1:] else f"not {states[0]}"
 
 
 def _one_of(levels: Sequence[str]) -> str:

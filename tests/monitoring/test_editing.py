@@ -7,7 +7,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from forest_garrote import ForestGarroteRegressor, GarroteWarning, OptionError, load
+from forest_garrote import (
+    ForestGarroteClassifier,
+    ForestGarroteRegressor,
+    GarroteWarning,
+    OptionError,
+    load,
+)
 from forest_garrote.editing import edit_model
 from forest_garrote.explain.effect_sizes import decompose
 from forest_garrote.explain.row_sample import RowSample
@@ -35,6 +41,13 @@ def scores(own, frame=FRAME):
     return Predictor(own).scores(coded(own, frame))
 
 
+def assert_shifted(found, expected, kind):
+    """A classifier's scores also move by a constant each, which keeps the classes' shares."""
+    shift = (found - expected).mean(axis=0) * (kind != "regression")
+    assert_allclose(found, expected + shift, atol=1e-9)
+    return shift
+
+
 @pytest.fixture(scope="module")
 def estimator():
     return ForestGarroteRegressor(**PAPER, max_patterns=12, n_jobs=1).fit(*mixed())
@@ -50,7 +63,7 @@ def test_patterns_are_removed_and_scaled_around_their_means(kind):
     for pattern, part in zip(original.patterns, parts.T, strict=True):
         change = (factors.get(pattern.id, 1) - 1) * (part - part.mean())
         expected[:, original.output_of(pattern.label)] += change
-    assert_allclose(scores(new), expected.squeeze(), atol=1e-9)
+    assert_shifted(scores(new), expected.squeeze(), kind)
     assert {p.id for p in new.patterns} == {p.id for p in original.patterns} - {"p2"}
     assert new.report.patterns.after == len(original.patterns) - 1
     assert model_file.dumps(original) == stored
@@ -65,12 +78,40 @@ def test_a_removed_column_is_the_mean_over_its_training_values(kind, names):
     gone = np.isin([feature.name for feature in original.inputs], names)
     naive = np.array([predictor.scores(np.where(gone, values, row)).mean(0) for row in values])
     naive += scores(original).mean(0) - naive.mean(0)
-    assert_allclose(scores(new, FRAME.drop(names)), naive, atol=1e-9)
+    shift = assert_shifted(scores(new, FRAME.drop(names)), naive, kind)
 
     rest = coded(new, FRAME)
-    assert_allclose(Predictor(new).baseline, predictor.baseline)
+    assert_allclose(Predictor(new).baseline, predictor.baseline + shift)
     assert_allclose(Predictor(new).shapley(rest).sum(1) + predictor.baseline, naive, atol=1e-9)
     assert all(set(e.columns).isdisjoint(names) for e in list_effects(new).effects)
+
+
+@pytest.mark.parametrize("kind", ["event", "classes", "counts"])
+def test_an_edit_keeps_the_total_although_columns_and_exposure_go_together(kind):
+    rng = np.random.default_rng(0)
+    a, b, c = rng.normal(size=(3, 2000)) * 0.6 + rng.normal(size=2000) * 0.8
+    X, score = (
+        pd.DataFrame({"a": a, "b": b, "c": np.where(c > 0, "up", "down")}),
+        a + 0.6 * b + (c > 0),
+    )
+    options = {"budget": 1, "n_trees": 10, "n_folds": 0, "max_depth": 4, "n_jobs": 1}
+    if kind == "counts":
+        given = {"exposure": np.exp(-0.5 * a)}
+        y = rng.poisson(given["exposure"] * np.exp(0.7 * score - 1))
+        original = ForestGarroteRegressor(loss="poisson", **options).fit(X, y, **given)
+    else:
+        y = np.digitize(1.5 * score + rng.logistic(size=2000), [4] if kind == "event" else [0, 4])
+        original = ForestGarroteClassifier(**options).fit(X, y)
+
+    def total(own):
+        return (own.predict(X, **given) if kind == "counts" else own.predict_proba(X)).sum(axis=0)
+
+    for changes in (
+        {"remove_variables": ["a"]},
+        {"remove_variables": ["b", "c"]},
+        {"scale": {"p1": 2}},
+    ):
+        assert_allclose(total(original.edit(**changes)), total(original), rtol=0.04)
 
 
 def test_ordered_levels_and_a_dates_parts_are_removed_as_whole_columns():

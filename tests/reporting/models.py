@@ -2,10 +2,12 @@
 
 from datetime import date, datetime, timedelta
 from functools import cache
+from itertools import starmap
 
 import numpy as np
 import polars as pl
 
+from forest_garrote.model.evidence import ConfidenceBand
 from forest_garrote.model.options import Options
 from forest_garrote.tables import prepare, read_inputs, table_from_frame
 from forest_garrote.training.fit import fit
@@ -84,3 +86,24 @@ KINDS = ["regression", "binary", "multiclass", "default", "large", "empty", "emp
 
 def coded(model, frame):
     return read_inputs(table_from_frame(frame), model.inputs)[0]
+
+
+def with_evidence(fitted, n_firm=3):
+    """With made-up evidence, so that a test knows it: the first effect is tentative, and the next
+    few are firm. Bands reach 0.1 below, and further above in each later bin."""
+
+    def tested(rank, size):
+        changes = {"evidence": "firm" if 0 < rank <= n_firm else "tentative"}
+        if len(size.columns) == 1:
+            middles = fitted.summaries.spread(size.columns[0]).middles
+            cuts = middles[~np.isnan(middles)][:-1:3].tolist()
+            above = np.linspace(0.2, 0.4, len(cuts) + 2).tolist()
+            changes["band"] = ConfidenceBand(cuts=cuts, below=[0.1] * len(above), above=above)
+        return size.model_copy(update=changes | {"stand_ins": ("twin",) * (rank == 1)})
+
+    effects = tuple(starmap(tested, enumerate(fitted.decomposition.effects)))
+    changes = {
+        "decomposition": fitted.decomposition.model_copy(update={"effects": effects}),
+        "report": fitted.report.model_copy(update={"release": "9.9.9", "data_checksum": "c0ffee"}),
+    }
+    return fitted.model_copy(update=changes)

@@ -1,5 +1,6 @@
 """What people ask of a fitted estimator: what drives it, why this row, and how good it is."""
 
+import warnings
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
@@ -8,13 +9,19 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from forest_garrote.arrays import Floats, Ints
+from forest_garrote.errors import GarroteWarning, UnavailableError
 from forest_garrote.estimators.explanations import ReasonTable
+from forest_garrote.estimators.inputs import name_columns
 from forest_garrote.estimators.views import Views
-from forest_garrote.explain.partial_dependence import baseline_of
+from forest_garrote.explain.partial_dependence import baseline_of, effect_terms
+from forest_garrote.model.features import Value
 from forest_garrote.predictor import Predictor
 from forest_garrote.reporting.effects import ListedEffect, list_effects
+from forest_garrote.reporting.evidence import lack_of_evidence
+from forest_garrote.reporting.figures import Arguments
 from forest_garrote.reporting.quality import Quality, quality_of
 from forest_garrote.reporting.reasons import Reasons, Top, count_reasons, pool_rare_levels
+from forest_garrote.tables import read_inputs, table_from_columns
 
 
 class Answers(Views, ABC):
@@ -45,6 +52,56 @@ class Answers(Views, ABC):
     def diagnostics_(self) -> Quality:
         check_is_fitted(self)
         return quality_of(self.model_)
+
+    def effect_at(self, column: str | int, values: Any, label: Value | None = None) -> Floats:
+        """Give one column's own effect at some of its values, with the 95% band.
+
+        Parameters
+        ----------
+        column : str or int
+            A column that the model uses, by name or by position.
+        values : array-like of shape (n_values,)
+            Numbers, dates or levels, as in `X`. None or NaN is a missing value.
+        label : class label or None, default=None
+            With three or more classes, the one whose score to give. None gives them all.
+
+        Returns
+        -------
+        effect : ndarray of shape (n_values, 3) or (n_values, 3, n_classes)
+            For each value: the effect against `baseline_`, and the lower and upper ends of its
+            band. These are NaN, with a warning that says why, if the effect was not tested.
+
+        Examples
+        --------
+        >>> from forest_garrote import ForestGarroteRegressor
+        >>> X = [[area] for area in range(100)]
+        >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
+        >>> model = ForestGarroteRegressor(n_trees=10).fit(X, y)
+        >>> effect, lower, upper = model.effect_at("x0", [20, 80]).T
+        >>> effect.round().tolist()
+        [-10.0, 10.0]
+        """
+        check_is_fitted(self)
+        model = self.model_
+        [name] = name_columns([column], model.column_names)
+        asked = Arguments.parse({"variable": name, "class": label})
+        [name], label = asked.columns_in(model), asked.class_in(model)
+        terms = {term.label: term for term in effect_terms(model) if term.names == (name,)}
+        if model.report.release is None:
+            raise UnavailableError.from_earlier_release("bands")
+        feature = model.feature(name).model_copy(update={"part": None, "source": None})
+        cells = [values] if np.ndim(values) == 0 else values
+        codes, notes = read_inputs(table_from_columns({name: cells}), [feature])
+        found = np.full((len(codes), 3, len(model.labels)), np.nan)
+        found[:, 0] = 0
+        for output, term in terms.items():
+            rows = term.on([codes[:, 0]]), *(term.bounds(codes[:, 0]) or ())
+            found[:, : len(rows), model.output_of(output)] = np.transpose(rows)
+            if term.size.band is None and label in (None, output):
+                notes.append(lack_of_evidence(model))
+        for note in dict.fromkeys(notes):
+            warnings.warn(note, GarroteWarning, stacklevel=2)
+        return found[:, :, model.output_of(label)] if label in model.labels else found
 
     def shap_values(self, X: Any) -> Floats:
         """Give what each column adds to each row's score: its exact Shapley value.

@@ -8,6 +8,7 @@ import numpy as np
 
 from forest_garrote.arrays import Floats
 from forest_garrote.model.patterns import Pattern
+from forest_garrote.model.wording import baseline_name
 from forest_garrote.reporting.reasons import Reason, Reasons
 from forest_garrote.reporting.terminal import lay_out
 from forest_garrote.words import amount, count_of, signed
@@ -93,7 +94,8 @@ class ReasonTable(Sequence[list[Reason]]):
         lines = []
         for row, reasons in enumerate(self[:_ROWS_PRINTED]):
             lines += _lines(row, ((reason.contribution, reason.text) for reason in reasons))
-        return _table("Against the average training row:", "reason", lines, len(self))
+        opening = f"Against {baseline_name(self._reasons.model)} of the training rows:"
+        return _table(opening, "reason", lines, len(self))
 
 
 def _lines(row: int, steps: Iterable[tuple[float, str]]) -> list[tuple[str, str, str]]:

@@ -13,13 +13,12 @@ from forest_garrote import export
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.model import Model
 from forest_garrote.predictor import Predictor
-from forest_garrote.reporting import figures, listing
+from forest_garrote.reporting import figures
+from forest_garrote.reporting.effects import model_as_text
 from forest_garrote.reporting.evaluation import Evaluation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_PRINTED_PATTERNS = 50
 
 
 class Views(BaseEstimator, ABC):  # type: ignore[misc]
@@ -183,7 +182,7 @@ class Views(BaseEstimator, ABC):  # type: ignore[misc]
     def __str__(self) -> str:
         if not hasattr(self, "model_"):
             return repr(self)
-        return f"{self!r}\n{listing.as_text(self.model_, top=_PRINTED_PATTERNS)}"
+        return f"{self!r}\n{model_as_text(self.model_)}"
 
     @property
     def _repr_html_(self) -> Callable[[], str]:

@@ -115,9 +115,8 @@ class EffectTerm(Term):
         values, (below, above) = self.on([points]), self.size.band.distances(points)
         return values - below, values + above
 
-    def tested(self, feature: Feature) -> Floats:
-        """Return also where the band steps, so that a grid or a figure shows it exactly."""
-        tested = super().tested(feature)
+    def steps(self, feature: Feature) -> Floats:
+        tested = self.tested(feature)
         if self.size.band is None:
             return tested
         if feature.levels is None:

@@ -7,7 +7,7 @@ from forest_garrote.explain.partial_dependence import EffectTerm, effect_terms, 
 from forest_garrote.explain.terms import Term
 from forest_garrote.model import Model
 
-_ORDER = {"firm": 0, None: 1, "tentative": 2}
+ORDER = {"firm": 0, None: 1, "tentative": 2}
 
 
 def listed_terms(model: Model) -> list[EffectTerm]:
@@ -20,7 +20,7 @@ def listed_terms(model: Model) -> list[EffectTerm]:
                 terms = [term for term in terms if not any(term is part for part in parts)]
                 terms.append(map_of(model, location, parts))
     total = sum(term.importance for term in terms) or 1.0
-    terms.sort(key=lambda term: (_ORDER[term.evidence], -term.importance))
+    terms.sort(key=lambda term: (ORDER[term.evidence], -term.importance))
     if not model.summaries.locations:
         return terms
     sizes = (t.size.model_copy(update={"importance": t.importance / total}) for t in terms)
@@ -36,4 +36,4 @@ def drawn_terms(model: Model, n_columns: int) -> list[Term]:
     """Return the shapes of so many columns that no map shows, with the firm ones first."""
     mapped = {(frozenset(part.names), part.label) for m in maps_of(model) for part in m.parts}
     terms = (t for t in shapes_of(model, n_columns) if (frozenset(t.names), t.label) not in mapped)
-    return sorted(terms, key=lambda term: _ORDER[term.evidence])
+    return sorted(terms, key=lambda term: ORDER[term.evidence])

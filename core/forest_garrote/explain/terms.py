@@ -51,6 +51,10 @@ class Term:
         values = {condition.value for condition in self._conditions(feature)}
         return np.unique([feature.encode(value) for value in values if value is not None])
 
+    def steps(self, feature: Feature) -> Floats:
+        """Return the thresholds or levels at which the term, or any band of it, changes."""
+        return self.tested(feature)
+
     def tests_missing(self, feature: Feature) -> bool:
         return any(condition.value is None for condition in self._conditions(feature))
 
@@ -142,6 +146,12 @@ def terms(model: Model, n_columns: int) -> list[Term]:
         for (names, label), patterns in groups.items()
     ]
     return sorted(found, key=lambda term: -term.importance)
+
+
+def extremes(values: Floats, shares: Floats) -> list[int]:
+    """Return the indices of the highest and the lowest value. Of equals, the commonest."""
+    scaled = np.round(values / (np.abs(values).max() or 1), 9)
+    return [int(np.lexsort((shares, signed))[-1]) for signed in (scaled, -scaled)]
 
 
 def spaced(items: Floats, most: int) -> Floats:

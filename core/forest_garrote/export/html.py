@@ -1,8 +1,10 @@
 """A model as a page that needs nothing else, and as a table for notebooks."""
 
+import json
 import math
 from base64 import b64encode
 from functools import cache
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,10 +12,12 @@ import numpy as np
 from forest_garrote import words
 from forest_garrote.dataset.calendar_parts import from_sources, sources_of
 from forest_garrote.errors import UnavailableError
+from forest_garrote.explain.reading_order import ORDER, drawn_terms
 from forest_garrote.model import Model, wording
 from forest_garrote.reporting import listing, verdict
-from forest_garrote.reporting.effects import list_effects
+from forest_garrote.reporting.effects import describe_baseline, list_effects
 from forest_garrote.reporting.figures import Listing, draw, list_figures, render
+from forest_garrote.reporting.figures.arguments import KINDS
 from forest_garrote.reporting.quality import held_out_tables, quality_of
 from forest_garrote.reporting.typical_row import typical_row
 
@@ -26,7 +30,8 @@ if TYPE_CHECKING:
 _NOTEBOOK_ROWS = 50
 _RULES_SHOWN = 20
 _HIGHER_DEGREES = 6
-_JOINT_EFFECTS = 9
+_DRIVERS, _JOINT_EFFECTS, _MAPS = 12, 9, 4
+_LEAST_DRAWN = 0.02  # a pair of less importance gets a sentence, and no figure
 
 
 @cache
@@ -41,6 +46,7 @@ def _template(name: str) -> "Template":
         lstrip_blocks=True,
     )
     environment.globals.update(listing=listing, wording=wording, verdict=verdict, words=words)
+    environment.globals.update(describe_baseline=describe_baseline)
     return environment.get_template(name)
 
 
@@ -66,7 +72,9 @@ def to_html(model: Model, title: str | None = None, evaluation: "Evaluation | No
         },
         **_drivers(model),
         shapes=first("effects") if model.decomposition else first("overall", "effects"),
-        pairs=first("pairs"),
+        maps=[picture(item) for item in listed if item.name == "map"][:_MAPS],
+        pairs=_pairs(model),
+        options=json.dumps(model.options.model_dump(mode="json"), ensure_ascii=False),
         higher=list(map(picture, of_higher[:_HIGHER_DEGREES])),
         quality=quality_of(model),
         evaluation=evaluation,
@@ -79,14 +87,26 @@ def to_html(model: Model, title: str | None = None, evaluation: "Evaluation | No
 
 
 def _drivers(model: Model) -> dict[str, Any]:
-    """Return each column's sentence and the leading joint effects, or why the model has none."""
+    """Return each column's effect and the leading joint effects, or why the model has none."""
     try:
-        effects, lack = list_effects(model).effects, None
+        listed, lack = list_effects(model), None
     except UnavailableError as error:
-        effects, lack = (), str(error)
-    alone = {e.columns[0]: e.description for e in reversed(effects) if len(e.columns) == 1}
-    joint = [effect for effect in effects if len(effect.columns) > 1]
-    return {"alone": alone, "joint": joint[:_JOINT_EFFECTS], "lack": lack}
+        drivers = [(v.name, v.importance, None) for v in model.variables[:_DRIVERS]]
+        return {"drivers": drivers, "joint": [], "lack": str(error), "listed": None}
+    importances = {variable.name: variable.importance for variable in model.variables}
+    alone = {e.columns: e for e in reversed(listed.effects) if e.is_map or len(e.columns) == 1}
+    rows = [(words.join(c[::-1]), sum(importances[n] for n in c), e) for c, e in alone.items()]
+    rows.sort(key=lambda row: (ORDER[row[2].evidence], -row[1]))
+    joint = [effect for effect in listed.effects if effect.columns not in alone][:_JOINT_EFFECTS]
+    return {"drivers": rows[:_DRIVERS], "joint": joint, "lack": lack, "listed": listed}
+
+
+def _pairs(model: Model) -> list[tuple[str, str]]:
+    """Return a figure of the leading pairs, as far as they are worth their room."""
+    pairs = drawn_terms(model, 2)[:_JOINT_EFFECTS]
+    worthy = takewhile(lambda t: t.evidence != "tentative" and t.importance >= _LEAST_DRAWN, pairs)
+    top = len(list(worthy))
+    return [(KINDS["pairs"].title, _as_source(draw(model, "pairs", top=top)))] if top else []
 
 
 def _typical(model: Model) -> list[tuple[str, str]]:
@@ -104,5 +124,6 @@ def _as_source(figure: "Figure") -> str:
 
 
 def to_notebook_html(model: Model) -> str:
-    """Return the headline and the pattern table, in the notebook's own colours."""
-    return _template("notebook.html").render(model=model, most=_NOTEBOOK_ROWS)
+    """Return the headline, the effects and the pattern table, in the notebook's own colours."""
+    listed = list_effects(model) if model.decomposition else None
+    return _template("notebook.html").render(model=model, listed=listed, most=_NOTEBOOK_ROWS)

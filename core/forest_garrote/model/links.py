@@ -70,6 +70,10 @@ class Link:
         ends = (end if abs(end) > 1e-3 * (high - low) else 0.0 for end in (low, high))
         return f"by {' to '.join(signed(_roughly(end), 2) for end in ends)}{units}"
 
+    def margin(self, half_width: float) -> str:
+        """Return half of a band's width, such as "±12" or "±8%"."""
+        return f"±{amount(_roughly(half_width), 2)}"
+
     def factors(self, name: str, low: float, high: float) -> str | None:
         """Return a range of changes as factors, or None if effects do not multiply."""
         return None
@@ -112,6 +116,9 @@ class LogLink(Link):
 
     def by_range(self, low: float, high: float, units: str = "") -> str:
         return f"by a factor of {factor(low)} to {factor(high)}"
+
+    def margin(self, half_width: float) -> str:
+        return f"±{amount(100 * np.expm1(min(half_width, LARGEST_LOG)), 2)}%"
 
     def factors(self, name: str, low: float, high: float) -> str:
         return f"multiplies {name} by {factor(low)} to {factor(high)}"

@@ -47,14 +47,19 @@ def in_own_words(pattern: Pattern, features: Sequence[Feature]) -> Pattern:
 
 
 def _describe(pattern: Pattern, features: Sequence[Feature], shorten: Callable[[str], str]) -> str:
-    worded = {feature.name: feature for feature in features if feature.words}
-    variables = [
-        v.model_copy(update={"level": own_word(worded[v.name], v.level)})
-        if v.name in worded and v.level is not None
-        else v
-        for v in pattern.variables
-    ]
-    return describe(variables, pattern.label, shorten)
+    """Name a level as the rules test it: where all say "is not", so does the description."""
+    by_name = {feature.name: feature for feature in features}
+    variables, negated = list(pattern.variables), set()
+    for index, variable in enumerate(variables):
+        is_negated = all(r.conditions[index].op in ("!=", "is_present") for r in pattern.rules)
+        if isinstance(variable.level, bool):  # "is No" reads better than "is not Yes"
+            rises = (variable.direction == "increasing") != is_negated
+            level = own_word(by_name[variable.name], variable.level != is_negated)
+            changes = {"level": level, "direction": "increasing" if rises else "decreasing"}
+            variables[index] = variable.model_copy(update=changes)
+        elif is_negated:
+            negated.add(index)
+    return describe(variables, pattern.label, shorten, negated)
 
 
 def rule_in_words(model: Model, rule: Rule, shorten: Callable[[str], str] = str) -> str:
@@ -76,6 +81,13 @@ def rule_in_words(model: Model, rule: Rule, shorten: Callable[[str], str] = str)
 def name_change(model: Model, change: float) -> str:
     """Return a change in the score as an amount, or as a factor under a log link."""
     return model.link.change(change)
+
+
+def baseline_name(model: Model) -> str:
+    """Return what the training rows' mean score is. Only for plain numbers is it the average."""
+    if model.classes is None:
+        return f"the {model.link.mean_name}"
+    return "the mean log-odds" if len(model.classes) == 2 else "the mean score"
 
 
 def per_unit(model: Model, shorten: Callable[[str], str] = str) -> str:

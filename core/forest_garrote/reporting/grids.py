@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from forest_garrote.arrays import Floats
+from forest_garrote.explain.locations import MapTerm
 from forest_garrote.explain.terms import Term, spaced, term_of
 from forest_garrote.model import Model
 from forest_garrote.model.features import OTHER, Feature, Value
 from forest_garrote.model.patterns import Pattern
-from forest_garrote.model.record import Record
+from forest_garrote.model.record import Record, omitted_if_none
 from forest_garrote.model.wording import own_word
 from forest_garrote.words import spell
 
-_GRID_CELLS = 4096
+_GRID_CELLS, _MAP_CELLS = 4096, 260**2
 _GRID_AXES = 6
 
 
@@ -32,6 +33,9 @@ class Grid(Record):
     axes: tuple[GridAxis, ...]
     values: list[Any]
     """Nested lists of numbers, with the first axis outermost."""
+    lower: list[float] | None = omitted_if_none()
+    upper: list[float] | None = omitted_if_none()
+    """For an effect of one column that was tested, the ends of its 95% band beside `values`."""
     complete: bool
     """Whether the points meet every step. If not, it also changes between them."""
 
@@ -42,22 +46,27 @@ def grid_of(model: Model, pattern: Pattern) -> Grid | None:
 
 
 def grid_of_term(model: Model, term: Term) -> Grid | None:
+    n_cells = _MAP_CELLS if isinstance(term, MapTerm) else _GRID_CELLS
+    has_band = term.bounds(np.zeros(1)) is not None
     if len(term.features) > _GRID_AXES:
         return None
-    tested = [term.tested(feature) for feature in term.features]
-    most = _GRID_CELLS
-    while math.prod(min(len(codes), most) + 1 for codes in tested) > _GRID_CELLS:
+    tested, most = [term.steps(feature) for feature in term.features], n_cells
+    while math.prod(min(len(codes), most) + 1 for codes in tested) > n_cells:
         most = min(most, max(map(len, tested))) - 1
     axes, points = [], []
     for feature, codes in zip(term.features, tested, strict=True):
         cells = _cells(model, feature, spaced(codes, most), codes)
-        if term.tests_missing(feature):
+        if term.tests_missing(feature) or (
+            has_band and model.summaries.spread(feature.name).missing
+        ):
             cells.append((None, "missing"))
         values, labels = zip(*cells, strict=True)
         axes.append(GridAxis(name=feature.name, points=values, labels=labels))
         points.append(np.array([_code(feature, value) for value in values]))
     complete = all(len(codes) <= most for codes in tested)
-    return Grid(axes=tuple(axes), values=term.on(points).tolist(), complete=complete)
+    lower, upper = np.array(term.bounds(points[0]) or (None, None)).tolist()
+    table = term.on(points).tolist()
+    return Grid(axes=tuple(axes), values=table, lower=lower, upper=upper, complete=complete)
 
 
 def _cells(

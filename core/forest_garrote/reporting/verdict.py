@@ -1,15 +1,36 @@
 """How good a model is, in the words that the page, the report and the terminal all use."""
 
 import math
+from typing import NamedTuple
 
 from forest_garrote.evaluation.doubts import doubts
 from forest_garrote.model import Model
 from forest_garrote.model.record import Record
 from forest_garrote.model.report import Margin, Report, Score, Validation
-from forest_garrote.words import amount, count_of
+from forest_garrote.words import amount, count_of, join, percent
 
 _ENSEMBLES = {"random_forest": "forest", "extra_trees": "extra trees", "boosting": "boosted trees"}
-_MEASURES = {"rmse": "RMSE", "r2": "R²", "accuracy": "accuracy", "auroc": "AUROC"}
+_MEASURES = {"rmse": "RMSE", "r2": "R²", "auroc": "AUROC", "gini": "Gini", "ks": "KS"}
+_MEASURES |= {"accuracy": "accuracy"}
+_BASELINES = {
+    "constant": "a constant guess",
+    "linear": "a linear model",
+    "random_forest": "a Random Forest",
+    "teacher": "its teacher",
+}
+_HEADINGS = "This model", "Constant guess", "Linear model", "Random Forest", "Teacher"
+_REMARKS = {1: "clearly better", 0: "no clear difference", -1: "clearly worse"}
+
+# Differences too small to matter. Without these, a verdict on many rows would turn on the seed.
+_LEAST_GAIN = 0.005  # of a constant's error
+_SAME_ERROR = 0.05  # of the better model's error, or of its gain over a constant if that is less
+_SAME_SHARE = 0.01  # of AUROC or accuracy
+
+
+class _Comparison(NamedTuple):
+    lead: int
+    """1 if the model is clearly better than another, -1 if clearly worse, and else 0."""
+    facts: str
 
 
 class Verdict(Record):
@@ -30,8 +51,10 @@ def measures(score: Score) -> dict[str, str]:
         return {"deviance": amount(score.deviance, 4), **explained, "RMSE": amount(found["RMSE"])}
     if score.rmse is None:
         found["log loss"] = score.error
-    if "R²" in found:  # a constant's is a hair below zero
-        found["R²"] = round(found["R²"], 3)
+    for title in found.keys() & {"R²", "Gini"}:  # a constant's is a hair from zero
+        found[title] = round(found[title], 3)
+    if score.gini is None and "accuracy" in found:  # of many classes, AUROC is only a mean
+        found = {"accuracy": found["accuracy"]} | found
     return {
         title: f"{value:.1%}" if title == "accuracy" else amount(value)
         for title, value in found.items()
@@ -51,21 +74,22 @@ def measured_on(model: Model) -> str:
 def compared_scores(model: Model) -> dict[str, Score]:
     """Return the model's score and then its baselines', by their titles."""
     scores = model.report.held_out or model.report.training
-    named = {
-        "This model": scores.garrote,
-        "Random Forest": scores.random_forest,
-        "Constant guess": scores.constant,
-    }
-    return {name: score for name, score in named.items() if score}
+    named = zip(_HEADINGS, ("garrote", *_BASELINES), strict=True)
+    return {heading: scores[name] for heading, name in named if scores[name]}
 
 
 def summarise_scores(model: Model) -> str:
-    own, *others = (
-        (name, ", ".join(f"{title} {value}" for title, value in measures(score).items()))
-        for name, score in compared_scores(model).items()
-    )
-    beside = f" ({': '.join(others[0])})" if others else ""
-    return f"On {measured_on(model)}: {own[1]}{beside}."
+    """Return the model's measures in a sentence, with the leading one of each baseline."""
+    scores, ours = model.report.held_out or model.report.training, measures(own_score(model))
+    text = ", ".join(f"{title} {value}" for title, value in ours.items())
+    lead = next(iter(ours))
+    others = [
+        f"{value} for {words}"
+        for name, words in _BASELINES.items()
+        if scores[name] and (value := measures(scores[name]).get(lead))
+    ]
+    beside = f" ({lead} is {join(others)})" if others else ""
+    return f"On {measured_on(model)}: {text}{beside}."
 
 
 def describe_rows(report: Report) -> str:
@@ -100,47 +124,74 @@ def _judge_as_trained(model: Model) -> Verdict:
     if validation is None or scores.random_forest is None or scores.constant is None:
         why = "It was trained by an earlier release, which grew none. Train it again to compare."
         return Verdict(headline="Not compared with a fully grown Random Forest", grounds=(why,))
-    own, margins = scores.garrote, validation.margins
-    return Verdict(
-        headline=_headline(own, scores.random_forest, margins.random_forest),
-        grounds=(
-            _compare(own, scores.random_forest, margins.random_forest, "the Random Forest"),
-            _compare(own, scores.constant, margins.constant, "a constant guess"),
-            _method(validation),
-        ),
-    )
+    has_skill, beside_constant = _beside_constant(model, scores.constant, validation)
+    rivals = {
+        name: _compare(model, scores[name], validation.margins[name], scores.constant)
+        for name in ("linear", "random_forest", "teacher")
+        if scores[name] and validation.margins[name]
+    }
+    teacher = rivals.pop("teacher", None)
+    ahead = [_BASELINES[name] for name, rival in rivals.items() if rival.lead < 0]
+    grounds = [
+        f"Beside {_BASELINES[name]}, {rival.facts}: {_REMARKS[rival.lead]}."
+        for name, rival in rivals.items()
+        if has_skill or rival.lead < 0  # to beat a rival that fits noise is no merit
+    ]
+    if not has_skill:
+        headline = "No better than a constant guess"
+        if not ahead:
+            names = join([_BASELINES[name] for name in rivals], "or")
+            grounds.append(f"No clearly better result came from {names}.")
+    elif ahead:
+        headline = f"Beats a constant guess, but is less accurate than {join(ahead)}"
+    else:
+        headline = "Beats a constant guess, and keeps up with a Random Forest"
+    if has_skill and teacher:
+        cost = "had a cost" if teacher.lead < 0 else "had no clear cost"
+        grounds.append(
+            f"Being readable {cost}: {teacher.facts} for its teacher, a model too large to read."
+        )
+    return Verdict(headline=headline, grounds=(beside_constant, *grounds, _method(validation)))
 
 
-def _lead(gain: float, margin: float) -> int:
-    """Return 1 for clearly better, -1 for clearly worse, and 0 for within the noise."""
-    return 0 if abs(gain) <= margin else int(math.copysign(1, gain))
+def _beside_constant(model: Model, constant: Score, validation: Validation) -> tuple[bool, str]:
+    """Return whether the model beats a constant, and a sentence that says by how much."""
+    score, margin = own_score(model), validation.margins.constant
+    gain = constant.error - score.error
+    has_skill = gain > max(margin.error, _LEAST_GAIN * constant.error)
+    ours, theirs, title = measures(score), measures(constant), _error_title(score)
+    # Errors are squared, but the RMSE is shown.
+    ratio = (score.error / (constant.error or 1)) ** (0.5 if title == "RMSE" else 1)
+    change = f"{percent(abs(1 - ratio))} {'lower' if ratio < 1 else 'higher'}"
+    facts = f"its {title} is {ours[title]} against {theirs[title]}, which is {change}"
+    if len(model.classes or ()) == 2 and score.auroc is not None:
+        has_skill |= gain > 0 and score.auroc - 0.5 > max(margin.auroc or 1, 2 * _SAME_SHARE)
+        others = ", ".join(f"{name} {ours[name]}" for name in ("Gini", "KS") if name in ours)
+        facts = f"its AUROC is {ours['AUROC']} against 0.5{others and f' ({others})'}, and {facts}"
+    doubt = "" if has_skill else " That is no clear gain, so do not rely on what the model says."
+    return has_skill, f"Beside a constant guess, {facts}.{doubt}"
 
 
-def _headline(own: Score, forest: Score, margin: Margin) -> str:
-    """A forest's probabilities are easy to beat, so for classes "accurate" means accuracy."""
-    relations = {1: "More accurate than", 0: "About as accurate as", -1: "Less accurate than"}
-    by_error = _lead(forest.error - own.error, margin.error)
-    if own.accuracy is None or forest.accuracy is None:
-        return f"{relations[by_error]} a Random Forest"
-    by_accuracy = _lead(own.accuracy - forest.accuracy, margin.accuracy or 0.0)
-    text = f"{relations[by_accuracy]} a Random Forest"
-    if by_error in (0, by_accuracy):
-        return text
-    return f"{text}, with {'better' if by_error > 0 else 'worse'} probabilities"
+def _compare(model: Model, other: Score, margin: Margin, constant: Score) -> _Comparison:
+    """Compare by the leading measure. A difference must be beyond noise, and big enough to matter.
+
+    Classifiers are not compared by log loss, since a forest's probabilities are easy to beat.
+    """
+    score = own_score(model)
+    name = "auroc" if len(model.classes or ()) == 2 and margin.auroc is not None else "accuracy"
+    if None not in (score[name], other[name]):
+        title, gain = _MEASURES[name], score[name] - other[name]
+        least = max(margin[name] or 0, _SAME_SHARE)
+    else:
+        title, gain = _error_title(score), other.error - score.error
+        best = min(score.error, other.error)
+        least = max(margin.error, _SAME_ERROR * min(best, constant.error - best))
+    facts = f"its {title} is {measures(score)[title]} against {measures(other)[title]}"
+    return _Comparison(0 if abs(gain) <= least else int(math.copysign(1, gain)), facts)
 
 
-def _compare(own: Score, other: Score, margin: Margin, name: str) -> str:
-    ours, theirs = measures(own), measures(other)
-    error: str = next(title for title in ("deviance", "RMSE", "log loss") if title in ours)
-    leads = {error: _lead(other.error - own.error, margin.error)}
-    if own.accuracy is not None and other.accuracy is not None:
-        leads = {"accuracy": _lead(own.accuracy - other.accuracy, margin.accuracy or 0.0)} | leads
-    remarks = {1: "clearly better", 0: "within the noise", -1: "clearly worse"}
-    clauses = (
-        f"{title} is {ours[title]} against {theirs[title]}, which is {remarks[lead]}"
-        for title, lead in leads.items()
-    )
-    return f"Beside {name}, its {'; its '.join(clauses)}."
+def _error_title(score: Score) -> str:
+    return next(title for title in ("deviance", "RMSE", "log loss") if title in measures(score))
 
 
 def _method(validation: Validation) -> str:
@@ -151,6 +202,6 @@ def _method(validation: Validation) -> str:
         "of subjects that were held out" if "groups" in validation.by else "which were held out"
     )
     return (
-        f"All three were scored on the same {rows}, {unseen}{later}. The forest has "
+        f"All were scored on the same {rows}, {unseen}{later}. The forest has "
         f"{validation.forest_trees} fully grown trees{capped}, and is not tuned."
     )

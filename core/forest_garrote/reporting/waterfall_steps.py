@@ -10,6 +10,7 @@ from forest_garrote.model import Model
 from forest_garrote.model.features import Value
 from forest_garrote.model.patterns import Pattern
 from forest_garrote.model.record import Record, omitted_if_none
+from forest_garrote.model.wording import baseline_name
 from forest_garrote.predictor import Predictor
 from forest_garrote.reporting.figures.arguments import Arguments
 from forest_garrote.reporting.reasons import state
@@ -38,6 +39,8 @@ class Waterfall(Record):
     versus: Value | None = omitted_if_none()
     """If the sum is a log-odds, the class that a lower sum favours."""
     start: float
+    start_name: str = "the average"
+    """What `start` is, such as "the geometric mean" or "the intercept"."""
     steps: tuple[WaterfallStep, ...]
     """The greatest change first."""
     rest: WaterfallStep | None = omitted_if_none()
@@ -75,7 +78,11 @@ def waterfall_of(predictor: Predictor, row: Floats, given: Arguments) -> Waterfa
             change=sum(step.change for step in others),
         )
     shown = tuple(steps[:n_shown])
-    return Waterfall(label=label, versus=versus, start=start, steps=shown, rest=rest)
+    origin = "the mean log-odds" if versus is not None else baseline_name(model)
+    origin = "the intercept" if is_raw else origin
+    return Waterfall(
+        label=label, versus=versus, start=start, start_name=origin, steps=shown, rest=rest
+    )
 
 
 def _by_column(
@@ -84,10 +91,17 @@ def _by_column(
     model = predictor.model
     counted = [pattern for pattern in model.patterns if signs[model.output_of(pattern.label)]]
     changes = predictor.shapley(row).reshape(len(facts), len(signs)) @ signs
+    change = dict(zip(facts, changes.tolist(), strict=True))
+    maps = {name: sorted(at.names) for at in model.summaries.locations for name in at.names}
     steps = [
-        WaterfallStep(text=fact, patterns=ids, variables=(name,), change=change)
-        for (name, fact), change in zip(facts.items(), changes.tolist(), strict=True)
-        if (ids := tuple(pattern.id for pattern in counted if name in pattern.columns))
+        WaterfallStep(
+            text=join([facts[name] for name in names]),
+            patterns=ids,
+            variables=names,
+            change=sum(change[name] for name in names),
+        )
+        for names in dict.fromkeys(tuple(maps.get(name, [name])) for name in facts)
+        if (ids := tuple(p.id for p in counted if {*names} & {*p.columns}))
     ]
     return float(np.ravel(predictor.baseline) @ signs), steps
 

@@ -29,6 +29,7 @@ KINDS = {
     "overall": Kind("shapes", "What each variable does overall", _TOP),
     "effects": Kind("shapes", "What each variable does alone", _TOP),
     "effect": Kind("shapes", "What {subject} does alone", ("variable", "class")),
+    "map": Kind("maps", "What location does: {subject}", ("variable", "class")),
     "pairs": Kind("shapes", "What pairs of variables do together", _TOP),
     "pair": Kind("shapes", "What {subject} do together", _PAIR),
     "pattern": Kind("shapes", "Pattern {subject}", ("pattern",)),

@@ -8,12 +8,13 @@ from matplotlib.axes import Axes
 from forest_garrote.arrays import Floats
 from forest_garrote.model import Model
 from forest_garrote.model.patterns import Pattern
-from forest_garrote.model.wording import name_change, pattern_in_words, rule_in_words
+from forest_garrote.model.wording import name_change, rule_in_words
 from forest_garrote.reporting.figures.arguments import Arguments
 from forest_garrote.reporting.figures.canvas import BAR, FAINT, MARGIN, NARROW, SIZE, SMALL, Canvas
 from forest_garrote.reporting.figures.catalogue import title
 from forest_garrote.reporting.figures.panels import boxes, by_sign, from_zero
 from forest_garrote.reporting.figures.text_layout import clip, short, subject, width_of, wrap
+from forest_garrote.reporting.listing import pattern_rows
 from forest_garrote.words import count_of, percent
 
 NO_PATTERNS = "No pattern was retained, so every row gets the same prediction."
@@ -27,12 +28,13 @@ def importance(model: Model, given: Arguments) -> Canvas:
     patterns = [pattern for pattern in model.patterns if label in (None, pattern.label)]
     if not patterns:
         return Canvas(heading, "No pattern adds to this class." if model.patterns else NO_PATTERNS)
-    shown = patterns[: given.top or 20]
+    rows = pattern_rows(model, patterns, shorten=short)
+    shown = rows[: given.top or 20]
     note = "Each pattern's share of how much the patterns move the prediction from row to row."
-    note += _left_out([pattern.importance for pattern in patterns[len(shown) :]], "pattern")
-    texts = [pattern_in_words(model, pattern, short) for pattern in shown]
-    shares = [pattern.importance for pattern in shown]
-    return _ranked(heading, note, texts, shares, [pattern.id for pattern in shown])
+    note += _left_out([p.importance for row in rows[len(shown) :] for p in row.patterns], "pattern")
+    texts = [row.description for row in shown]
+    shares = [row.importance for row in shown]
+    return _ranked(heading, note, texts, shares, [row.id for row in shown])
 
 
 def variables(model: Model, given: Arguments) -> Canvas:
@@ -41,7 +43,7 @@ def variables(model: Model, given: Arguments) -> Canvas:
         return Canvas(heading, NO_PATTERNS)
     shown = model.variables[: given.top or 20]
     note = (
-        "Each variable's share in moving the rows from the average, alone or with others."
+        "Each variable's share in moving the rows from the baseline, alone or with others."
         if model.decomposition
         else "Each pattern divides its importance equally among its variables."
     )
@@ -57,7 +59,9 @@ def rules(model: Model, pattern: Pattern, heading: str) -> Canvas:
     note = f"How each rule {model.link.verb} {name} where all its conditions hold."
     if len(shown) < pattern.n_rules:
         note += f" These are the heaviest {len(shown)} of {pattern.n_rules:,}."
-    lines = [wrap(rule_in_words(model, rule, short), _ROOM, SIZE, most=6) for rule in shown]
+    counts = ["" if r.n_rows is None else f" ({count_of(r.n_rows, 'row')})" for r in shown]
+    texts = [rule_in_words(model, r, short) + n for r, n in zip(shown, counts, strict=True)]
+    lines = [wrap(text, _ROOM, SIZE, most=6) for text in texts]
     canvas, panel, middles = _rows(heading, note, lines, MARGIN)
     weights = np.array([rule.weight for rule in shown])
     texts = [name_change(model, weight) for weight in weights.tolist()]

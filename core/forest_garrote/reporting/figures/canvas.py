@@ -15,7 +15,7 @@ from forest_garrote.model.links import IDENTITY, Link
 from forest_garrote.reporting.figures.text_layout import families, wrap
 
 # Okabe and Ito's blue and vermilion stay apart under every common colour blindness.
-DOWN, UP = "#0072b2", "#d55e00"
+DOWN, UP, BAND = "#0072b2", "#d55e00", "#9fc3dc"
 INK, MUTED, FAINT, RULE, BAR = "#1f2933", "#5b6773", "#b9c2cb", "#e6eaee", "#3f5568"
 _RAMP = ["#054a75", "#3d97cb", "#b5d8ec", "#f4f4f2", "#f8cba6", "#e8822f", "#8f3a00"]
 SHADES = LinearSegmentedColormap.from_list("effect", _RAMP, 255)

@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from itertools import product
 
-from forest_garrote.explain.partial_dependence import shapes_of
+from forest_garrote.explain.reading_order import drawn_terms, maps_of
+from forest_garrote.explain.terms import Term
 from forest_garrote.model import Model
 from forest_garrote.model.features import Value
 from forest_garrote.model.record import Record
+from forest_garrote.model.wording import pattern_in_words
 from forest_garrote.reporting.figures.arguments import KINDS, FigureName
 from forest_garrote.reporting.verdict import ensemble_name
 from forest_garrote.words import join, spell
 
-_UNNAMED = {"effect": "a variable", "pair": "two variables", "signs": "A pair"}
+_UNNAMED = {"effect": "a variable", "pair": "two variables", "signs": "A pair", "map": "a map"}
 
 
 class Listing(Record):
@@ -41,7 +43,12 @@ def list_figures(model: Model) -> list[Listing]:
         text = title("pattern", model, f"{id}: {description}")
         return Listing(name="pattern", title=text, arguments={"pattern": id})
 
-    mains, pairs = shapes_of(model, 1), shapes_of(model, 2)
+    def of_map(term: Term) -> Listing:
+        found = listing("map", term.names[::-1], term.label)
+        del found.arguments["versus"]
+        return found
+
+    mains, pairs = drawn_terms(model, 1), drawn_terms(model, 2)
     compared = [e for e in model.summaries.ensemble if len(e.names) == 2 and e.surfaces]
     labels = dict.fromkeys(e.label for e in model.summaries.ensemble if len(e.names) == 1)
     has_overall = model.summaries.overall or (model.decomposition and mains)
@@ -50,9 +57,10 @@ def list_figures(model: Model) -> list[Listing]:
         *([listing("overall")] if has_overall else []),
         *([listing("effects")] if mains else []),
         *(listing("effect", term.names, term.label) for term in mains),
+        *map(of_map, maps_of(model)),
         *([listing("pairs")] if pairs else []),
         *(listing("pair", term.names, term.label) for term in pairs),
-        *(of_pattern(pattern.id, pattern.description) for pattern in model.patterns),
+        *(of_pattern(p.id, pattern_in_words(model, p)) for p in model.patterns),
         *(listing("matrix", (), label) for label in labels),
         *(listing("signs", effect.names, effect.label) for effect in compared),
         *([listing("budget")] if model.report.held_out else []),

@@ -1,6 +1,6 @@
 """The parts that figures are made of: step curves, bars by level, heat maps and their key."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,6 +9,7 @@ from matplotlib.collections import PolyCollection
 from forest_garrote.arrays import Floats
 from forest_garrote.model.links import IDENTITY, Link
 from forest_garrote.reporting.figures.canvas import (
+    BAND,
     DOWN,
     FAINT,
     INK,
@@ -27,6 +28,23 @@ from forest_garrote.words import amount, percent
 
 NAME_ROOM = 0.85
 _STRIP = 0.2
+
+
+class Curve(NamedTuple):
+    """What one column adds in each cell of its scale."""
+
+    scale: Scale
+    values: Floats
+    band: tuple[Floats, Floats] | None = None
+    is_tentative: bool = False
+
+    @property
+    def limits(self) -> list[float]:
+        """The ends of its axis. A band may at most triple it, or it would flatten the curve."""
+        low, high = min(self.values.min(), 0.0), max(self.values.max(), 0.0)
+        lower, upper = self.band or (self.values, self.values)
+        reach = high - low
+        return [max(min(lower.min(), low), low - reach), min(max(upper.max(), high), high + reach)]
 
 
 def boxes(panel: Axes, xs: Floats, ys: Floats, colors: Any, **style: Any) -> None:
@@ -49,6 +67,9 @@ def mark(panel: Axes, axis: str, scale: Scale, *, room: float = NAME_ROOM) -> fl
     inches = size_of(panel)[axis == "y"]
     ticks, is_turned, reach = _fit_ticks(axis, scale, inches, room)
     set_ticks(panel, axis, ticks)
+    if len(scale.breaks):
+        rule = panel.vlines if axis == "x" else panel.hlines
+        rule(scale.breaks, 0, 1, MUTED, "dotted", transform=panel.transAxes, linewidth=0.9)
     if scale.limits is None and (is_turned or axis == "y"):
         size = min(SMALL, 72 * inches / len(scale.points))
         panel.tick_params("x" if is_turned else "y", labelsize=size, labelrotation=90 * is_turned)
@@ -81,19 +102,29 @@ def steps(panel: Axes, scale: Scale, values: Floats, **style: Any) -> None:
     panel.set_xlim(0, 1)
 
 
-def curve(canvas: Canvas, box: Floats, scale: Scale, values: Floats, limits: list[float]) -> None:
+def curve(canvas: Canvas, box: Floats, shape: Curve, limits: list[float]) -> None:
     """Draw a one-column effect and its ticks in a box of left, top, width and height."""
-    left, top, width, height = box.tolist()
+    (left, top, width, height), (scale, values, band, is_tentative) = box.tolist(), shape
     if scale.limits is None:
-        _levels(canvas, box, scale, values, limits)
+        _levels(canvas, box, shape, limits)
         return
     strip = 0.28 if height < 2.5 else 0.45
     panel = canvas.panel(left + 0.55, top, width - 0.65, height - strip - 0.28)
     number_axis(panel, "y", limits, link=canvas.link)
-    for part, color in ((np.maximum(values, 0), UP), (np.minimum(values, 0), DOWN)):
-        boxes(panel, scale.spans, from_zero(part), color, alpha=0.22, antialiased=False)
+    if band:
+        color = FAINT if is_tentative else BAND
+        boxes(panel, scale.spans, np.column_stack(band), color, alpha=0.6, antialiased=False)
+    else:
+        boxes(panel, scale.spans, from_zero(values), by_sign(values), alpha=0.22, antialiased=False)
     panel.axhline(0, color=MUTED, linewidth=0.8)
-    steps(panel, scale, values, color=INK, linewidth=1.6, solid_joinstyle="miter")
+    steps(
+        panel,
+        scale,
+        values,
+        color=MUTED if is_tentative else INK,
+        linewidth=1.6,
+        solid_joinstyle="miter",
+    )
     mark(panel, "x", scale)
     panel.spines["bottom"].set_position(("outward", 72 * strip))
     inches = size_of(panel)[1]
@@ -101,8 +132,8 @@ def curve(canvas: Canvas, box: Floats, scale: Scale, values: Floats, limits: lis
     canvas.annotate(left + 0.5, top + inches + strip - 0.08, "rows", ha="right")
 
 
-def _levels(canvas: Canvas, box: Floats, scale: Scale, values: Floats, limits: list[float]) -> None:
-    left, top, width, height = box.tolist()
+def _levels(canvas: Canvas, box: Floats, shape: Curve, limits: list[float]) -> None:
+    (left, top, width, height), (scale, values, band, is_tentative) = box.tolist(), shape
     is_last = np.isnan(scale.points) | (scale.points < 0)
     keeps_order = scale.feature.has_order or scale.feature.part
     order = np.arange(len(values)) if keeps_order else np.lexsort((-values, is_last))
@@ -113,7 +144,15 @@ def _levels(canvas: Canvas, box: Floats, scale: Scale, values: Floats, limits: l
     rows = np.arange(len(values), dtype=np.float64)
     half = min(0.36, 0.14 * len(values) / (height - 0.28))
     ys = rows[:, None] + np.array([-half, half])
-    boxes(panel, from_zero(values[order]), ys, by_sign(values[order]), zorder=2)
+    boxes(
+        panel,
+        from_zero(values[order]),
+        ys,
+        FAINT if is_tentative else by_sign(values[order]),
+        zorder=2,
+    )
+    if band:
+        panel.hlines(rows, band[0][order], band[1][order], color=INK, linewidth=1.2, zorder=3)
     panel.axvline(0, color=MUTED, linewidth=0.8)
     set_ticks(panel, "y", list(zip(rows.tolist(), names, strict=True)))
     panel.tick_params("y", length=0, labelcolor=INK)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from forest_garrote.arrays import Floats, Ints
-from forest_garrote.explain.terms import Term
+from forest_garrote.explain.terms import Term, extremes
 from forest_garrote.model.features import OTHER, Feature
 from forest_garrote.model.summaries import Spread
 from forest_garrote.model.wording import name_value
@@ -16,6 +16,7 @@ from forest_garrote.reporting.figures.ticks import Ticks, roomy, round_numbers, 
 
 _FEW = 5  # an ordered column with no more values than this reads best as a category
 _END, _MISSING = 0.86, (0.92, 1.0)
+_TAIL = 0.07  # the share of a line into which the steps beyond one of its ends are squeezed
 _DAY = 86_400
 
 
@@ -30,29 +31,27 @@ class Scale:
     limits: tuple[float, float] | None = None
     """The values at the ends of a continuous scale. None if each cell is a slot with a name."""
     n_hidden: int = 0
-    """The levels that rules name and that found no room."""
+    """The levels that found no room."""
+    hidden_share: float = 0.0
 
     @classmethod
     def exact(cls, term: Term, feature: Feature, spread: Spread, most_levels: int) -> Self:
         """Return a scale with a cell for each step of the term, or up to `most_levels` levels."""
         tested, has_missing = term.tested(feature), term.tests_missing(feature)
         if feature.levels is not None:
-            codes = np.arange(len(feature.levels), dtype=np.float64)
-            n_hidden = 0
-            is_pooled = len(term.features) > 1 and len(codes) > len(tested) + 1
-            if (is_pooled and not feature.ranked) or len(codes) > most_levels:
-                commonest = np.argsort(-_shares_at(spread, tested), kind="stable")
-                shown = np.sort(tested[commonest[: most_levels - 1]])
-                n_hidden = len(tested) - len(shown)
-                codes = np.append(shown, [OTHER] if len(tested) < len(codes) else [])
+            codes, hidden = _levels(term, feature, spread, most_levels)
             scale = cls._slots(feature, spread, codes, has_missing or spread.missing > 0)
-            return replace(scale, n_hidden=n_hidden)
+            return replace(
+                scale, n_hidden=len(hidden), hidden_share=_shares_at(spread, hidden).sum()
+            )
         if len(spread.shares) <= _FEW:
             codes = np.array(spread.values or [feature.encode(feature.missing_as or 0)])
             return cls._slots(feature, spread, codes, has_missing or spread.missing > 0)
-        low, high = spread.values[0], spread.values[-1]
-        cuts = tested[(low <= tested) & (tested < high)]
-        return cls._line(feature, spread, np.append(cuts, high), cuts, has_missing)
+        low, high, steps = spread.values[0], spread.values[-1], term.steps(feature)
+        cuts = np.union1d(tested, steps[(low <= steps) & (steps < high)])
+        last = np.nextafter(cuts[-1], np.inf) if len(cuts) and cuts[-1] >= high else high
+        has_missing |= spread.missing > 0 and len(term.features) == 1
+        return cls._line(feature, spread, np.append(cuts, last), cuts, has_missing)
 
     @classmethod
     def stored(cls, feature: Feature, spread: Spread, points: Floats) -> Self:
@@ -82,15 +81,29 @@ class Scale:
     ) -> Self:
         low, high = spread.values[0], spread.values[-1]
         pad = 0.0 if spread.is_binned else (high / 2 - low / 2) / (len(spread.values) - 1)
+        n_below, n_above = np.count_nonzero(cuts < low), np.count_nonzero(cuts >= high)
+        room = 2 * _TAIL * (high / 2 - low / 2)
+        start, end = low - (room if n_below else pad), high + (room if n_above else pad)
         points = np.append(points, [np.nan] if has_missing else [])
-        scale = cls(feature, spread, points, np.empty((0, 2)), (low - pad, high + pad))
-        edges = scale.place(np.concatenate([[low - pad], cuts, [high + pad]]))
+        scale = cls(feature, spread, points, np.empty((0, 2)), (start, end))
+        below, above = np.linspace(start, low, n_below + 2), np.linspace(high, end, n_above + 2)
+        inside = cuts[n_below : len(cuts) - n_above]
+        edges = scale.place(np.concatenate([below[:-1], inside, above[1:]]))
         spans = np.column_stack([edges[:-1], edges[1:]])
         return replace(scale, spans=np.vstack([spans, _MISSING]) if has_missing else spans)
 
     @property
     def has_missing(self) -> bool:
         return bool(np.isnan(self.points).any())
+
+    @property
+    def breaks(self) -> Floats:
+        """The positions beyond which the steps are not drawn to scale."""
+        if self.limits is None:
+            return np.empty(0)
+        ends = np.array(self.spread.values)[[0, -1]]
+        is_squeezed = [np.nanmin(self.points) < ends[0], np.nanmax(self.points) > ends[1]]
+        return self.place(ends[is_squeezed])
 
     @property
     def names(self) -> list[str]:
@@ -114,9 +127,10 @@ class Scale:
         """Return spans along the scale, and the share of the training rows in each."""
         spread = self.spread
         if self.limits is None:
-            return self.spans, _shares_at(spread, self.points)
+            hidden = self.hidden_share * (self.points == OTHER)
+            return self.spans, np.maximum(_shares_at(spread, self.points) - hidden, 0)
         if spread.is_binned:
-            edges = np.linspace(0, _END if self.has_missing else 1, len(spread.shares) + 1)
+            edges = np.linspace(*self.place(np.array(spread.values)), len(spread.shares) + 1)
             spans = np.column_stack([edges[:-1], edges[1:]])
         else:
             middles = self.place(np.array(spread.values))
@@ -138,7 +152,7 @@ class Scale:
         if self.limits is None:
             names = [clip(name, room, SMALL) for name in self.names]
             return list(zip(self.spans.mean(axis=1).tolist(), names, strict=True))
-        low, high = self.limits
+        low, high = self.spread.values if self.spread.is_binned else self.limits
         # A label must keep clear of the next panel, and of the label for missing values.
         overhang = 0.04 if inches < 1.7 else 0.25
         end, last = inches + overhang, []
@@ -162,6 +176,23 @@ class Scale:
             return [tick for tick in ticks if tick[0] * inches <= end + 1e-9] + last
 
         return roomy(make, inches, min(int(inches / 0.36), 8), is_flat)
+
+
+def _levels(term: Term, feature: Feature, spread: Spread, most: int) -> tuple[Floats, Floats]:
+    """Return the codes of the levels to show, and of those that find no room."""
+    codes, tested = np.arange(len(feature.levels or ()), dtype=np.float64), term.tested(feature)
+    if len(term.features) == 1:  # those that move most rows furthest, and those its sentence names
+        codes = np.append(codes, [OTHER] if feature.rare_levels and not feature.ranked else [])
+        values, shares = term.on([codes]) - term.mean, _shares_at(spread, codes) * (codes != OTHER)
+        priority = shares * np.abs(values)
+        priority[extremes(values, shares) + ([0, -1] if feature.ranked else [])] = np.inf
+        order = np.argsort(-priority, kind="stable")
+        return codes[np.sort(order[:most])], np.setdiff1d(codes[order[most:]], OTHER)
+    if len(codes) <= most and (feature.ranked or len(codes) <= len(tested) + 1):
+        return codes, np.empty(0)
+    commonest = tested[np.argsort(-_shares_at(spread, tested), kind="stable")]
+    others = [OTHER] if len(tested) < len(codes) else []
+    return np.append(np.sort(commonest[: most - 1]), others), commonest[most - 1 :]
 
 
 def _shares_at(spread: Spread, codes: Floats) -> Floats:

@@ -9,23 +9,41 @@ import numpy as np
 
 from forest_garrote.arrays import Floats
 from forest_garrote.explain.partial_dependence import EffectTerm, shapes_of
+from forest_garrote.explain.reading_order import drawn_terms
 from forest_garrote.explain.terms import Term, features_named, spaced, term_of
 from forest_garrote.model import Model
 from forest_garrote.model.features import OTHER, Feature, Value
 from forest_garrote.model.wording import name_value, pattern_in_words
 from forest_garrote.reporting.figures import bars
 from forest_garrote.reporting.figures.arguments import Arguments, FigureName
-from forest_garrote.reporting.figures.canvas import MARGIN, NARROW, SIZE, WIDE, Canvas
+from forest_garrote.reporting.figures.canvas import MARGIN, NARROW, SIZE, SMALL, WIDE, Canvas
 from forest_garrote.reporting.figures.catalogue import title
-from forest_garrote.reporting.figures.panels import curve, heat, key, label, label_room, margins
+from forest_garrote.reporting.figures.panels import (
+    Curve,
+    curve,
+    heat,
+    key,
+    label,
+    label_room,
+    margins,
+)
 from forest_garrote.reporting.figures.scales import Scale
-from forest_garrote.reporting.figures.text_layout import clip, short, subject, width_of
+from forest_garrote.reporting.figures.text_layout import (
+    clip,
+    describe_change,
+    short,
+    subject,
+    width_of,
+)
 from forest_garrote.words import count_of, join, one_line, spell
 
 _MOST_PANELS = 36
 _MOST_MAPPED = 4
 _FEW_RULES = 3  # so few are clearer as text than as slices
+_FLAT = 0.25  # a curve that would fill less of a shared axis gets its own
 _GREY = " Grey bars count the training rows."
+_PALE = " Colours are scaled to the model's leading effect, so a pale pair is a small one."
+_TENTATIVE = " It is tentative: held-out rows did not show it to be real."
 
 
 def overall(model: Model, given: Arguments) -> Canvas:
@@ -42,7 +60,7 @@ def overall(model: Model, given: Arguments) -> Canvas:
     for effect in shown:
         feature, spread = model.feature(effect.name), model.summaries.spread(effect.name)
         scale, cells = Scale.stored(feature, spread, spread.middles).commonest(9)
-        curves.append((scale, effect.values[cells], effect.label))
+        curves.append((Curve(scale, effect.values[cells]), effect.label))
     note = (
         f"Mean change in {subject(model, output)} if every training row had this value, counting "
         f"all the patterns that use the variable.{_GREY}{_not_shown(len(found) - len(shown))}"
@@ -58,8 +76,7 @@ def _alone(model: Model, given: Arguments, name: FigureName, usual: int) -> Canv
     heading, shown, note = _gallery(model, given, name, 1, usual)
     if not shown:
         return Canvas(heading, "No variable acts alone in this model.")
-    evaluated = [(*_evaluate(model, term, 9), term.label) for term in shown]
-    return _curves(model, heading, note, [(scale, y, output) for [scale], y, output in evaluated])
+    return _curves(model, heading, note, [(_curve(model, term, 9), term.label) for term in shown])
 
 
 def pairs(model: Model, given: Arguments) -> Canvas:
@@ -67,8 +84,9 @@ def pairs(model: Model, given: Arguments) -> Canvas:
     if not shown:
         return Canvas(heading, "No pair of variables acts together in this model.")
     maps = [_evaluate(model, term, 10) for term in shown]
-    captions = ["" if term.label is None else one_line(spell(term.label)) for term in shown]
-    return _maps(model, heading, note, _key_text(model, None), maps, captions, _n_across(len(maps)))
+    captions = [", ".join(_marks(term.label, term.evidence == "tentative")) for term in shown]
+    change, reach = describe_change(model, None), _least_reach(model)
+    return _maps(model, heading, note + _PALE, change, maps, captions, _n_across(len(maps)), reach)
 
 
 def effect(model: Model, given: Arguments) -> Canvas:
@@ -92,7 +110,7 @@ def pattern(model: Model, given: Arguments) -> Canvas:
 
 
 def _single(model: Model, given: Arguments, name: FigureName, n_columns: int) -> Canvas:
-    shapes = shapes_of(model, n_columns)
+    shapes = [*drawn_terms(model, n_columns), *shapes_of(model, n_columns)]  # a map's parts last
     match = given.first_match(model, [(term.names, term.label) for term in shapes])
     if match is None:
         asked = [short(column) for column in given.columns_in(model)]
@@ -112,19 +130,34 @@ def _gallery(
     model: Model, given: Arguments, name: FigureName, n_columns: int, usual: int
 ) -> tuple[str, list[Term], str]:
     output = given.class_in(model)
-    found = [term for term in shapes_of(model, n_columns) if output in (None, term.label)]
+    found = [term for term in drawn_terms(model, n_columns) if output in (None, term.label)]
     shown = found[: min(given.top or usual, _MOST_PANELS)]
-    note = f"{_key_text(model, output)}.{_GREY}{_not_shown(len(found) - len(shown))}"
+    note = f"{describe_change(model, output)}.{_GREY}{_not_shown(len(found) - len(shown))}"
     return title(name, model, label=output), shown, note
 
 
 def _not_shown(number: int) -> str:
-    return f" Not shown: {count_of(number, 'smaller effect')}." if number else ""
+    return f" Not shown: {count_of(number, 'other effect')}." if number else ""
 
 
-def _key_text(model: Model, output: Value | None) -> str:
-    name = subject(model, output) if model.classes else short(model.target)
-    return f"{model.link.change_noun} {name}, against the average row"
+def _marks(output: Value | None, is_tentative: bool) -> list[str]:
+    return [*([] if output is None else [short(spell(output))]), *["tentative"] * is_tentative]
+
+
+def _least_reach(model: Model) -> float:
+    """Return how far a pair must reach to get the darkest colours: as far as a large effect."""
+    if not (model.decomposition and model.decomposition.effects):
+        return 0.0
+    leading = max(model.decomposition.effects, key=lambda size: size.importance)
+    return (leading.high - leading.low) / 4
+
+
+def _legend(shapes: Sequence[Curve]) -> str:
+    notes = {
+        " Shading or a whisker is the 95% band.": any(shape.band for shape in shapes),
+        " Past a dotted line, a thin tail is squeezed.": any(len(s.scale.breaks) for s in shapes),
+    }
+    return "".join(note for note, applies in notes.items() if applies)
 
 
 def _caption(canvas: Canvas, left: float, top: float, width: float, text: str) -> None:
@@ -140,24 +173,31 @@ def _evaluate(model: Model, term: Term, most_levels: int) -> tuple[list[Scale], 
     return scales, term.on([scale.points for scale in scales]) - term.mean
 
 
+def _curve(model: Model, term: Term, most_levels: int) -> Curve:
+    [scale], values = _evaluate(model, term, most_levels)
+    return Curve(scale, values, term.bounds(scale.points), term.evidence == "tentative")
+
+
 def _shape(model: Model, term: Term, heading: str) -> Canvas:
-    change = _key_text(model, term.label)
-    ids = [] if isinstance(term, EffectTerm) else [pattern.id for pattern in term.patterns]
+    change, is_effect = describe_change(model, term.label), isinstance(term, EffectTerm)
+    ids = [] if is_effect else [pattern.id for pattern in term.patterns]
     parts = f" It is the sum of {join(ids)}." if len(ids) > 1 else ""
+    parts += {"firm": " It is firm.", "tentative": _TENTATIVE, None: ""}[term.evidence]
     if len(term.features) == 1:
-        [scale], values = _evaluate(model, term, 30)
-        height = 3.4 if scale.limits else 0.3 * len(values) + 0.5
-        note = f"{change}.{parts}{_GREY if scale.limits else ''}"
+        shape = _curve(model, term, 30)
+        scale = shape.scale
+        height = 3.4 if scale.limits else 0.3 * len(shape.values) + 0.5
+        note = f"{change}.{parts}{_GREY if scale.limits else ''}{_legend([shape])}"
         canvas = Canvas(heading, note, NARROW, height + 0.1, model.link)
-        box = np.array([MARGIN, 0, NARROW - 2 * MARGIN, height])
-        curve(canvas, box, scale, values, [0.0, *values.tolist()])
+        curve(canvas, np.array([MARGIN, 0, NARROW - 2 * MARGIN, height]), shape, shape.limits)
         if scale.limits or scale.n_hidden:
             text = clip(scale.caption, NARROW - 1.5, SIZE)
             canvas.write(NARROW / 2 + 0.2, height + 0.06, text, ha="center")
         return canvas
-    note = f"Orange is above average and blue below.{parts}{_GREY}"
+    note = f"Orange raises the prediction and blue lowers it.{parts}{_GREY}{_PALE * is_effect}"
     if len(term.features) == 2:
-        return _maps(model, heading, note, change, [_evaluate(model, term, 20)], [""], 1)
+        reach = _least_reach(model) * is_effect
+        return _maps(model, heading, note, change, [_evaluate(model, term, 20)], [""], 1, reach)
 
     # The columns with the most steps get the axes, and the others are held at a few values.
     ranked = sorted(term.features, key=lambda feature: -len(term.tested(feature)))
@@ -209,21 +249,25 @@ def _slices(model: Model, term: Term, feature: Feature) -> list[tuple[float, str
 
 
 def _curves(
-    model: Model, heading: str, note: str, curves: Sequence[tuple[Scale, Floats, Value | None]]
+    model: Model, heading: str, note: str, curves: Sequence[tuple[Curve, Value | None]]
 ) -> Canvas:
-    n_across = _n_across(len(curves))
+    shapes, n_across = [shape for shape, _ in curves], _n_across(len(curves))
+    shared = [end for shape in shapes for end in shape.limits]
+    are_small = [0 < np.ptp(shape.limits) < _FLAT * np.ptp(shared) for shape in shapes]
+    note += _legend(shapes) + " Panels share a scale unless they are enlarged." * any(are_small)
     width = WIDE if n_across == 3 else NARROW
     across, down = (width - 2 * MARGIN) / n_across, 2.45
-    canvas = Canvas(
-        heading, note, width, math.ceil(len(curves) / n_across) * down - 0.2, model.link
-    )
-    limits = [0.0, *np.concatenate([values for _, values, _ in curves]).tolist()]
-    for at, (scale, values, output) in enumerate(curves):
+    height = math.ceil(len(curves) / n_across) * down - 0.2
+    canvas = Canvas(heading, note, width, height, model.link)
+    for at, ((shape, output), is_small) in enumerate(zip(curves, are_small, strict=True)):
         left, top = MARGIN + at % n_across * across, at // n_across * down
+        marks = ", ".join(_marks(None, shape.is_tentative) + ["enlarged"] * int(is_small))
+        canvas.annotate(left + across - 0.2, top + 0.08, marks, ha="right")
         prefix = "" if output is None else f"{short(spell(output))}: "
-        _caption(canvas, left, top, across - 0.2, prefix + scale.caption)
+        room = across - 0.3 - width_of(marks, SMALL)
+        _caption(canvas, left, top, room, prefix + shape.scale.caption)
         box = np.array([left, top + 0.25, across - 0.1, down - 0.45])
-        curve(canvas, box, scale, values, limits)
+        curve(canvas, box, shape, shape.limits if is_small else shared)
     return canvas
 
 
@@ -239,6 +283,7 @@ def _maps(
     maps: Sequence[tuple[list[Scale], Floats]],
     captions: Sequence[str],
     n_across: int,
+    least_reach: float = 0.0,
 ) -> Canvas:
     width = WIDE if n_across == 3 else NARROW
     across = (width - 2 * MARGIN) / n_across
@@ -252,7 +297,7 @@ def _maps(
     tops = np.cumsum([0.0, *downs[::n_across]]).tolist()
 
     canvas = Canvas(heading, note, width, tops[-1] + 0.45, model.link)
-    reach = max(float(np.abs(values).max()) for _, values in maps)
+    reach = max(least_reach, *(float(np.abs(values).max()) for _, values in maps))
     for at, (((x, y), values), caption) in enumerate(zip(maps, captions, strict=True)):
         row, column = divmod(at, n_across)
         left = MARGIN + column * across + indents[column]

@@ -10,6 +10,7 @@ from matplotlib.textpath import text_to_path
 
 from forest_garrote.model import Model
 from forest_garrote.model.features import Value
+from forest_garrote.model.wording import baseline_name
 from forest_garrote.reporting.listing import units
 from forest_garrote.words import one_line
 
@@ -87,6 +88,12 @@ def wrap(text: str, width: float, size: float, most: int = 2) -> list[str]:
 def short(name: str) -> str:
     """Shorten a name so that it leaves room for a sentence around it."""
     return clip(name, 1.9, 9)
+
+
+def describe_change(model: Model, label: Value | None) -> str:
+    """Return what an effect's values are, such as "Change in price, against the average"."""
+    name = subject(model, label) if model.classes else short(model.target)
+    return f"{model.link.change_noun} {name}, against {baseline_name(model)}"
 
 
 def subject(model: Model, label: Value | None) -> str:

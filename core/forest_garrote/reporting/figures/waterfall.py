@@ -45,14 +45,12 @@ def waterfall(model: Model, given: Arguments, row: Floats | None) -> Canvas:
     values, predictor = np.array(row, np.float64).reshape(1, -1), Predictor(model)
     numbers = waterfall_of(predictor, values, given)
     bars = [_bar(model, step) for step in (*numbers.steps, numbers.rest) if step]
-    is_raw = given.baseline == "intercept"
-    note = f"How this row's values move {_subject(model, numbers)}, " + (
-        "starting from the intercept." if is_raw else "against the average row."
-    )
+    origin = numbers.start_name
+    note = f"How this row's values move {_subject(model, numbers)}, starting from {origin}."
     outcome = _outcome(model, np.ravel(predictor.scores(values)), given.class_in(model))
     height = sum(bar.height for bar in bars) + 2 * _END + 0.2
     canvas = Canvas(title("waterfall", model, outcome), note, NARROW, height, model.link)
-    _paint(canvas, "Intercept" if is_raw else "The average row", numbers.start, bars)
+    _paint(canvas, origin.capitalize(), numbers.start, bars)
     return canvas
 
 
@@ -94,7 +92,7 @@ def _paint(canvas: Canvas, origin: str, start: float, bars: list[_Bar]) -> None:
         [(text, SIZE, INK) for text in bar.facts] + [(t, _DETAIL, MUTED) for t in bar.details]
         for bar in bars
     ]
-    widest = max([1.3, *(width_of(text, size) for texts in lines for text, size, _ in texts)])
+    widest = max([1.5, *(width_of(text, size) for texts in lines for text, size, _ in texts)])
     left, right = MARGIN + widest + 0.22, NARROW - MARGIN
     panel = canvas.panel(left, 0, right - left - 0.8, heights.sum())
     number_axis(panel, "x", ends.tolist(), link=canvas.link)

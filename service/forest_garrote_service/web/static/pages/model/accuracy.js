@@ -1,4 +1,4 @@
-// How good the model is on held-out rows, beside a Random Forest, and where it is wrong.
+// How good the model is on held-out rows, beside its baselines, and where it is wrong.
 
 import { bar, h, table } from "../../parts/dom.js";
 import { figure } from "../../parts/figure.js";
@@ -7,6 +7,7 @@ import { amount, ensembleOf, percent, whole } from "../../words.js";
 import { thresholdCard } from "./threshold.js";
 
 const share = (value) => percent(Math.abs(value) < 5e-4 ? 0 : value, 1);
+const thousandths = (value) => amount(value, 0.5);
 
 // The report's name for each, ours, what it means, and how to write it.
 const MEASURES = [
@@ -14,14 +15,18 @@ const MEASURES = [
   ["d2", "Deviance explained", "D²; rare events leave most of it to luck", share],
   ["rmse", "Typical error", "RMSE; lower is better", amount],
   ["r2", "Variation explained", "R²; 100% is perfect", share],
+  ["auroc", "Ranking", "AUROC; 0.5 is chance, 1 is perfect", thousandths],
+  ["gini", "Gini", "twice the AUROC, less 1", thousandths],
+  ["ks", "Separation", "KS; 0 is none, 1 is perfect", thousandths],
   ["accuracy", "Right class", "accuracy", share],
-  ["auroc", "Ranking", "AUROC; 0.5 is chance, 1 is perfect", (value) => value.toFixed(3)],
   ["error", "Error of the probabilities", "log loss; lower is better", amount],
 ];
 const MODELS = [
   ["garrote", "This model"],
-  ["random_forest", "Random Forest"],
   ["constant", "Constant guess"],
+  ["linear", "Linear model"],
+  ["random_forest", "Random Forest"],
+  ["teacher", "Teacher"],
 ];
 const SIZES = [
   ["patterns", "Patterns"],
@@ -50,7 +55,8 @@ export function accuracy(view) {
       h("h2.verdict", verdict.headline),
       h("p.muted", [...verdict.grounds, quality.rows].join(" ")),
     ),
-    h("div.pair", scoreTable(model), sizeTable(model.report)),
+    h("div.scroll", scoreTable(model)),
+    h("div.pair", sizeTable(model.report)),
     warnings(quality.warnings),
   );
   const worst = h(

@@ -20,6 +20,11 @@ const sections = (ensemble) => [
       "where few rows lie. It describes the model, which is not proof of cause and effect.",
   ],
   [
+    ["map"],
+    "Location",
+    "All that a latitude and its longitude do, alone and together, where the training rows lie.",
+  ],
+  [
     ["pairs", "pair"],
     "Variables in pairs",
     "What two variables add together, on top of what each does alone. Orange raises the " +

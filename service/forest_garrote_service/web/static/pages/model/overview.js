@@ -11,6 +11,11 @@ import { patternTable } from "./patterns.js";
 
 const COLUMNS_AT_FIRST = 6;
 const JOINT_AT_FIRST = 4;
+const LEAST_DRAWN = 0.02; // a pair of less importance is drawn only when asked for
+const GROUPS = ["firm", undefined, "tentative"];
+
+const isAlone = (effect) => effect.is_map || effect.columns.length === 1;
+const namesOf = ({ columns, is_map }) => listed(is_map ? columns.toReversed() : columns).join("");
 
 export function overview(view) {
   const { model, listing, signal } = view;
@@ -18,8 +23,8 @@ export function overview(view) {
   load(drivers, "Loading…", async () => {
     if (!listing.patterns.length) return patternTable(view);
     try {
-      const { effects } = await fetchJson(modelPath(model.id, "effects"), { signal });
-      return [columnsCard(view, effects), jointCard(view, effects)];
+      const reply = await fetchJson(modelPath(model.id, "effects"), { signal });
+      return [columnsCard(view, reply), jointCard(view, reply.effects)];
     } catch (error) {
       if (error.status !== 422) throw error;
       return [notice("warning", error.message), patternTable(view)]; // it has no effects
@@ -28,79 +33,104 @@ export function overview(view) {
   return [verdictCard(view), historyCard(view), drivers];
 }
 
-/** A choice of figures. Gives the control, the place where it draws, and a way to set it. */
-function exhibit({ model, signal }, listings) {
+/** A choice of figures. Returns its node, and a function that shows one by its index. */
+function exhibit({ model, signal }, listings, isOpen = true) {
   const picture = h("div");
   const draw = () => fill(picture, figure(model, listings[choice.selectedIndex], signal));
   const choice = select(
-    listings.map(({ title }, place) => [place, title]),
+    listings.map(({ title }, index) => [index, title]),
     { onchange: draw },
   );
-  function show(place) {
-    choice.selectedIndex = place;
+  const node = h("div.stack.tight.shapes", { hidden: !isOpen }, field("Draw", choice), picture);
+  function show(index) {
+    choice.selectedIndex = index;
+    node.hidden = false;
     draw();
     picture.scrollIntoView({ block: "nearest" });
   }
-  draw();
-  return { node: h("div.stack.tight.shapes", field("Draw", choice), picture), show };
+  if (isOpen) draw();
+  return { node, show };
 }
 
-function shapeOf({ columns: [variable, versus], class: label }) {
-  const title = [variable, versus].filter((name) => name !== undefined).join(" and ");
+function shapeOf(effect) {
+  const { columns, class: label, is_map: isMap } = effect;
+  const [variable, versus] = isMap ? columns.slice(1) : columns;
   return {
-    name: versus === undefined ? "effect" : "pair",
-    title: label === undefined ? title : `${title}, for ${label}`,
+    name: isMap ? "map" : versus === undefined ? "effect" : "pair",
+    title: label === undefined ? namesOf(effect) : `${namesOf(effect)}, for ${label}`,
     arguments: { variable, versus, class: label },
   };
 }
 
-function columnsCard(view, effects) {
-  const { variables, classes = [] } = view.listing;
-  const alone = variables.flatMap(({ name }) =>
-    effects.filter(({ columns }) => columns.length === 1 && columns[0] === name),
-  );
-  const top = classes.length > 2 ? 9 : COLUMNS_AT_FIRST;
-  const leading = { name: "effects", title: "The leading columns", arguments: { top } };
-  const shapes = exhibit(view, [leading, ...alone.map(shapeOf)]);
-
-  function item({ name, importance }) {
-    const place = alone.findIndex(({ columns }) => columns[0] === name);
+/** Lists effects, with a heading wherever their evidence changes. `head` gives an item's title. */
+function effectList(effects, head, atFirst, noun) {
+  const isTested = effects.some(({ evidence }) => evidence);
+  function item(effect) {
+    const { evidence = "untested", description, stand_ins: others } = effect;
+    const before = effects[effects.indexOf(effect) - 1];
+    const opensGroup = isTested && (!before || before.evidence !== effect.evidence);
+    const standIns = [others.length > 1 ? "Stand-ins: " : "Stand-in: ", listed(others.map(term))];
     return h(
-      "li",
-      button("link", term(name), () => shapes.show(place + 1)),
-      h("span.measure", bar(importance / variables[0].importance), h("span", percent(importance))),
-      h("p.muted", alone[place].description),
+      isTested ? `li.${evidence}` : "li",
+      opensGroup && h("h3", evidence),
+      head(effect),
+      h("p.muted", description),
+      others.length > 0 && h("small.muted", standIns),
     );
   }
-
   const list = h("ol.drivers");
-  const more = inBatches(list, variables, item, COLUMNS_AT_FIRST, "columns");
-  const odds = classes.length === 2 && " In log-odds, adding 0.7 about doubles the odds.";
-  const help = [
-    "Each column's share in moving the rows from the average, and what it does alone.",
-    odds,
-    " This describes the model, and is no proof of cause and effect.",
+  return h("div", list, inBatches(list, effects, item, atFirst, noun));
+}
+
+function columnsCard(view, { effects, evidence_note: note }) {
+  const { variables, classes = [] } = view.listing;
+  const shares = new Map(variables.map(({ name, importance }) => [name, importance]));
+  const shareOf = ({ columns }) => columns.reduce((sum, name) => sum + shares.get(name), 0);
+  const rank = ({ evidence }) => GROUPS.indexOf(evidence);
+  const alone = effects
+    .filter(isAlone)
+    .sort((a, b) => rank(a) - rank(b) || shareOf(b) - shareOf(a));
+  // Of many classes, a column has an effect on each. Its first one speaks for it.
+  const firsts = alone.filter((a) => a === alone.find((b) => b.columns[0] === a.columns[0]));
+  const top = classes.length > 2 ? 9 : COLUMNS_AT_FIRST;
+  const leading = { name: "effects", title: "The leading columns", arguments: { top } };
+  const galleries = alone.some((effect) => !effect.is_map) ? [leading] : [];
+  const shapes = exhibit(view, [...galleries, ...alone.map(shapeOf)]);
+  const greatest = Math.max(...firsts.map(shareOf));
+
+  const head = (effect) => [
+    button("link", term(namesOf(effect)), () =>
+      shapes.show(galleries.length + alone.indexOf(effect)),
+    ),
+    h("span.measure", bar(shareOf(effect) / greatest), h("span", percent(shareOf(effect)))),
   ];
-  return card("What drives it", help, h("div", list, more), shapes.node);
+  const help = [
+    "Each column's share in moving the rows from the baseline, and what it does alone.",
+    classes.length === 2 && " In log-odds, adding 0.7 about doubles the odds.",
+    " This describes the model, and is no proof of cause and effect. ",
+    note,
+  ];
+  const list = effectList(firsts, head, COLUMNS_AT_FIRST, "columns");
+  return card("What drives it", help, list, shapes.node);
 }
 
 function jointCard(view, effects) {
-  const joint = effects.filter(({ columns }) => columns.length > 1);
+  const joint = effects.filter((effect) => !isAlone(effect));
   if (!joint.length) return null;
   const pairs = joint.filter(({ columns }) => columns.length === 2);
-  const shapes = exhibit(view, pairs.map(shapeOf));
+  const isOpen = pairs[0]?.importance >= LEAST_DRAWN && pairs[0].evidence !== "tentative";
+  const shapes = exhibit(view, pairs.map(shapeOf), isOpen);
 
-  function item(effect) {
-    const [names, place] = [listed(effect.columns).join(""), pairs.indexOf(effect)];
-    const title = place < 0 ? term(names) : button("link", term(names), () => shapes.show(place));
-    return h("li", title, h("p.muted", effect.description));
+  function head(effect) {
+    const [title, index] = [term(namesOf(effect)), pairs.indexOf(effect)];
+    const share = h("span.measure", h("span", percent(effect.importance)));
+    return [index < 0 ? title : button("link", title, () => shapes.show(index)), share];
   }
 
-  const list = h("ol.drivers");
-  const more = inBatches(list, joint, item, JOINT_AT_FIRST, "effects");
   const share = joint.reduce((sum, { importance }) => sum + importance, 0);
   const help = `On top of what each does alone. These make up ${percent(share)} of all effects.`;
-  return card("What columns do together", help, h("div", list, more), shapes.node);
+  const list = effectList(joint, head, JOINT_AT_FIRST, "effects");
+  return card("What columns do together", help, list, shapes.node);
 }
 
 const card = (heading, help, ...sides) =>

@@ -21,15 +21,23 @@ export function patternDetails(pattern, { model, signal }) {
     const { patterns } = await fetchJson(modelPath(model.id, "patterns"), { query, signal });
     const own = patterns.find(({ id }) => id === pattern.id).rules;
     own.sort((a, b) => Math.abs(b.weight) - Math.abs(a.weight));
-    const item = (rule) =>
-      h("li", h("b", change(model, rule.weight)), h("span", "if ", describeRule(rule)));
+    function item(rule) {
+      const rows = "n_rows" in rule && h("small.muted", count(rule.n_rows, "row"));
+      return h(
+        "li",
+        h("b", change(model, rule.weight)),
+        h("span", "if ", describeRule(rule)),
+        rows,
+      );
+    }
     const list = h("ul.rules");
     return [list, inBatches(list, own, item, RULES_AT_FIRST, "rules")];
   });
   const title = `The shape of pattern ${pattern.id}: ${pattern.description}`;
   const note =
     `A row gets the ${hasLogLink(model) ? "factor" : "amount"} of each rule that it meets. ` +
-    `The average row gets ${change(model, pattern.effect.mean)} in all.`;
+    `Over the training rows, the pattern's ${hasLogLink(model) ? "geometric " : ""}mean is ` +
+    `${change(model, pattern.effect.mean)}.`;
   return h(
     "div.unfolded",
     figure(model, { name: "pattern", title, arguments: { pattern: pattern.id } }, signal),

@@ -35,10 +35,17 @@ export function patternTable(view) {
     onchange: () => draw(),
   });
 
+  const nMapped = patterns.filter((pattern) => pattern.uses_location).length;
+  const mapped = h("input", { type: "checkbox", onchange: () => draw() });
+  mapped.checked = nMapped < 2 || nMapped === patterns.length;
+  const mapChoice =
+    !mapped.checked &&
+    h("label.check", mapped, `Also list the ${nMapped} patterns that use location`);
+
   function draw(least = 0) {
     const wanted = variables[filter.value]?.name;
-    const found = patterns.filter(
-      (p) => !filter.value || p.variables.some((v) => v.name === wanted),
+    const found = patterns.filter((p) =>
+      filter.value ? p.variables.some((v) => v.name === wanted) : mapped.checked || !p.uses_location,
     );
     const size = Math.max(least, PATTERNS_AT_FIRST);
     fill(
@@ -51,6 +58,7 @@ export function patternTable(view) {
     const place = patterns.findIndex((pattern) => pattern.id === id);
     if (place < 0) return;
     filter.value = "";
+    mapped.checked ||= Boolean(patterns[place].uses_location);
     draw(place + 1);
     rowOf(patterns[place]).reveal();
   }
@@ -61,7 +69,7 @@ export function patternTable(view) {
   const heading = h("div.heading", h("h2", "The patterns"), filter);
   return h(
     "section.card.flush",
-    h("div.stack.tight.inset", heading, intro, guarantees(view)),
+    h("div.stack.tight.inset", heading, intro, guarantees(view), mapChoice),
     grid,
     footer,
   );
@@ -148,7 +156,8 @@ function patternRow(pattern, scale, view) {
     );
   }
 
-  const label = [h("span.id", id), h("span.description", describePattern(pattern))];
+  const badge = pattern.evidence === "tentative" && h("span.badge", "tentative");
+  const label = [h("span.id", id), h("span.description", describePattern(pattern)), badge];
   const toggle = button("disclosure", label, onToggle, { "aria-expanded": "false" });
   const sides = [low, high].filter((end, side) => (side ? end > 0 : end < 0));
   const track = h(

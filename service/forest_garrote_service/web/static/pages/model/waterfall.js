@@ -1,4 +1,4 @@
-// From the average row to this one, step by step. Unlike the service's waterfall figure,
+// From the baseline to one row's score, step by step. Unlike the service's waterfall figure,
 // it keeps up with typing, fits a phone, and can be read aloud.
 
 import { h, stretch, table, term } from "../../parts/dom.js";
@@ -8,7 +8,7 @@ const LINKS = 3; // to the leading patterns of a step
 
 /** `numbers` is the service's waterfall of a row, as JSON. */
 export function waterfall({ model, address }, numbers) {
-  const { start, rest } = numbers;
+  const { start, start_name: origin, rest } = numbers;
   const steps = numbers.steps.map((step) => [describe(step, address), step.change]);
   if (rest) steps.push([rest.text, rest.change]);
 
@@ -27,7 +27,7 @@ export function waterfall({ model, address }, numbers) {
   const total = (title, score) => line("tr.total", title, score, score, write(score));
   const body = h(
     "tbody",
-    total("The average row", start),
+    total(origin.replace("the", "The"), start),
     steps.map(([title, step], at) =>
       line("tr", title, ends[at], ends[at + 1], change(model, step, scale)),
     ),
@@ -39,7 +39,7 @@ export function waterfall({ model, address }, numbers) {
       ? ["the log-odds of ", term(numbers.class), " over ", term(numbers.versus)]
       : term(model.target),
     perUnit(model),
-    " away from the average.",
+    ` away from ${origin} of the training rows.`,
     model.classes && " At 0 the two are equally likely.",
   ];
   return [

@@ -50,6 +50,7 @@ function setupForm(file) {
   const method = select(METHODS);
   const ensemble = select(SOURCES);
   const most = h("input", { type: "number", min: 1, placeholder: "No limit" });
+  const onlyFirm = h("input", { type: "checkbox" });
   const name = h("input", { maxlength: 128, placeholder: "Optional" });
   const remedy = (message) => [
     ...columns.remedy(message),
@@ -98,6 +99,7 @@ function setupForm(file) {
       method: method.value,
       ensemble: ensemble.value,
       max_patterns: most.value,
+      only_firm: onlyFirm.checked || null,
       name: name.value.trim(),
       ...columns.values(),
       ...meaning.values(),
@@ -119,6 +121,7 @@ function setupForm(file) {
       "The trees that the patterns come from. Trying all three takes longer.",
     ),
     field("Max patterns", most, "Fewer are easier to read, and may cost accuracy."),
+    h("label.check", onlyFirm, "Keep only firm effects, which held-out rows confirm"),
     field("Name", name, "Training again under a name makes its next version."),
     meaning.node,
     loss.node,
