@@ -76,7 +76,8 @@ def test_a_removed_column_is_the_mean_over_its_training_values(kind, names):
     new = edited(original, remove_variables=names)
     values, predictor = coded(original, FRAME), Predictor(original)
     gone = np.isin([feature.name for feature in original.inputs], names)
-    naive = np.array([predictor.scores(np.where(gone, values, row)).mean(0) for row in values])
+    swapped = np.where(gone, values, values[:, None]).reshape(-1, len(gone))
+    naive = predictor.scores(swapped).reshape(len(values), len(values), -1).mean(1).squeeze()
     naive += scores(original).mean(0) - naive.mean(0)
     shift = assert_shifted(scores(new, FRAME.drop(names)), naive, kind)
 

@@ -176,7 +176,7 @@ def test_sentences_tell_where_a_column_counts_for_more_and_what_a_gap_means():
     assert said["area town"].startswith(
         "area counts for more when town is Rye, which moves y by -2"
     )
-    assert said["town"] == "y is lower when town is Rye than otherwise, by 40"
+    assert said["town"] == "y is lowest when town is Rye, by 40 against the rest"
     assert said["age"].endswith("is higher by 50 when age is missing")
 
 

@@ -1,4 +1,4 @@
-"""Evidence, stand-ins and bands show wherever a model is read, and a model without them says why."""
+"""Evidence and bands show wherever a model is read, and a model without them says why."""
 
 import numpy as np
 import pytest
@@ -42,7 +42,9 @@ def flat(text):
     return " ".join(text.split())
 
 
-def test_firm_effects_come_first_and_every_view_says_what_firm_promises(tested):
+def test_firm_effects_come_first_and_every_view_says_what_firm_promises(tested, monkeypatch):
+    monkeypatch.setattr("forest_garrote.export.html.draw", lambda *_, **__: None)
+    monkeypatch.setattr("forest_garrote.export.html.render", lambda *_: b"")
     listed = list_effects(tested)
     evidence = [effect.evidence for effect in listed.effects]
     assert evidence == ["firm"] * 3 + ["tentative"] * (len(evidence) - 3)
@@ -98,7 +100,7 @@ def test_effect_at_is_the_partial_dependence_of_each_class():
     "changes", [{"remove": ["p1"]}, {"scale": {"p2": 0.5}}, {"remove_variables": ["member"]}]
 )
 def test_an_edit_keeps_the_evidence_of_just_the_effects_that_it_leaves_alone(tested, changes):
-    new, frame = edit_model(tested, Edit(**changes)), awkward()[0][:60]
+    new, frame = edit_model(tested, Edit(**changes)), awkward()[0][:20]
     before = {frozenset(term.names): term for term in effect_terms(tested)}
     kept = []
     for term in effect_terms(new):

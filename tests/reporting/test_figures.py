@@ -18,7 +18,17 @@ from forest_garrote.predictor import Predictor
 from forest_garrote.reporting.figures import FigureName, draw, list_figures, render
 from forest_garrote.reporting.figures.canvas import SHADES
 from forest_garrote.reporting.figures.ticks import round_numbers, round_times
-from tests.reporting.models import CLASSES, LONG, MONEY, TOWN, awkward, coded, fit_frame, model
+from tests.reporting.models import (
+    CLASSES,
+    LONG,
+    MONEY,
+    TOWN,
+    awkward,
+    coded,
+    fit_frame,
+    model,
+    with_evidence,
+)
 
 NAMES = FigureName.__args__
 OF_NUMBERS, OF_CLASSES = (
@@ -37,7 +47,7 @@ def texts(figure):
 
 
 def assert_legible(figure):
-    """No text leaves the figure, or runs into another."""
+    """No text leaves the figure, or runs into another. Returns how many there are."""
     renderer = FigureCanvasAgg(figure).get_renderer()
     figure.draw_without_rendering()
     labels = [*figure.texts]
@@ -50,6 +60,7 @@ def assert_legible(figure):
         assert all(figure.bbox.contains(*corner) for corner in box.corners()), text
         core = box.padded(-3)
         assert not [(text, other) for other, own in boxes[:place] if core.overlaps(own.padded(-3))]
+    return len(boxes)
 
 
 @pytest.mark.parametrize(
@@ -62,10 +73,11 @@ def assert_legible(figure):
     ],
 )
 def test_every_figure_is_legible_and_silent(kind, name, caplog):
-    figure = draw(model(kind), name, row_for(model(kind)))
-    assert len(texts(figure)) >= 2
-    assert_legible(figure)
-    assert not [record for record in caplog.records if record.levelname == "WARNING"]
+    fitted = with_evidence(model(kind)) if kind == "multiclass" else model(kind)
+    figure = draw(fitted, name, row_for(fitted))
+    assert assert_legible(figure) >= 2
+    assert kind != "regression" or len(texts(figure)) >= 2
+    assert not [r for r in caplog.records if r.levelname == "WARNING" and r.module != "jit"]
 
 
 def test_a_pattern_of_each_degree_and_a_long_ranking():
@@ -85,7 +97,7 @@ def test_a_pattern_of_each_degree_and_a_long_ranking():
 def test_the_list_holds_figures_that_draw():
     fitted = model("multiclass")
     listed = list_figures(fitted)
-    assert {listing.name for listing in listed} == set(NAMES) - {"waterfall", *OF_NUMBERS}
+    assert {listing.name for listing in listed} == set(NAMES) - {"waterfall", "map", *OF_NUMBERS}
     assert len({(item.name, *item.arguments.items()) for item in listed}) == len(listed)
     for listing in {listing.name: listing for listing in listed if listing.arguments}.values():
         assert draw(fitted, listing.name, **listing.arguments).axes
@@ -110,9 +122,12 @@ def test_a_curve_is_the_models_own_effect_against_the_average_row():
     frame, y = awkward()
     fitted = fit_frame(frame.select("flag", x=pl.col(MONEY).fill_null(9)), y, max_degree=1)
     [panel] = draw(fitted, "effect", variable="x").axes
-    curve = max(panel.lines, key=lambda line: len(line.get_xdata()))
+    dotted, curve = panel.collections[1], max(panel.lines, key=lambda line: len(line.get_xdata()))
+    [[[end, _], _]] = dotted.get_segments()  # the tail beyond it is not to scale
     low, high = fitted.summaries.spread("x").values
-    middles = low + curve.get_xdata().reshape(-1, 2).mean(axis=1) * (high - low)
+    middles = low + curve.get_xdata().reshape(-1, 2).mean(axis=1) / end * (high - low)
+    middles[-1] = 1e9
+    is_exact = (middles < high) | (middles == 1e9)
 
     def effect(x):
         rows = coded(fitted, pl.DataFrame({"x": x, "flag": 0}))
@@ -120,7 +135,7 @@ def test_a_curve_is_the_models_own_effect_against_the_average_row():
 
     expected = effect(middles) - effect(frame[MONEY].fill_null(9)).mean()
     assert np.ptp(expected) > 1
-    np.testing.assert_allclose(curve.get_ydata()[::2], expected, atol=1e-9)
+    np.testing.assert_allclose(curve.get_ydata()[::2][is_exact], expected[is_exact], atol=1e-9)
 
 
 @pytest.mark.parametrize(("name", "panels"), [("pair", [0]), ("signs", [4, 10])])

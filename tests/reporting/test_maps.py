@@ -64,7 +64,7 @@ def test_several_pairs_keep_apart_and_a_flag_is_no_longitude():
     assert found == [("lat1", "lon1"), ("lat2", "lon2")]
 
 
-def test_location_is_one_effect_whose_sentence_finds_the_city(fitted):
+def test_location_is_one_effect_whose_sentence_finds_the_city(fitted, monkeypatch):
     [effect] = (e for e in list_effects(fitted).effects if {*e.columns} <= {"lat", "lng"})
     assert effect.is_map
     found = re.search(
@@ -76,7 +76,10 @@ def test_location_is_one_effect_whose_sentence_finds_the_city(fitted):
     text = model_as_text(fitted, 300)
     assert "patterns of location (lat, lng), which its map shows" in text
     assert not re.search("(rises|falls) with (lat|lng)$", text, re.MULTILINE)
-    assert to_html(fitted).count('alt="What location does') == 1
+    monkeypatch.setattr("forest_garrote.export.html.draw", lambda *_, **__: None)
+    monkeypatch.setattr("forest_garrote.export.html.render", lambda *_: b"")
+    report = to_html(fitted)
+    assert report.count('alt="What location does') == report.count(effect.description) == 1
 
 
 def test_the_listed_grids_add_up_to_the_prediction(fitted):

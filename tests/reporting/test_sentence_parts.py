@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from forest_garrote.model.patterns import PatternVariable
+from forest_garrote.model.patterns import Condition, PatternVariable, Rule
 from forest_garrote.model.wording import rule_in_words
 from forest_garrote.reporting.listing import PatternList, list_patterns
 from forest_garrote.reporting.sentence_parts import parts_of_pattern
@@ -33,7 +33,9 @@ def test_a_name_cannot_pass_for_a_verb_or_another_name():
         PatternVariable(name="falls", direction="increasing"),
         PatternVariable(name="\x000\x00", direction="decreasing", level="rises"),
     )
-    pattern = model("regression").patterns[0].model_copy(update={"variables": variables})
+    tests = Condition(variable="falls", op=">"), Condition(variable=variables[1].name, op="==")
+    changes = {"variables": variables, "rules": (Rule(weight=1, conditions=tests),)}
+    pattern = model("regression").patterns[0].model_copy(update=changes)
     assert [(part.text, part.kind) for part in parts_of_pattern(model("regression"), pattern)] == [
         ("rises", "increasing"),
         (" with ", "words"),

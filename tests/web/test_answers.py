@@ -4,29 +4,40 @@ import polars as pl
 import pytest
 from playwright.sync_api import expect
 
+from forest_garrote.model import model_file
 from tests.api.samples import FEATURES, HOUSES, import_model, labelled, train
 from tests.fixtures.make import HERE
+from tests.reporting.models import with_evidence
 from tests.web.samples import choose, download, number, start_training
 
 
-def test_it_opens_with_the_columns_in_order_and_draws_any_of_them(page, client, regressor):
-    names = [v["name"] for v in client.get(f"/models/{regressor}/patterns").json()["variables"]]
-    effects = client.get(f"/models/{regressor}/effects").json()["effects"]
-    said = {
-        effect["columns"][0]: effect["description"]
-        for effect in effects
-        if not effect["columns"][1:]
-    }
-    page.goto(f"/#/models/{regressor}")
+def test_it_opens_with_the_firm_columns_and_draws_any_of_them(page, client, regressor):
+    fitted = with_evidence(model_file.loads(client.get(f"/models/{regressor}/export").content), 99)
+    key = import_model(client, model_file.dumps(fitted))["id"]
+    listed = client.get(f"/models/{key}/effects").json()
+    said = {e["columns"][0]: e["description"] for e in listed["effects"] if not e["columns"][1:]}
+    [tentative] = fitted.decomposition.effects[0].columns
+    names = sorted(fitted.ranks, key=lambda name: name == tentative)
+    page.goto(f"/#/models/{key}")
     drivers = page.get_by_role("region", name="What drives it")
     expect(drivers.get_by_role("img", name="The leading columns")).to_be_visible()
+    expect(drivers).to_contain_text(listed["evidence_note"])
+    expect(page.get_by_text("Stand-in: twin")).to_be_visible()
+    assert drivers.locator("li h3").all_text_contents() == ["firm", "tentative"]
     assert drivers.locator("li button").all_text_contents() == names
     assert drivers.locator("li p").all_text_contents() == [said[name] for name in names]
     drivers.get_by_role("button", name=names[-1], exact=True).click()
     expect(drivers.get_by_role("img", name=names[-1], exact=True)).to_be_visible()
 
 
-def test_the_verdict_and_the_yardsticks_are_the_services(page, client, regressor):
+def test_a_location_is_one_entry_with_a_map(page, client):
+    table = HOUSES.select("price", lat=pl.col("area") / 10, lon=pl.col("age") / 10)
+    page.goto(f"/#/models/{train(client, table, target='price')['id']}")
+    expect(page.locator(".drivers li button")).to_have_text(["lat and lon"])
+    expect(page.get_by_role("img", name="lat and lon")).to_be_visible()
+
+
+def test_the_verdict_and_the_baselines_are_the_services(page, client, regressor):
     quality = client.get(f"/models/{regressor}/diagnostics").json()
     scores = client.get(f"/models/{regressor}").json()["report"]["held_out"]
     page.goto(f"/#/models/{regressor}")
@@ -35,7 +46,8 @@ def test_the_verdict_and_the_yardsticks_are_the_services(page, client, regressor
     expect(page.get_by_role("img", name="Predicted against actual")).to_be_visible()
     assert page.locator(".findings li").all_text_contents() == quality["worst"]
     cells = page.get_by_role("row", name="Typical error").locator("td").all_text_contents()
-    expected = [scores[name]["rmse"] for name in ("garrote", "random_forest", "constant")]
+    names = "garrote", "constant", "linear", "random_forest", "teacher"
+    expected = [scores[name]["rmse"] for name in names if name in scores]
     assert [*map(number, cells)] == pytest.approx(expected, rel=0.006)
 
 

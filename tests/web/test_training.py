@@ -26,6 +26,7 @@ def test_a_dropped_file_trains_with_the_chosen_options(page, client):
     page.get_by_label("Method").select_option("paper")
     page.get_by_label("Ensemble").select_option("extra_trees")
     page.get_by_label("Max patterns").fill("4")
+    page.get_by_label("Keep only firm effects").check()
     page.get_by_label("Name").fill("dropped")
     page.get_by_label("Use leak").uncheck()
     page.get_by_label("Type of zone").select_option("category")
@@ -36,7 +37,7 @@ def test_a_dropped_file_trains_with_the_chosen_options(page, client):
     types = {feature["name"]: feature["type"] for feature in model["features"]}
     assert types == {"area": "number", "age": "number", "town": "category", "zone": "category"}
     asked = {"ensemble": "extra_trees", "max_patterns": 4, "monotone": {"area": "increasing"}}
-    assert asked.items() <= model["options"].items()
+    assert (asked | {"only_firm": True}).items() <= model["options"].items()
     assert (model["options"]["method"], model["options"]["budget"]) == ("paper", 1)
     expect(page.locator(".verdict")).to_contain_text("a Random Forest")
     page.get_by_role("link", name="Patterns").click()

@@ -21,7 +21,7 @@ def synthetic_rows(model: Model) -> tuple[RowSample, Floats]:
     """
     rng, clusters = np.random.default_rng(0), model.summaries.clusters
     shares, exposures = (clusters.shares, clusters.exposures) if clusters else ((1.0,), (1.0,))
-    cluster = _draw(np.arange(len(shares)), np.array(shares)).astype(np.int64)
+    cluster = _draw(np.arange(len(shares), dtype=np.float64), np.array(shares)).astype(np.int64)
     values = np.empty((len(model.inputs), _ROWS))
     for column, feature in zip(values, model.inputs, strict=True):
         order = rng.permutation(_ROWS)

@@ -51,6 +51,8 @@ def _describe(pattern: Pattern, features: Sequence[Feature], shorten: Callable[[
     by_name = {feature.name: feature for feature in features}
     variables, negated = list(pattern.variables), set()
     for index, variable in enumerate(variables):
+        if variable.level is None and not variable.missing:
+            continue
         is_negated = all(r.conditions[index].op in ("!=", "is_present") for r in pattern.rules)
         if isinstance(variable.level, bool):  # "is No" reads better than "is not Yes"
             rises = (variable.direction == "increasing") != is_negated

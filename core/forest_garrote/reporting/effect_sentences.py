@@ -43,7 +43,7 @@ class _Column:
             tested = np.append(tested, OTHER)
         points = np.union1d(seen, tested)
         shares = np.bincount(np.searchsorted(points, seen), spread.shares, len(points))
-        return cls(feature, points, shares + 1e-9)
+        return cls(feature, points, np.asarray(shares + 1e-9))
 
     @property
     def is_line(self) -> bool:
@@ -180,9 +180,9 @@ def _levels(outcome: Outcome, column: _Column, values: Floats) -> str:
     high, low = map(column.at, extremes(values, column.shares))
     if len(values) == 2:
         return f"is higher when {name} is {high} than when it is {low}, {by}"
-    for word, level, signed in ("higher", high, values), ("lower", low, -values):
+    for word, level, signed in ("highest", high, values), ("lowest", low, -values):
         if np.count_nonzero(signed > signed.min() + 0.05 * np.ptp(signed)) == 1:
-            return f"is {word} when {name} is {level} than otherwise, {by}"
+            return f"is {word} when {name} is {level}, {by} against the rest"
     return f"is highest when {name} is {high} and lowest when it is {low}, {by}"
 
 

@@ -130,7 +130,8 @@ class Scale:
             hidden = self.hidden_share * (self.points == OTHER)
             return self.spans, np.maximum(_shares_at(spread, self.points) - hidden, 0)
         if spread.is_binned:
-            edges = np.linspace(*self.place(np.array(spread.values)), len(spread.shares) + 1)
+            start, end = self.place(np.array(spread.values))
+            edges = np.linspace(start, end, len(spread.shares) + 1)
             spans = np.column_stack([edges[:-1], edges[1:]])
         else:
             middles = self.place(np.array(spread.values))
