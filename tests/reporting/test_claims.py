@@ -116,6 +116,24 @@ def test_a_pattern_names_a_level_as_its_rules_test_it(seed):
                 assert {rule.weight > 0 for rule in meets} == {part.startswith("rises")}
 
 
+def test_a_column_that_counts_for_more_at_a_level_does_move_rows_further_there():
+    n_checked = 0
+    for fitted, frame in map(planted, SEEDS):
+        terms, rows = {frozenset(t.names): t for t in effect_terms(fitted)}, coded(fitted, frame)
+        for effect in list_effects(fitted).effects:
+            if found := re.match(
+                r"(age|debt) counts for more when job is (\w+)", effect.description
+            ):
+                pair, job = terms[frozenset(effect.columns)], fitted.feature("job")
+                column = rows[:, fitted.inputs.index(fitted.feature(found[1]))]
+                points = [np.arange(3.0) if f == job else column for f in pair.features]
+                joint = np.moveaxis(pair.on(points), pair.names.index("job"), 0)
+                sizes = (joint + terms[frozenset([found[1]])].on([column])).std(axis=1)
+                assert sizes[int(job.encode(found[2]))] > sizes.mean(), effect.description
+                n_checked += 1
+    assert n_checked
+
+
 def test_those_tables_do_have_negated_levels():
     assert any(" is not " in p.description for seed in SEEDS for p in planted(seed)[0].patterns)
 

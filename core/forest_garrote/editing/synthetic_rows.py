@@ -6,6 +6,7 @@ import numpy as np
 
 from forest_garrote.arrays import Floats
 from forest_garrote.explain.row_sample import RowSample
+from forest_garrote.explain.terms import distribution
 from forest_garrote.model import Model
 from forest_garrote.model.features import OTHER, Feature
 from forest_garrote.model.summaries import middles_of
@@ -40,11 +41,8 @@ def _draw(points: Floats, shares: Floats) -> Floats:
 
 
 def _distribution(model: Model, feature: Feature) -> tuple[Floats, Floats]:
-    """Return a column's values, and their shares of the training rows."""
-    spread = model.summaries.spread(feature.name)
-    points, shares = [*spread.middles[: len(spread.shares)]], [*spread.shares]
-    ranked = model.profiles[feature.name].quantiles if model.profiles else None
-    if spread.is_binned and ranked:
-        points, shares = [*ranked], [(1 - spread.missing) / len(ranked)] * len(ranked)
-    rare = 0 if feature.is_ordered else max(1 - spread.missing - sum(shares), 0)
-    return np.array([*points, OTHER, math.nan]), np.array([*shares, rare, spread.missing])
+    """Return a column's values with the pooled levels and the missing, and their shares."""
+    points, shares = distribution(model, feature)
+    missing = model.summaries.spread(feature.name).missing
+    rare = 0 if feature.is_ordered else max(1 - missing - shares.sum(), 0)
+    return np.append(points, [OTHER, math.nan]), np.append(shares, [rare, missing])

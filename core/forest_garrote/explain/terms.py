@@ -148,6 +148,15 @@ def terms(model: Model, n_columns: int) -> list[Term]:
     return sorted(found, key=lambda term: -term.importance)
 
 
+def distribution(model: Model, feature: Feature) -> tuple[Floats, Floats]:
+    """Return values that stand for a column's known ones in training, and their shares of rows."""
+    spread = model.summaries.spread(feature.name)
+    ranked = model.profiles[feature.name].quantiles if model.profiles else None
+    if spread.is_binned and ranked:
+        return np.array(ranked), np.full(len(ranked), (1 - spread.missing) / len(ranked))
+    return spread.middles[: len(spread.shares)], np.array(spread.shares)
+
+
 def extremes(values: Floats, shares: Floats) -> list[int]:
     """Return the indices of the highest and the lowest value. Of equals, the commonest."""
     scaled = np.round(values / (np.abs(values).max() or 1), 9)

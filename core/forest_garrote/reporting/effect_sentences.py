@@ -10,7 +10,7 @@ import numpy as np
 from forest_garrote.arrays import Floats
 from forest_garrote.explain.locations import MapTerm, Raster
 from forest_garrote.explain.partial_dependence import EffectTerm
-from forest_garrote.explain.terms import Term, extremes
+from forest_garrote.explain.terms import Term, distribution, extremes
 from forest_garrote.model import Model
 from forest_garrote.model.features import OTHER, Feature
 from forest_garrote.model.wording import Outcome, name_value
@@ -33,17 +33,17 @@ class _Column:
     def of(cls, model: Model, term: Term, feature: Feature) -> Self:
         """Return the points of a column's spread, and those between them that the rules need."""
         spread, tested = model.summaries.spread(feature.name), term.tested(feature)
-        seen = spread.middles[: len(spread.shares)]
+        seen, shares = distribution(model, feature)
         if spread.is_binned:
-            seen[[0, -1]] = spread.values
-            tested = tested[(seen[0] < tested) & (tested < seen[-1])]
+            low, high = spread.values
+            seen, tested = seen.clip(low, high), np.append(tested.clip(low, high), [low, high])
         elif feature.is_ordered:
             tested = seen
         elif feature.rare_levels and not feature.ranked:
             tested = np.append(tested, OTHER)
         points = np.union1d(seen, tested)
-        shares = np.bincount(np.searchsorted(points, seen), spread.shares, len(points))
-        return cls(feature, points, np.asarray(shares + 1e-9))
+        placed = np.bincount(np.searchsorted(points, seen), shares, len(points))
+        return cls(feature, points, np.asarray(placed + 1e-9))
 
     @property
     def is_line(self) -> bool:
@@ -232,11 +232,15 @@ def _stretches(alone: Floats, table: Floats, one: _Column, other: _Column) -> tu
     size = one.shares @ alone**2
     slopes = (one.shares * alone) @ table / size
     total = one.shares @ table**2 @ other.shares
-    return np.abs(1 + slopes), float(size * (slopes**2 @ other.shares) / total) if total else 0.0
+    stretches = np.sqrt(one.shares @ (alone[:, None] + table) ** 2 / size)
+    return stretches, float(size * (slopes**2 @ other.shares) / total) if total else 0.0
 
 
 def _where_greatest(column: _Column, stretches: Floats) -> str | None:
     if not column.is_line:
-        return column.at(np.argmax(column.centred(stretches) * np.sqrt(column.shares)))
+        excess = column.centred(stretches)
+        if excess.max() < _WOBBLE / 2:
+            return None
+        return column.at(np.argmax(excess * np.sqrt(column.shares)))
     reach = float(np.ptp(stretches))
     return "high" if _rises(stretches, reach) else "low" if _rises(-stretches, reach) else None

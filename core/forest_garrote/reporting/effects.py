@@ -9,6 +9,7 @@ import numpy as np
 from forest_garrote.explain.locations import MapTerm
 from forest_garrote.explain.partial_dependence import EffectTerm, baseline_of, effect_terms
 from forest_garrote.explain.reading_order import listed_terms
+from forest_garrote.explain.terms import distribution
 from forest_garrote.model import Model
 from forest_garrote.model.evidence import Evidence
 from forest_garrote.model.features import Value
@@ -115,10 +116,10 @@ def list_effects(
 def _margin(model: Model, term: EffectTerm) -> float | None:
     if term.size.band is None:
         return None
-    spread = model.summaries.spread(term.names[0])
-    shares = np.array([*spread.shares, spread.missing][: len(spread.middles)]) + 1e-9
-    widths = np.add(*term.size.band.distances(spread.middles))
-    return float(np.average(widths, weights=shares) / 2) if len(shares) else None
+    points, shares = distribution(model, term.features[0])
+    missing = model.summaries.spread(term.names[0]).missing
+    widths = np.add(*term.size.band.distances(np.append(points, np.nan)))
+    return float(np.average(widths, weights=np.append(shares, missing + 1e-9)) / 2)
 
 
 def describe_baseline(model: Model, listed: EffectList) -> str:

@@ -80,7 +80,7 @@ def _describe_slice(model: Model, part: Slice, score: Score) -> str:
     here, overall = measures(part.score), measures(score)
     clauses = [
         f"{title} is {here[title]} against {overall[title]}"
-        for title in (("deviance",) if "deviance" in here else ("RMSE", "accuracy", "log loss"))
+        for title in (("deviance",) if "deviance" in here else ("RMSE", "log loss", "accuracy"))
         if title in here and title in overall
     ]
     where = f"Where {part.description} ({percent(part.share)} of rows)"

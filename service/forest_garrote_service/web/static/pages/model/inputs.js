@@ -41,7 +41,7 @@ function levelInput({ levels, rare_levels: rare = [], words }, typical) {
 const rounded = (number) =>
   Number(Math.abs(number) < 1e4 ? number.toPrecision(6) : number.toFixed(2));
 
-function orderedInput({ name, type, missing_as: median, unit }, typical) {
+function orderedInput({ name, type, missing_as: median, unit, wall_clock: isLocal }, typical) {
   const [kind, wanted] = TYPES[type];
   const isNumber = type === "number";
   const value = isNumber ? rounded(Number(median)) : median.slice(0, 19);
@@ -62,7 +62,7 @@ function orderedInput({ name, type, missing_as: median, unit }, typical) {
   const about = [
     `median ${value}`.replace("T", " "),
     unit && `in ${unit}`,
-    type === "datetime" && "UTC",
+    type === "datetime" && (isLocal ? "local time" : "UTC"),
   ];
   return [control, read, about.filter(Boolean).join(", ")];
 }

@@ -33,22 +33,23 @@ export function overview(view) {
   return [verdictCard(view), historyCard(view), drivers];
 }
 
-/** A choice of figures. Returns its node, and a function that shows one by its index. */
-function exhibit({ model, signal }, listings, isOpen = true) {
+/** A choice of figures, hidden if `first` is -1. Returns its node, and a way to show another. */
+function exhibit({ model, signal }, listings, first) {
   const picture = h("div");
   const draw = () => fill(picture, figure(model, listings[choice.selectedIndex], signal));
   const choice = select(
     listings.map(({ title }, index) => [index, title]),
     { onchange: draw },
+    first,
   );
-  const node = h("div.stack.tight.shapes", { hidden: !isOpen }, field("Draw", choice), picture);
+  const node = h("div.stack.tight.shapes", { hidden: first < 0 }, field("Draw", choice), picture);
   function show(index) {
     choice.selectedIndex = index;
     node.hidden = false;
     draw();
     picture.scrollIntoView({ block: "nearest" });
   }
-  if (isOpen) draw();
+  if (first >= 0) draw();
   return { node, show };
 }
 
@@ -95,7 +96,8 @@ function columnsCard(view, { effects, evidence_note: note }) {
   const top = classes.length > 2 ? 9 : COLUMNS_AT_FIRST;
   const leading = { name: "effects", title: "The leading columns", arguments: { top } };
   const galleries = alone.some((effect) => !effect.is_map) ? [leading] : [];
-  const shapes = exhibit(view, [...galleries, ...alone.map(shapeOf)]);
+  const first = alone[0].is_map ? galleries.length : 0;
+  const shapes = exhibit(view, [...galleries, ...alone.map(shapeOf)], first);
   const greatest = Math.max(...firsts.map(shareOf));
 
   const head = (effect) => [
@@ -119,7 +121,7 @@ function jointCard(view, effects) {
   if (!joint.length) return null;
   const pairs = joint.filter(({ columns }) => columns.length === 2);
   const isOpen = pairs[0]?.importance >= LEAST_DRAWN && pairs[0].evidence !== "tentative";
-  const shapes = exhibit(view, pairs.map(shapeOf), isOpen);
+  const shapes = exhibit(view, pairs.map(shapeOf), isOpen ? 0 : -1);
 
   function head(effect) {
     const [title, index] = [term(namesOf(effect)), pairs.indexOf(effect)];

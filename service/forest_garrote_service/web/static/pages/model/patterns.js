@@ -45,7 +45,9 @@ export function patternTable(view) {
   function draw(least = 0) {
     const wanted = variables[filter.value]?.name;
     const found = patterns.filter((p) =>
-      filter.value ? p.variables.some((v) => v.name === wanted) : mapped.checked || !p.uses_location,
+      filter.value
+        ? p.variables.some((v) => v.name === wanted)
+        : mapped.checked || !p.uses_location,
     );
     const size = Math.max(least, PATTERNS_AT_FIRST);
     fill(
