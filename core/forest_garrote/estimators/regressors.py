@@ -100,12 +100,12 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         The prediction before any pattern adds to it.
     effects_ : tuple of ListedEffect
         What each column does alone, and what pairs and triples add to that, most important first.
-        Each has its `columns`, an `importance`, a `description` in words and a `grid` of values.
+        Each has its `columns`, `importance`, `description`, `evidence` and a `grid` of values.
     baseline_ : float
         The mean score of the training rows, which effects and reasons start from.
     diagnostics_ : Quality
-        The `verdict` against a Random Forest, where the model is `worst`, and the `held_out`
-        numbers behind its figures.
+        The `verdict` against a constant, a linear model and a Random Forest, where the model is
+        `worst`, and the `held_out` numbers behind its figures.
     history_ : tuple of PastEdit
         What `edit` changed since the fit, oldest first.
     feature_importances_ : ndarray of shape (n_features_in_,)
