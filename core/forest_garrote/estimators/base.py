@@ -37,11 +37,13 @@ from forest_garrote.estimators.inputs import (
     table_to_fit,
 )
 from forest_garrote.estimators.monitoring import Upkeep
+from forest_garrote.estimators.screening import are_usual, limits_of
 from forest_garrote.model import Model, model_file
 from forest_garrote.model.features import Feature
 from forest_garrote.model.options import Options
 from forest_garrote.predictor import Predictor
 from forest_garrote.tables import Table, read_inputs, table_from_columns, table_from_frame
+from forest_garrote.tables.cells.units import other_scales
 from forest_garrote.tables.names import find_columns
 from forest_garrote.tables.orders import with_orders
 from forest_garrote.tables.row_keys import read_row_keys
@@ -96,6 +98,8 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         """A pickle of an earlier release lacks the parameters that were added since."""
         parameters = signature(type(self)).parameters
         super().__setstate__({name: p.default for name, p in parameters.items()} | state)
+        if "model_" in state and "_limits" not in state:
+            self._limits = limits_of(self.model_.inputs)
 
     def fit(
         self,
@@ -253,8 +257,10 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         self._places = np.array([place[feature.column] for feature in model.inputs], np.int64)
         self._predictor = Predictor(model)
         reads_numbers = all(
-            f.type == "number" and not (f.missing_values or f.part) for f in model.inputs
+            f.type == "number" and not (f.missing_values or f.part or other_scales(f.unit))
+            for f in model.inputs
         )
+        self._limits = limits_of(model.inputs)
         self._in_place = (
             self._predictor.reading(self._places, len(names)) if reads_numbers else None
         )
@@ -266,7 +272,8 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
             check_is_fitted(self)
         inputs = self.model_.inputs_in_full if in_full else self.model_.inputs
         is_plain = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and len(X)
-        if is_plain and self._in_place and X.shape[1] == self.n_features_in_ and X.flags.aligned:
+        is_plain = is_plain and X.shape[1] == self.n_features_in_ and X.flags.aligned
+        if is_plain and self._in_place and are_usual(X, self._places, self._limits):
             return self._in_place, X
         X = as_frame_or_matrix(X)
         if (frame := self._named(X)) is not None:

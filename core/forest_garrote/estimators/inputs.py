@@ -1,7 +1,8 @@
 """Users' arrays and data frames, on their way into a fit or a prediction."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +18,8 @@ from sklearn.utils import check_array
 
 from forest_garrote.arrays import Bools, Floats
 from forest_garrote.dataset import Dataset, Exposure
-from forest_garrote.errors import DataError, LimitError, OptionError
+from forest_garrote.dataset.ranges import with_ranges
+from forest_garrote.errors import DataError, GarroteError, LimitError, OptionError
 from forest_garrote.model.features import Feature
 from forest_garrote.tables import ReadOptions, Table, table_from_columns, table_from_frame
 from forest_garrote.tables.cells.spellings import quote_some
@@ -29,6 +31,17 @@ from forest_garrote.training.ensembles.readers import is_lightgbm, is_readable
 from forest_garrote.training.ensembles.settings import Origin, translate_columns
 
 _MOST_SPARSE_CELLS = 2**28  # 2 GiB once filled in
+
+
+@contextmanager
+def data_errors() -> Iterator[None]:
+    """Turn what scikit-learn's checks of input raise into a `DataError` with the same message."""
+    try:
+        yield
+    except GarroteError:
+        raise
+    except ValueError as error:
+        raise DataError(str(error)) from None
 
 
 def as_frame_or_matrix(X: Any) -> Any:
@@ -49,7 +62,8 @@ def as_frame_or_matrix(X: Any) -> Any:
         X = X.toarray()
     elif isinstance(X, list | tuple) and np.asarray(X, object).ndim == 2:
         X = np.array(X, object)  # NumPy would turn the numbers beside some text into text
-    return check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
+    with data_errors():
+        return check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
 
 
 def table_to_fit(X: Any, missing_values: Any, ensemble: Any) -> Table:
@@ -165,8 +179,8 @@ def as_frozen_saw_it(
         ) from error
     flags = (np.isnan(values) | (values == 0) | (values == 1)).all(axis=0).tolist()
     features = tuple(
-        Feature(name=name, type="number", flag=flag or None)
-        for name, flag in zip(names, flags, strict=True)
+        with_ranges(Feature(name=name, type="number", flag=flag or None), column)
+        for name, flag, column in zip(names, flags, values[rows].T, strict=True)
     )
     return replace(dataset, features=features, values=values[rows], warnings=())
 

@@ -31,12 +31,14 @@ def _profile(feature: Feature, column: Floats, shares: Floats, is_used: bool) ->
             ranked = quantiles(values, middles_of((0, 1), _QUANTILES), weights).tolist()
     else:
         marks = np.sort(values[np.argsort(-weights, kind="stable")[:_LEVELS]])
+        if len(values) > _LEVELS:  # else unseen levels would hide among the less common ones
+            marks = np.append(OTHER, marks)
     in_bins = shares_in_bins(feature, marks, column, shares)
     return Profile(marks=marks.tolist(), shares=in_bins.round(6).tolist(), quantiles=ranked)
 
 
 def _upper_ends(values: Floats, weights: Floats) -> Floats:
-    """Tenths of the rows. A value that fills a tenth alone, as 0 often does, gets its own bin."""
+    """Return the deciles. A value that fills a tenth alone, as 0 often does, gets its own bin."""
     if len(values) <= _BINS:
         return values[:-1] if len(values) > 1 else values
     tenths = quantiles(values, np.arange(1, _BINS) / _BINS, weights)

@@ -36,7 +36,7 @@ _EPOCH = datetime(1970, 1, 1)
 
 
 def rows_to_be_common(n_values: int) -> int:
-    """How many of a column's rows a level needs, for trees to split on it."""
+    """Return how many of a column's rows a level needs, for trees to split on it."""
     return min(max(round(math.sqrt(n_values) / 10), 2), 20)
 
 
@@ -44,7 +44,7 @@ class Feature(Record):
     """A column that the model reads.
 
     Inside the library every cell is a float, and NaN if it is missing: a number as itself, a date
-    as days since 1970, a time as seconds since 1970 in UTC, a level as its place in `levels`.
+    as days since 1970, a time as seconds since 1970 in UTC, a level as its index in `levels`.
     """
 
     name: str
@@ -78,6 +78,13 @@ class Feature(Record):
     row_width: int | None = omitted_if_none()
     """The cells in a row of a training file that had no header, if its target was not the last."""
 
+    complete: Literal[True] | None = omitted_if_none()
+    """Set if training saw no missing value in it. Models of release 0.2.0 and before do not say."""
+    training_range: tuple[float, float] | None = omitted_if_none()
+    """The smallest and the largest number or date in training, as floats."""
+    plausible_range: tuple[float, float] | None = omitted_if_none()
+    """Well beyond `training_range`. A new value outside it gets a warning."""
+
     part: CalendarPart | None = omitted_if_none()
     source: "Feature | None" = omitted_if_none()
     """Set if this is no column of the table, but that `part` of this date."""
@@ -107,7 +114,7 @@ class Feature(Record):
         return dict.fromkeys(self.rare_levels or (), OTHER) | kept
 
     def encode(self, value: Value) -> float:
-        """The float that stands for a threshold or level."""
+        """Return the float that stands for a threshold or level."""
         if self.levels is not None:
             return float(self.levels.index(value))
         if self.type == "date":
@@ -117,7 +124,7 @@ class Feature(Record):
         return float(value)
 
     def decode(self, code: float) -> Value:
-        """The threshold or level that a float stands for. Dates round down to the day."""
+        """Return the threshold or level that a float stands for. Dates round down to the day."""
         if self.levels is not None:
             return self.levels[int(code)]
         if self.type == "date":

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from forest_garrote.arrays import Floats
+from forest_garrote.arrays import Floats, Ints
 from forest_garrote.model.diagnostics import Share
-from forest_garrote.model.features import Feature
+from forest_garrote.model.features import OTHER, Feature
 from forest_garrote.model.record import Record, omitted_if_none
 
 
@@ -16,7 +16,8 @@ class Profile(Record):
     """One column's training rows in a few bins. Values are coded as `Feature` describes."""
 
     marks: tuple[float, ...]
-    """Ascending: the upper end of each bin, or the levels that have a bin of their own."""
+    """Ascending: the upper end of each bin, or the levels that have a bin of their own.
+    Among those, `OTHER` stands for all rare and unseen levels."""
     shares: tuple[Share, ...]
     """Of the rows in each of those bins, then of all other values, then of the missing."""
     quantiles: tuple[float, ...] | None = omitted_if_none(min_length=1)
@@ -31,10 +32,18 @@ class Profile(Record):
         return self
 
 
-def shares_in_bins(feature: Feature, marks: Floats, column: Floats, shares: Floats) -> Floats:
-    """What `Profile.shares` holds, for rows whose own shares sum to one."""
+def bins_of(feature: Feature, marks: Floats, column: Floats) -> Ints:
+    """Return each value's index in `Profile.shares`. Rare levels may have codes of their own."""
+    if feature.levels is not None:
+        column = np.where(column >= len(feature.levels), OTHER, column)
     bins = np.searchsorted(marks, column)
     if not feature.is_ordered:
         bins[~np.isin(column, marks)] = len(marks)
     bins[np.isnan(column)] = len(marks) + 1
+    return bins
+
+
+def shares_in_bins(feature: Feature, marks: Floats, column: Floats, shares: Floats) -> Floats:
+    """Return what `Profile.shares` holds, for rows whose `shares` sum to one."""
+    bins = bins_of(feature, marks, column)
     return np.asarray(np.bincount(bins, shares, len(marks) + 2).clip(0, 1))

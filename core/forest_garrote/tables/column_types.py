@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from forest_garrote.arrays import Floats
+from forest_garrote.dataset.ranges import with_ranges
 from forest_garrote.errors import DataError
 from forest_garrote.model.features import Feature
 from forest_garrote.tables.cells.categories import read_levels
@@ -92,11 +93,11 @@ def _read(
 ) -> Read | str:
     """A column as its type, or why it is of no use."""
     if name in conventions.table.orders:
-        return read_ranked(conventions.table, name, limits)
+        return _with_ranges(*read_ranked(conventions.table, name, limits))
     column = conventions.table.columns[name]
     ordered = None if asked else read_ordered(conventions, name, notes)
     if ordered and not _are_blurred(column, ordered[1]):
-        return ordered[0], _within_range(ordered[1])
+        return _with_ranges(*ordered)
     levels = read_levels(conventions, name, asked, limits)
     if ordered and isinstance(levels, str):
         return "too long"
@@ -106,7 +107,11 @@ def _read(
             f"{doubt}, so it was read as text. Correct them, name them in the option "
             "'missing_values', or name the column in the option 'categorical'."
         )
-    return levels
+    return levels if isinstance(levels, str) else _with_ranges(*levels)
+
+
+def _with_ranges(feature: Feature, values: Floats) -> Read:
+    return with_ranges(feature, values), _within_range(values)
 
 
 def _are_blurred(column: Column, values: Floats) -> bool:

@@ -21,8 +21,9 @@ from forest_garrote.tables.cells.levels import code_level, to_text
 from forest_garrote.tables.cells.numerals import SHOWS_POINT, Numbers, Numeral, parse_numeral
 from forest_garrote.tables.cells.quantities import Scale
 from forest_garrote.tables.cells.spellings import INFINITIES, clean, fold, is_missing, truth_of
-from forest_garrote.tables.cells.units import CLOCK, PERCENT
+from forest_garrote.tables.cells.units import CLOCK, PERCENT, other_scales
 from forest_garrote.tables.columns import DAY, to_cell
+from forest_garrote.tables.surprises import UNBOUNDED, on_scale, on_values
 
 MAX_ROWS = 200
 
@@ -46,25 +47,38 @@ class FewRows:
         self._columns, self._names, self._features = columns, names, features
 
     def read(self, n_rows: int, warnings: list[str]) -> Floats:
-        """Rows by features."""
+        """Return the values, as rows by features."""
         values: list[float] = []
-        for name, feature in zip(self._names, self._features, strict=True):
-            cells = self._columns[name]
-            if markers := feature.missing_values:
-                cells = [None if _is_marker(cell, markers) else cell for cell in cells]
-            if feature.type == "number":
-                for cell in cells:
-                    if type(cell) is not float and type(cell) is not int:
-                        cell = self._read_number(cell, name, feature, warnings)
-                    values.append(cell)
-            elif feature.is_ordered:
-                values += _read_dates(cells, feature)
-            else:
-                values += _read_levels(cells, name, feature, warnings)
         try:
+            for name, feature in zip(self._names, self._features, strict=True):
+                column = self._read_column(name, feature, warnings)
+                low, high = feature.plausible_range or UNBOUNDED
+                for value in column:
+                    if not low <= value <= high and (feature.complete or value == value):
+                        warnings += on_values(name, feature, np.array(column, np.float64))
+                        break
+                values += column
             return np.array(values, np.float64).reshape(len(self._names), n_rows).T
         except OverflowError:
             raise NeedsTableError from None
+
+    def _read_column(self, name: str, feature: Feature, warnings: list[str]) -> list[float]:
+        cells = self._columns[name]
+        if markers := feature.missing_values:
+            cells = [None if _is_marker(cell, markers) else cell for cell in cells]
+        if feature.type != "number":
+            if feature.is_ordered:
+                return [*_read_dates(cells, feature)]
+            return _read_levels(cells, name, feature, warnings)
+        column = []
+        for cell in cells:
+            if type(cell) is not float and type(cell) is not int:
+                cell = self._read_number(cell, name, feature, warnings)
+            column.append(cell)
+        if feature.unit and other_scales(feature.unit):
+            bare = [value for cell, value in zip(cells, column, strict=True) if not _has_unit(cell)]
+            warnings += on_scale(name, feature, bare)
+        return column
 
     def _read_number(self, cell: Any, name: str, feature: Feature, warnings: list[str]) -> float:
         if type(cell) is str and SHOWS_POINT.fullmatch(cell) and len(cell) < 40:
@@ -109,6 +123,10 @@ def _checked(cell: Any) -> Value | None:
     if cell is not None and type(cell) not in _SCALARS:
         raise NeedsTableError
     return cell if type(cell) is str and cell.isascii() else to_cell(cell)
+
+
+def _has_unit(cell: Any) -> bool:
+    return type(cell) is str and bool((numeral := parse_numeral(cell)) and numeral.unit)
 
 
 def _mark_of(numeral: Numeral) -> DecimalMark | None:

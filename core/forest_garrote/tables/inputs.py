@@ -22,9 +22,9 @@ from forest_garrote.tables.cells.dates import scan_dates
 from forest_garrote.tables.cells.levels import code_levels, expected_texts
 from forest_garrote.tables.cells.missing import as_markers, without
 from forest_garrote.tables.cells.numerals import scan_numbers
-from forest_garrote.tables.cells.quantities import Scale
+from forest_garrote.tables.cells.quantities import Scale, bare_rows
 from forest_garrote.tables.cells.spellings import quote, quote_some, truth_of
-from forest_garrote.tables.cells.units import PERCENT, SECONDS, TIMES
+from forest_garrote.tables.cells.units import PERCENT, SECONDS, TIMES, other_scales
 from forest_garrote.tables.columns import (
     DAY,
     from_cells,
@@ -40,9 +40,11 @@ from forest_garrote.tables.few_rows import MAX_ROWS, FewRows, NeedsTableError
 from forest_garrote.tables.frames import table_from_columns, table_from_rows
 from forest_garrote.tables.names import find_columns
 from forest_garrote.tables.options import NO_LIMITS, Limits
+from forest_garrote.tables.surprises import on_scale, on_values
 from forest_garrote.tables.table import Table
 from forest_garrote.words import count_of
 
+_ENOUGH = MAX_ROWS + 1  # numbers to judge a scale by. A few rows are judged by all of theirs.
 _NEEDED = "which the model needs"
 _EPOCH = date(1970, 1, 1).toordinal()
 _WORKBOOK_EPOCH = date(1899, 12, 31).toordinal() - _EPOCH
@@ -77,6 +79,7 @@ def read_inputs(table: Table, features: Sequence[Feature]) -> tuple[Floats, list
             row[:] = _read_dates(conventions, name, feature)
         else:
             row[:] = _read_levels(table, name, feature, warnings)
+        warnings += on_values(name, feature, row)
     return values.T, warnings
 
 
@@ -105,7 +108,7 @@ def _read_numbers(
 ) -> Floats:
     table = conventions.table
     column = table.columns[name]
-    if is_numeric(column) or (is_duration(column) and feature.unit is None):
+    if feature.unit is None and (is_numeric(column) or is_duration(column)):
         return to_floats(column)
     numbers = scan_numbers(column)
     typical = math.inf if feature.missing_as is None else float(feature.missing_as)
@@ -128,6 +131,9 @@ def _read_numbers(
         if np.isnan(flags).any():
             raise table.refuse(name, numbers.unread[np.isnan(flags)][0], _NO_NUMBER)
         values[numbers.unread] = flags
+    if other_scales(feature.unit):
+        bare = bare_rows(numbers)
+        warnings += on_scale(name, feature, values[bare[:: len(bare) // _ENOUGH + 1]].tolist())
     return values
 
 
@@ -167,7 +173,7 @@ def read_columns(
         limits.check_shape(n_rows, len(columns))
         lists = {name: c.tolist() if type(c) is np.ndarray else c for name, c in columns.items()}
         with suppress(NeedsTableError):
-            return _read_few(lists, n_rows, features)
+            return read_few(lists, n_rows, features)
     return read_inputs(table_from_columns(columns, limits), features)
 
 
@@ -175,7 +181,7 @@ def read_rows(rows: Any, columns: Any, features: Sequence[Feature]) -> tuple[Flo
     """What `read_inputs` gives for JSON rows, and quickly if they are few."""
     if type(rows) is list and 0 < len(rows) <= MAX_ROWS:
         with suppress(NeedsTableError):
-            return _read_few(_transpose(rows, columns), len(rows), features)
+            return read_few(_transpose(rows, columns), len(rows), features)
     if isinstance(rows, list) and rows and all(type(row) is dict for row in rows):
         return read_inputs(_needed_columns(rows, features), features)
     return read_inputs(table_from_rows(rows, columns), features)
@@ -192,11 +198,12 @@ def _needed_columns(rows: list[dict[str, Any]], features: Sequence[Feature]) -> 
     return Table(columns, len(rows))
 
 
-def _read_few(
+def read_few(
     columns: Mapping[str, Sequence[Any]], n_rows: int, features: Sequence[Feature]
 ) -> tuple[Floats, list[str]]:
+    """Return what `read_inputs` gives for short lists by name, or raise `NeedsTableError`."""
     if has_parts(features):
-        values, notes = _read_few(columns, n_rows, sources_of(features))
+        values, notes = read_few(columns, n_rows, sources_of(features))
         return from_sources(values, features), notes
     warnings: list[str] = []
     names = find_columns(columns, [feature.name for feature in features], _NEEDED, warnings)

@@ -22,14 +22,7 @@ _MEANINGS = {
 }
 _TRUTHS = ("true", "false", "yes", "no", "t", "f", "y", "n", "1", "0", "1.0", "0.0")
 _REPRESENTED = {
-    "name",
-    "type",
-    "levels",
-    "rare_levels",
-    "ranked",
-    "words",
-    "missing_as",
-    "missing_values",
+    *("name", "type", "levels", "rare_levels", "ranked", "words", "missing_as", "missing_values"),
 }
 _OF_FILES = {
     "decimal",
@@ -41,11 +34,13 @@ _OF_FILES = {
     "date_order",
     "row_width",
 }
+_OF_WARNINGS = {"complete", "training_range", "plausible_range"}
 
 
 def check_supported(feature: Feature) -> None:
     """A way of reading a column that the graph does not know must not be dropped in silence."""
-    if unknown := feature.model_dump(exclude_none=True).keys() - _REPRESENTED - _OF_FILES:
+    known = _REPRESENTED | _OF_FILES | _OF_WARNINGS
+    if unknown := feature.model_dump(exclude_none=True).keys() - known:
         raise OptionError(
             f"ONNX cannot represent how the model reads {feature.name!r} ({min(unknown)}). "
             "Export it as SQL or as a model file."

@@ -1,6 +1,7 @@
 """The units that stand beside numbers, and which of them measure the same thing."""
 
 import re
+from functools import lru_cache
 
 _SIGNS = "$ € £ ¥ ₹ ₩ ₽ ₺ ₪ US$ A$ AU$ C$ CA$ HK$ NZ$ R$ S$ Rs"
 _CODES = "USD EUR GBP CHF JPY CNY INR AUD CAD NZD SEK NOK DKK PLN BRL MXN ZAR"
@@ -76,3 +77,13 @@ def ratio(unit: str, wanted: str | None) -> float | None:
     kind, size = next(iter(_meanings("" if is_count else str(wanted)).items()))
     own = _meanings(unit).get(kind)
     return own and own / size
+
+
+@lru_cache(maxsize=256)
+def other_scales(unit: str | None) -> dict[float, str]:
+    """Return the other scales that programs keep percentages or durations on, by their factor."""
+    if unit == PERCENT:
+        return {100: "fractions"}
+    names = {"milliseconds": "ms"} | {n: n for n in (SECONDS, "minutes", "hours", "days")}
+    factors = {ratio(spelled, unit): name for name, spelled in names.items()}
+    return {factor: name for factor, name in factors.items() if factor and factor != 1}

@@ -1,0 +1,54 @@
+"""Which values a column had in training, and which lie too far from the others to be believed."""
+
+import sys
+
+import numpy as np
+
+from forest_garrote.arrays import Floats
+from forest_garrote.model.features import Feature
+
+_TAIL = 10  # the extreme values that show how heavy a tail is
+_ODDS = 1000  # against an honest sample of the same size passing the limit
+_LEAST_STRETCH, _MOST_STRETCH = 6, 100
+_SKEWED, _FEWEST_AMOUNTS = 4, 30
+_TEN_YEARS = {"date": 3653, "datetime": 3653 * 86_400}  # new rows are later as a matter of course
+
+
+def with_ranges(feature: Feature, values: Floats) -> Feature:
+    """Return the feature with what new rows are checked against. `values` are its training rows."""
+    fields: dict[str, object] = {"complete": not np.isnan(values).any() or None}
+    if feature.is_ordered and len(finite := np.sort(values[np.isfinite(values)])):
+        least, most = finite[[0, -1]].tolist()
+        fields["training_range"] = least, most
+        if least < most and not np.isinf(values).any():
+            low, high = plausible_range(finite)
+            if margin := _TEN_YEARS.get(feature.type):
+                low, high = min(low, least - margin), max(high, most + margin)
+            fields["plausible_range"] = low, high
+    return feature.model_copy(update=fields)
+
+
+def plausible_range(ordered: Floats) -> tuple[float, float]:
+    """Return the limits that further values like these ascending ones would hardly ever pass.
+
+    Each end lies several times as far from the median as the most extreme value does, and further
+    if that tail is heavy. Skewed amounts that were never negative end at zero.
+    """
+    median = ordered[len(ordered) // 2]
+    with np.errstate(all="ignore"):
+        below = median - ordered[: ordered.searchsorted(median)]
+        above = ordered[ordered.searchsorted(median, "right") :][::-1] - median
+        usual = max((side[len(side) // 2] for side in (below, above) if len(side)), default=0)
+        low, high = median - _reach(below, usual), median + _reach(above, usual)
+        is_skewed = ordered[-1] - median > _SKEWED * (median - ordered[0])
+    if is_skewed and ordered[0] >= 0 and np.count_nonzero(np.diff(above)) >= _FEWEST_AMOUNTS:
+        low = max(low, 0)
+    return max(float(low), -sys.float_info.max), min(float(high), sys.float_info.max)
+
+
+def _reach(distances: Floats, usual: float) -> float:
+    """Return how far a tail may reach, by Hill's estimate of its index. `distances` descend."""
+    tail = distances[: _TAIL + 1]
+    index = np.log(tail[:-1] / tail[-1]).mean() if len(tail) > 1 else 0.0
+    stretch = np.clip(_ODDS ** np.nan_to_num(index), _LEAST_STRETCH, _MOST_STRETCH)
+    return float(stretch * tail.max(initial=usual))
