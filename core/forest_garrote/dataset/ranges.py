@@ -4,12 +4,13 @@ import sys
 
 import numpy as np
 
-from forest_garrote.arrays import Floats
+from forest_garrote.arrays import Floats, Ints
 from forest_garrote.model.features import Feature
 
 _TAIL = 10  # the extreme values that show how heavy a tail is
 _ODDS = 1000  # against an honest sample of the same size passing the limit
 _LEAST_STRETCH, _MOST_STRETCH = 6, 100
+_MOST_SLIPS = 4
 _SKEWED, _FEWEST_AMOUNTS = 4, 30
 _TEN_YEARS = {"date": 3653, "datetime": 3653 * 86_400}  # new rows are later as a matter of course
 
@@ -52,3 +53,20 @@ def _reach(distances: Floats, usual: float) -> float:
     index = np.log(tail[:-1] / tail[-1]).mean() if len(tail) > 1 else 0.0
     stretch = np.clip(_ODDS ** np.nan_to_num(index), _LEAST_STRETCH, _MOST_STRETCH)
     return float(stretch * tail.max(initial=usual))
+
+
+def absurd_rows(y: Floats) -> Ints:
+    """Return the few rows whose target is implausible beside the rest, and outweighs them."""
+    ordered = np.sort(y)
+    scale = np.abs(ordered[[0, -1]]).max() or 1
+    median = ordered[len(y) // 2] / scale
+    squares = np.square(ordered / scale - median)
+    start, end, limits = 0, len(y), (-np.inf, np.inf)
+    for _ in range(min(_MOST_SLIPS, len(y) // _TAIL)):
+        start, end = (start + 1, end) if squares[start] > squares[end - 1] else (start, end - 1)
+        rest, slips = ordered[start:end], np.r_[ordered[:start], ordered[end:]]
+        # Among mostly equal targets, as where most claims are zero, the others are no slips.
+        if 2 * squares[start:end].sum() < squares.sum() and np.count_nonzero(np.diff(rest)) >= 3:
+            low, high = plausible_range(rest)
+            limits = (low, high) if ((slips < low) | (slips > high)).all() else limits
+    return np.flatnonzero((y < limits[0]) | (y > limits[1]))

@@ -44,7 +44,7 @@ class Feature(Record):
     """A column that the model reads.
 
     Inside the library every cell is a float, and NaN if it is missing: a number as itself, a date
-    as days since 1970, a time as seconds since 1970 in UTC, a level as its index in `levels`.
+    as days since 1970, a time as seconds since 1970, a level as its index in `levels`.
     """
 
     name: str
@@ -73,6 +73,12 @@ class Feature(Record):
     """Set if the numbers were all 0 or 1, so that false and true may stand for them."""
     date_order: DateOrder | None = omitted_if_none()
     """Whether the training file put the day or the month first."""
+    last_year: int | None = omitted_if_none(ge=100, le=9999)
+    """Set if training had years of two digits: the last of the hundred that those stand for."""
+    wall_clock: Literal[True] | None = omitted_if_none()
+    """Set if a time is what its own clock showed, whatever its zone. Otherwise it is in UTC."""
+    zone: str | None = omitted_if_none(pattern=r"^[\w/+:-]+$")
+    """With `wall_clock`: training's zone, such as Europe/Berlin or +01:00, for times sent in UTC."""
     missing_values: tuple[Value, ...] | None = omitted_if_none()
     """Further cells that mean missing: those that the user named, and odd ones met in training."""
     row_width: int | None = omitted_if_none()

@@ -19,6 +19,7 @@ from forest_garrote.tables.cells.notes import on_mostly_values
 from forest_garrote.tables.cells.ordered import Read, read_ordered
 from forest_garrote.tables.cells.spellings import quote_some
 from forest_garrote.tables.columns import Column, to_coded
+from forest_garrote.tables.oddities import without_codes
 from forest_garrote.tables.options import Limits
 from forest_garrote.tables.orders import read_ranked
 from forest_garrote.tables.table import Table
@@ -34,7 +35,7 @@ _REASONS = {
 
 
 def without_markers(table: Table) -> Table:
-    """With no value wherever the option `missing_values` says so."""
+    """Return the table with no value wherever the option `missing_values` says so."""
     if not (markers := as_markers(table.options.missing_values or ())):
         return table
     decimal = table.options.decimal
@@ -91,13 +92,14 @@ def read_features(
 def _read(
     conventions: Conventions, name: str, asked: bool, limits: Limits, notes: list[str]
 ) -> Read | str:
-    """A column as its type, or why it is of no use."""
+    """Return a column as its type, or why it is of no use."""
     if name in conventions.table.orders:
         return _with_ranges(*read_ranked(conventions.table, name, limits))
     column = conventions.table.columns[name]
     ordered = None if asked else read_ordered(conventions, name, notes)
     if ordered and not _are_blurred(column, ordered[1]):
-        return _with_ranges(*ordered)
+        is_number = ordered[0].type == "number"
+        return _with_ranges(*(without_codes(*ordered, notes) if is_number else ordered))
     levels = read_levels(conventions, name, asked, limits)
     if ordered and isinstance(levels, str):
         return "too long"
@@ -136,7 +138,7 @@ def _within_range(values: Floats) -> Floats:
 def _why_useless(feature: Feature, values: Floats, by_name: bool) -> str | None:
     if np.isnan(values).all():
         return "empty"
-    if (values == values[0]).all():  # one value beside gaps still tells rows apart
+    if (values == values[0]).all():  # one value beside missing ones still tells rows apart
         return "constant"
     if by_name and feature.type == "number" and is_identifier(feature.name, values):
         return "identifier"

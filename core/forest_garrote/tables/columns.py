@@ -205,6 +205,16 @@ def empty_at(column: Column, rows: Bools) -> Column:
     return pl.Series(column).set(pl.Series(rows), None)
 
 
+def blanks(column: Column) -> Bools:
+    """Return which rows hold nothing, or nothing but spaces."""
+    if is_numeric(column):
+        return np.isnan(to_floats(column))
+    if isinstance(column, pl.Series) and is_text(column):
+        return (column.str.strip_chars() == "").fill_null(True).to_numpy()
+    coded = to_coded(column)
+    return coded.spread([cell is None or not str(cell).strip() for cell in coded.cells]) > 0
+
+
 def cell_at(column: Column, row: int) -> Cell:
     if isinstance(column, pl.Series) and not is_temporal(column):
         return to_cell(column[int(row)])

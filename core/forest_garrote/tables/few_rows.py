@@ -22,6 +22,7 @@ from forest_garrote.tables.cells.numerals import SHOWS_POINT, Numbers, Numeral, 
 from forest_garrote.tables.cells.quantities import Scale
 from forest_garrote.tables.cells.spellings import INFINITIES, clean, fold, is_missing, truth_of
 from forest_garrote.tables.cells.units import CLOCK, PERCENT, other_scales
+from forest_garrote.tables.cells.zones import offset_in
 from forest_garrote.tables.columns import DAY, to_cell
 from forest_garrote.tables.surprises import UNBOUNDED, on_scale, on_values
 
@@ -150,7 +151,7 @@ def _in_own_unit(value: float, unit: str, feature: Feature) -> float:
 def _read_dates(cells: Sequence[Any], feature: Feature) -> Iterator[float]:
     order = feature.date_order
     for cell in cells:
-        dmy, mdy = _parse_date(cell) if type(cell) is str else (None, None)
+        dmy, mdy = _parse_date(cell, feature.last_year) if type(cell) is str else (None, None)
         if dmy is None and is_missing(_checked(cell)):
             yield math.nan
             continue
@@ -162,13 +163,17 @@ def _read_dates(cells: Sequence[Any], feature: Feature) -> Iterator[float]:
             seconds = dmy if order == "dmy" else None
         if seconds is None:
             raise NeedsTableError
+        if feature.wall_clock and not math.isnan(offset := offset_in(cell)):
+            if feature.zone and not offset:
+                raise NeedsTableError
+            seconds += offset
         yield math.floor(seconds / DAY) if feature.type == "date" else seconds
 
 
-def _parse_date(text: str) -> tuple[float | None, float | None]:
+def _parse_date(text: str, last_year: int | None) -> tuple[float | None, float | None]:
     """Python reads the usual ISO forms ten times as fast."""
     if not _ISO.fullmatch(text):
-        return parse_date(text)
+        return parse_date(text, last_year)
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:

@@ -12,6 +12,7 @@ import polars as pl
 from forest_garrote.errors import DataError
 from forest_garrote.model.features import Value
 from forest_garrote.tables.cells.spellings import quote
+from forest_garrote.tables.cells.zones import zone_of
 from forest_garrote.tables.columns import (
     Coded,
     Column,
@@ -68,7 +69,7 @@ def table_from_columns(columns: Mapping[str, Any], limits: Limits = NO_LIMITS) -
             raise DataError(f"Column {quote(name)} {fault}.", name)
         n_rows = len(cells)
     limits.check_shape(n_rows, len(columns))
-    return _assemble(list(columns), [to_column(cells) for cells in columns.values()], n_rows)
+    return _from_many_series([*columns], [*columns.values()], n_rows)
 
 
 def table_from_frame(X: Any, wanted: Sequence[str] = ()) -> Table:
@@ -80,7 +81,7 @@ def table_from_frame(X: Any, wanted: Sequence[str] = ()) -> Table:
         names = wanted if _has_all(X.columns, wanted) else X.columns
         series = [X.get_column(name) for name in names]
         declared = [s.name for s in series if s.dtype in (pl.Categorical, pl.Enum)]
-        return _assemble(names, [from_series(s) for s in series], X.height, declared)
+        return _from_many_series(names, series, X.height, declared)
     if is_pandas(X, "DataFrame"):
         if _has_all(X.columns.tolist(), wanted):
             names, series = wanted, [X[name] for name in wanted]
@@ -91,7 +92,7 @@ def table_from_frame(X: Any, wanted: Sequence[str] = ()) -> Table:
         declared = [
             n for n, s in zip(names, series, strict=True) if is_pandas(s.dtype, "CategoricalDtype")
         ]
-        table = _assemble(names, [_from_pandas(s) for s in series], len(X), declared)
+        table = _from_many_series(names, series, len(X), declared)
         if wanted or not declared:  # a model has its orders already
             return table
         orders = {n: _order_of(s) for n, s in zip(names, series, strict=True) if n in declared}
@@ -181,8 +182,13 @@ def _factorize(series: Any) -> Any:
     return series.factorize()
 
 
-def _assemble(
-    keys: Sequence[Any], columns: list[Column], n_rows: int, categorical: Sequence[Any] = ()
+def _from_many_series(
+    keys: Sequence[Any], series: list[Any], n_rows: int, categorical: Sequence[Any] = ()
 ) -> Table:
-    names = [*map(label_of, keys)]
-    return replace(name_table(names, columns, n_rows), categorical=tuple(map(str, categorical)))
+    table = _assemble(keys, [*map(to_column, series)], n_rows)
+    zones = {label_of(k): zone for k, s in zip(keys, series, strict=True) if (zone := zone_of(s))}
+    return replace(table, categorical=tuple(map(str, categorical)), zones=zones)
+
+
+def _assemble(keys: Sequence[Any], columns: list[Column], n_rows: int) -> Table:
+    return name_table([*map(label_of, keys)], columns, n_rows)

@@ -42,6 +42,7 @@ from forest_garrote.tables.names import find_columns
 from forest_garrote.tables.options import NO_LIMITS, Limits
 from forest_garrote.tables.surprises import on_scale, on_values
 from forest_garrote.tables.table import Table
+from forest_garrote.tables.wall_clock import on_wall_clock
 from forest_garrote.words import count_of
 
 _ENOUGH = MAX_ROWS + 1  # numbers to judge a scale by. A few rows are judged by all of theirs.
@@ -76,7 +77,7 @@ def read_inputs(table: Table, features: Sequence[Feature]) -> tuple[Floats, list
         if feature.type == "number":
             row[:] = _read_numbers(conventions, name, feature, warnings)
         elif feature.is_ordered:
-            row[:] = _read_dates(conventions, name, feature)
+            row[:] = _read_dates(conventions, name, feature, warnings)
         else:
             row[:] = _read_levels(table, name, feature, warnings)
         warnings += on_values(name, feature, row)
@@ -137,10 +138,12 @@ def _read_numbers(
     return values
 
 
-def _read_dates(conventions: Conventions, name: str, feature: Feature) -> Floats:
+def _read_dates(
+    conventions: Conventions, name: str, feature: Feature, warnings: list[str]
+) -> Floats:
     column = conventions.table.columns[name]
-    dates = scan_dates(column)
-    seconds, unread = conventions.settle_dates(name, dates, feature)[0], dates.unread
+    dates = scan_dates(column, feature.last_year)
+    seconds, unread = conventions.settle_dates(name, dates, warnings, feature)[0], dates.unread
     if len(unread) and str(feature.missing_as).startswith(("1899-12", "1900-0")):
         # Models of release 0.1.0 hold a workbook's times as moments from the end of 1899.
         numbers = scan_numbers(take(column, unread))
@@ -150,6 +153,8 @@ def _read_dates(conventions: Conventions, name: str, feature: Feature) -> Floats
     if len(unread):
         fault = "is not a date, and the column held dates in training. Write it as 2024-12-31"
         raise conventions.table.refuse(name, unread[0], f"{fault}. {_IF_MISSING}")
+    if feature.wall_clock:
+        seconds = on_wall_clock(conventions.table, name, feature, seconds, warnings)
     return np.floor(seconds / DAY) if feature.type == "date" else seconds
 
 

@@ -17,6 +17,7 @@ from forest_garrote.tables.cells.spellings import quote, quote_some
 from forest_garrote.tables.column_types import read_features, without_markers
 from forest_garrote.tables.exposure import settle_exposure
 from forest_garrote.tables.names import find_columns
+from forest_garrote.tables.oddities import on_target
 from forest_garrote.tables.options import NO_LIMITS, Limits
 from forest_garrote.tables.orders import with_orders
 from forest_garrote.tables.row_keys import read_row_keys
@@ -30,6 +31,7 @@ from forest_garrote.tables.targets import (
     target_from_array,
     weights_from_array,
 )
+from forest_garrote.tables.wall_clock import with_calendars
 from forest_garrote.words import count_of
 
 MIN_ROWS = 10
@@ -48,9 +50,13 @@ def prepare(
     ignore: Sequence[str] | None = (),
     categorical: Sequence[str] | None = (),
     ordered: Mapping[str, Sequence[Value]] | None = None,
+    calendar: Sequence[str] | None = (),
     limits: Limits = NO_LIMITS,
 ) -> Dataset:
-    """Settle the task and each column's type. `target` to `exposure` name columns."""
+    """Settle the task and each column's type. `target` to `exposure` name columns.
+
+    `categorical`, `ordered`, `calendar` and `loss` are the options of the fit that follows.
+    """
     warnings = list(table.warnings)
     limits.check_shape(table.n_rows, len(table.columns))
     if not table.n_rows:
@@ -61,13 +67,15 @@ def prepare(
 
     [target] = find([target], "named as the target")
     weighing = find([] if weight is None else [weight], "named by the option 'weight'")
-    ignored = {*find(ignore, "named by the option 'ignore'")} - {*weighing}
+    ignored = {*find(_under_groups(ignore or (), table), "named by the option 'ignore'")} - {
+        *weighing
+    }
     groups, time, exposure = (
         None if name is None else find([name], f"named by the option {option!r}")[0]
         for option, name in (("groups", groups), ("time", time), ("exposure", exposure))
     )
     asked = find(categorical, "named by the option 'categorical'")
-    table = with_orders(table, ordered, asked)
+    table = with_calendars(with_orders(table, ordered, asked), calendar)
     named: dict[str, Collection[str | None]] = {
         "ignore": ignored,
         "weight": weighing,
@@ -106,18 +114,27 @@ def prepare(
     if row_width:
         features = tuple(f.model_copy(update={"row_width": row_width}) for f in features)
     keys = read_row_keys(table, groups, time)
-    return Dataset(
+    dataset = Dataset(
         features,
         values,
         target,
         outcome.y,
         weights,
         outcome.classes,
-        tuple(warnings),
-        keys,
+        keys=keys,
         exposure=exposed,
         target_column=describe_target(table, target, outcome, weighing[0] if weighing else None),
     )
+    return replace(dataset, warnings=(*warnings, *on_target(table, dataset)))
+
+
+def _under_groups(names: Sequence[str], table: Table) -> list[str]:
+    """Return the names, with 2022 Men and 2023 Men for a Men that a header of two rows repeats."""
+    found = []
+    for name in names:
+        joined = [] if name in table.columns else [n for n in table.names if n.endswith(f" {name}")]
+        found += joined if len(joined) > 1 else [name]
+    return found
 
 
 def prepare_xy(
@@ -149,9 +166,8 @@ def prepare_xy(
         raise DataError("Too few rows: training needs at least 2, and there is only 1 sample.")
     _check_classes(target, outcome)
     features, values = read_features(table, table.names, asked, NO_LIMITS, warnings, by_name=False)
-    return Dataset(
-        features, values, target, outcome.y, weights[used], outcome.classes, tuple(warnings)
-    )
+    dataset = Dataset(features, values, target, outcome.y, weights[used], outcome.classes)
+    return replace(dataset, warnings=(*warnings, *on_target(table, dataset)))
 
 
 def _read_rows(

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 from typing import Self
 
 from forest_garrote.arrays import Ints
@@ -24,6 +25,10 @@ class Table:
     """The columns that a data frame declared as categories."""
     orders: dict[str, Sequence[Value]] = field(default_factory=dict)
     """The levels of each ordered category, lowest first."""
+    zones: dict[str, tzinfo | str] = field(default_factory=dict)
+    """The zone of each column of times that had one. Their cells are in UTC."""
+    calendars: tuple[str, ...] = ()
+    """The columns whose times training reads on their own wall clock."""
     repeated: dict[str, int] = field(default_factory=dict)
     """How often each name was used, if more than once. Such a column can only be ignored."""
     is_workbook: bool = False
@@ -43,10 +48,14 @@ class Table:
         origin = rows if self.origin is None else self.origin[rows]
         return replace(self, columns=columns, n_rows=len(rows), origin=origin)
 
+    def row_number(self, row: int) -> int:
+        """Return the number from 1 that this row had before others were left out."""
+        return int(row if self.origin is None else self.origin[row]) + 1
+
     def refuse(self, name: str, row: int, fault: str) -> DataError:
-        """An error about one cell. `fault` completes "Column 'x', row 3: 'abc' ..."."""
+        """Return an error about a cell. `fault` completes "Column 'x', row 3: 'abc' ..."."""
         cell = cell_at(self.columns[name], row)
-        number = int(row if self.origin is None else self.origin[row]) + 1
+        number = self.row_number(row)
         shown = "the empty cell" if cell is None else quote(cell)
         return DataError(f"Column {quote(name)}, row {number}: {shown} {fault}", name, number)
 

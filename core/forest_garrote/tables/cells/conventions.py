@@ -9,16 +9,18 @@ import polars as pl
 
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.model.features import DateOrder, DecimalMark, Feature
-from forest_garrote.tables.cells.dates import Dates, scan_dates
+from forest_garrote.tables.cells.dates import Dates, scan_dates, years_and_months
 from forest_garrote.tables.cells.numerals import Numbers, scan_numbers
+from forest_garrote.tables.cells.spellings import quote
 from forest_garrote.tables.cells.units import PERCENT
-from forest_garrote.tables.columns import Column, cell_at, is_numeric, is_temporal, take
+from forest_garrote.tables.columns import DAY, Column, cell_at, is_numeric, is_temporal, take
 from forest_garrote.tables.table import Table
 
 T = TypeVar("T")
 Scan = TypeVar("Scan", Numbers, Dates)
 
 _ROWS_CONSULTED = 2000
+_ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy")
 
 
 class Conventions:
@@ -68,7 +70,7 @@ class Conventions:
         return "." if delimiter == "," and "," not in self._marks else None
 
     def settle_dates(
-        self, name: str, dates: Dates, trained: Feature | None = None
+        self, name: str, dates: Dates, warnings: list[str], trained: Feature | None = None
     ) -> tuple[Floats, DateOrder | None]:
         """The values, and the order of day and month if anything told it."""
         rows = _differing(dates.dmy, dates.mdy)
@@ -83,6 +85,13 @@ class Conventions:
             source = "the option 'date_order'" if given else "training"
             fault = f"would be read as {order}, following {source}, but the column is not {order}"
         elif order := order or _only(shown or self._orders):
+            return dates.dmy if order == "dmy" else dates.mdy, order
+        elif order := None if shown else _monthly_order(dates):
+            cell = quote(cell_at(self.table.columns[name], rows[0]))
+            warnings.append(
+                f"Column {quote(name)} has dates such as {cell}, which were read as {order}, since "
+                "all then fall on one day of the month. The option 'date_order' settles it."
+            )
             return dates.dmy if order == "dmy" else dates.mdy, order
         else:
             fault = "may have the day or the month first, and the data does not show which"
@@ -114,6 +123,16 @@ class Conventions:
         columns = (self.table.columns[name] for name in self._witnesses)
         scans = (scan(take(c, rows)) for c in columns if not is_numeric(c) and not is_temporal(c))
         return [found for found in scans if not len(found.unread)]
+
+
+def _monthly_order(dates: Dates) -> DateOrder | None:
+    """Return the order in which these are one day of many months. The other has them in one."""
+    for order, other in zip(_ORDERS, (dates.mdy, dates.dmy), strict=True):
+        years, months = years_and_months(other)
+        n_days = len(np.unique(other[~np.isnan(other)] // DAY))
+        if not np.ptp(months) and (n_days >= 12 or n_days > np.ptp(years) + 2 > 2):
+            return order
+    return None
 
 
 def _only(choices: Collection[T]) -> T | None:

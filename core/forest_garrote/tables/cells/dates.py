@@ -11,6 +11,7 @@ import polars as pl
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.model.features import DateOrder
 from forest_garrote.tables.cells.spellings import fold, is_missing
+from forest_garrote.tables.cells.zones import ZONE, offset_of
 from forest_garrote.tables.columns import (
     DAY,
     LAST_SECOND,
@@ -22,6 +23,8 @@ from forest_garrote.tables.columns import (
 )
 
 _EPOCH = datetime(1970, 1, 1)
+# What two digits stand for until a column says more. Months reach further back than ahead.
+LAST_POSIX_YEAR, _LAST_YEAR_OF_PERIODS = 2068, 2039
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"
 )
@@ -34,8 +37,7 @@ _TIME = (
     r"(?:(?:[t:]|,? (?:at )?)(?P<hour>\d{1,2})(?::(?P<minute>\d\d)|(?= ?[ap]))"
     r"(?::(?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
     r"(?: ?(?P<half>[ap])\.?m\.?)?"
-    r" ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<hours>[01]\d|2[0-3])(?::?(?P<minutes>[0-5]\d))?"
-    r"(?: [a-z]{3,4})?)?)?"
+    rf" ?(?P<zone>{ZONE})?)?"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _NAME = f"(?P<name>{'|'.join(_MONTHS)})"
@@ -76,30 +78,36 @@ _YEAR_LAST = re.compile(r"(.+) (\d\d:\d\d:\d\d(?: \S+)?) (\d{4})")  # as Unix's 
 _ISO = r"^[12][0-9]{3}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}:[0-5][0-9](?:\.[0-9]{1,6})?Z?)?$"
 
 
-def parse_date(text: str) -> tuple[float | None, float | None]:
-    """A text's value with the day first and with the month first; None where it is no date."""
+def parse_date(text: str, last_year: int | None = None) -> tuple[float | None, float | None]:
+    """Return a text's value with the day first and with the month first, or None for no date.
+
+    A year of two digits is among the hundred that end with `last_year`.
+    """
     text = fold(text) if len(text) < 80 else ""
     if unix := _YEAR_LAST.fullmatch(text):
         text = unix.expand(r"\1 \3 \2")
     for form in _FORMS:
         if match := form.fullmatch(text):
             parts = match.groupdict()
+            year = _year(parts["year"], last_year or LAST_POSIX_YEAR)
             if "first" in parts:
                 first, second = int(parts["first"]), int(parts["next"])
-                return _seconds(parts, second, first), _seconds(parts, first, second)
+                return _seconds(parts, year, second, first), _seconds(parts, year, first, second)
             month = _MONTHS[parts["name"]] if "name" in parts else int(parts["month"])
-            seconds = _seconds(parts, month, int(parts["day"]))
+            seconds = _seconds(parts, year, month, int(parts["day"]))
             return seconds, seconds
     period = next(filter(None, (form.fullmatch(text) for form in _PERIODS)), None)
-    start = _start_of(period.groupdict()) if period else None
+    start = _start_of(period.groupdict(), last_year or _LAST_YEAR_OF_PERIODS) if period else None
     return start, start
 
 
-def _start_of(period: dict[str, str]) -> float | None:
-    """The first day of a week, month, quarter or half-year."""
-    year = int(period["year"])
-    if year < 100:
-        year += 2000 if year < 40 else 1900  # series of months reach further back than ahead
+def _year(digits: str, last: int) -> int:
+    return last - (last - int(digits)) % 100 if len(digits) == 2 else int(digits)
+
+
+def _start_of(period: dict[str, str], last_year: int) -> float | None:
+    """Return the first day of a week, month, quarter or half-year."""
+    year = _year(period["year"], last_year)
     month = _MONTHS[period["name"]] if "name" in period else int(period.get("month", 1))
     month += 3 * (int(period.get("quarter", 1)) - 1) + 6 * (int(period.get("semester", 1)) - 1)
     week = int(period.get("week", 0))  # some calendars have a week 0, or a week 53 in every year
@@ -112,23 +120,27 @@ def _start_of(period: dict[str, str]) -> float | None:
     return (start - _EPOCH).total_seconds()
 
 
-def _seconds(parts: dict[str, str], month: int, day: int) -> float | None:
-    year, hour = int(parts["year"]), int(parts["hour"] or 0)
-    if len(parts["year"]) == 2:
-        year += 2000 if year < 69 else 1900  # as POSIX has it
+def _seconds(parts: dict[str, str], year: int, month: int, day: int) -> float | None:
+    hour = int(parts["hour"] or 0)
     if parts["half"]:
         if hour > 12:
             return None
         hour = hour % 12 + 12 * (parts["half"] == "p")
     minute, second = int(parts["minute"] or 0), int(parts["second"] or 0)
     microsecond = int((parts["part"] or "")[:6].ljust(6, "0"))
-    offset = timedelta(hours=int(parts["hours"] or 0), minutes=int(parts["minutes"] or 0))
     try:
         moment = datetime(year, month, day, hour, minute, second, microsecond)
-        moment += offset if parts["sign"] == "-" else -offset
+        if parts["zone"] and not math.isnan(offset := offset_of(parts["zone"])):
+            moment -= timedelta(seconds=offset)
     except (ValueError, OverflowError):
         return None
     return min((moment - _EPOCH).total_seconds(), LAST_SECOND)
+
+
+def years_and_months(seconds: Floats) -> tuple[Ints, Ints]:
+    """Return the year of each moment that is not missing, and its month from 0."""
+    months = np.floor(seconds[~np.isnan(seconds)]).astype("M8[s]").astype("M8[M]").astype(np.int64)
+    return months // 12 + 1970, months % 12
 
 
 def is_date(text: str) -> bool:
@@ -147,14 +159,14 @@ class Dates:
     """The orders of the cells that can be read in one way only."""
 
 
-def scan_dates(column: Column) -> Dates:
+def scan_dates(column: Column, last_year: int | None = None) -> Dates:
     if isinstance(column, pl.Series) and is_temporal(column):
         return _scan_temporal(column)
     if isinstance(column, pl.Series) and is_text(column) and len(column) > 100:
         moments = _parse_iso(column)
         if moments is not None:
             return _scan_temporal(moments)
-    return scan_cells(column)
+    return scan_cells(column, last_year)
 
 
 def _scan_temporal(moments: pl.Series) -> Dates:
@@ -175,7 +187,7 @@ def _parse_iso(texts: pl.Series) -> pl.Series | None:
     return moments if moments.null_count() == texts.null_count() else None
 
 
-def scan_cells(column: Column) -> Dates:
+def scan_cells(column: Column, last_year: int | None = None) -> Dates:
     """Reads each distinct cell in Python. This defines what the quicker ways must give."""
     coded = to_coded(column)
     dmy, mdy = [math.nan] * len(coded.cells), [math.nan] * len(coded.cells)
@@ -184,7 +196,7 @@ def scan_cells(column: Column) -> Dates:
     for code, cell in enumerate(coded.cells):
         if is_missing(cell):
             continue
-        readings = parse_date(cell) if isinstance(cell, str) else (None, None)
+        readings = parse_date(cell, last_year) if isinstance(cell, str) else (None, None)
         values = [value for value in readings if value is not None]
         if not values:
             unread[code] = True

@@ -1,28 +1,37 @@
 """Numbers that are only names. Their values alone cannot tell them from a year or a day."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 import polars as pl
 
 from forest_garrote.arrays import Floats
-from forest_garrote.dataset.column_names import has_identifier_name, words_in
+from forest_garrote.dataset.column_names import (
+    counts_rows,
+    has_counter_name,
+    has_identifier_name,
+    has_time_name,
+    words_in,
+)
 from forest_garrote.tables.columns import Column, is_numeric, to_coded
 
 _LIKELY = frozenset({"#", "no", "nr", "num", "number", "key", "code", "index", "serial"})
 _ROW_WORDS = frozenset({"row", "record", "obs", "observation", "case", "sample", "subject"})
-_ORDERED = frozenset({"year", "month", "week", "day", "hour", "time", "period", "step", "cycle"})
+_SEASON = re.compile(r"([12][0-9]{3}) ?[-/\u2013] ?((?:[12][0-9])?[0-9]{2})")
 _PADDED = r"^\s*0[0-9]+\s*$"
 _FEW = 10
 
 
 def is_identifier(name: str, values: Floats) -> bool:
-    """Whole numbers, hardly ever repeated, under a name such as id, or counting up as "row no"."""
+    """Return whether whole numbers hardly repeat under a name such as id, or count the rows."""
     words = words_in(name)
     is_sure = has_identifier_name(name) or name in ("index", "level_0")  # from reset_index
     is_likely = bool(words) and words[-1] in _LIKELY | _ROW_WORDS
-    if not (is_sure or is_likely) or _ORDERED.intersection(words):
+    if has_time_name(name):
         return False
+    if not (is_sure or is_likely):
+        return has_counter_name(name) and counts_rows(values)
     present = values[~np.isnan(values)]
     distinct = np.unique(present)
     if len(distinct) < 0.95 * len(present) or (distinct != np.floor(distinct)).any():
@@ -33,9 +42,15 @@ def is_identifier(name: str, values: Floats) -> bool:
 
 def is_row_label(name: str, column: Column) -> bool:
     """The index that pandas saves beside a frame's columns. After a sort it leaks the target."""
-    if name == "Unnamed: 0":
+    if re.fullmatch(r"Unnamed: 0(\.\d+)*", name):
         return all(str(cell).isdigit() for cell in to_coded(column).cells if cell is not None)
     return bool(re.fullmatch(r"__index_level_\d+__", name))
+
+
+def are_seasons(texts: Collection[str]) -> bool:
+    """Return whether all texts span two years, as 2011-12 does. One alone may be a month."""
+    matches = map(_SEASON.fullmatch, texts)
+    return len(texts) > 1 and all(m and str(int(m[1]) + 1).endswith(m[2]) for m in matches)
 
 
 def are_codes(column: Column, values: Floats) -> bool:

@@ -8,6 +8,7 @@ from forest_garrote.arrays import Ints
 from forest_garrote.dataset.column_names import has_identifier_name
 from forest_garrote.model.features import Feature
 from forest_garrote.tables.cells.dates import is_date
+from forest_garrote.tables.cells.identifiers import are_seasons
 from forest_garrote.tables.cells.levels import count_texts, to_text
 from forest_garrote.tables.cells.numerals import Numbers, parse_numeral
 from forest_garrote.tables.cells.quantities import Scale, bare_rows
@@ -18,7 +19,10 @@ from forest_garrote.words import count_of
 
 _MOST_NAMED = 20
 _FEW = 10
-_NEARLY_A_VALUE = re.compile(r"^(?:[^\w\s]+ ?|[A-Za-z]{1,3}[ .$]+)?\d|(?<!\d)(?:19|20)\d\d$")
+# It starts with a number, and no two words follow as they do in an address. Or it ends in a year.
+_NEARLY_A_VALUE = re.compile(
+    r"^(?:[^\w\s]+ ?|[A-Za-z]{1,3}[ .$]+)?\d(?!.*[^\W\d]{2}[.,]* [^\W\d]{2})|(?<!\d)(?:19|20)\d\d$"
+)
 
 
 def tally(column: Column, rows: Ints) -> Counter[str]:
@@ -80,6 +84,13 @@ def on_months_or_days(name: str, cell: str) -> str:
     )
 
 
+def on_short_years(name: str, first: int, last: int) -> str:
+    return (
+        f"Column {quote(name)} has years of two digits, read as {first} to {last}. If that is "
+        "the wrong century, write them with four."
+    )
+
+
 def _is_exact(text: str) -> bool:
     numeral = parse_numeral(text)
     return not numeral.is_bound if numeral else is_date(text)
@@ -89,6 +100,8 @@ def on_mostly_values(name: str, column: Column) -> str | None:
     """Why a column that looks like quantities or dates was not read as such. Codes need no word."""
     counts = count_texts(to_coded(column))
     if has_identifier_name(name) or all(text.lstrip("-").isdigit() for text in counts):
+        return None
+    if are_seasons(counts):
         return None
     sample = counts.most_common()[:: len(counts) // 200 + 1]
     unread = {text: count for text, count in sample if not _is_exact(text)}

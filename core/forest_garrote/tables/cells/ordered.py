@@ -1,6 +1,7 @@
 """Settles whether a training column holds numbers or dates, and reads it if so."""
 
 import re
+from datetime import date
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -11,8 +12,13 @@ from forest_garrote.dataset.column_names import has_identifier_name
 from forest_garrote.model.features import Feature
 from forest_garrote.tables.cells import notes
 from forest_garrote.tables.cells.conventions import Conventions
-from forest_garrote.tables.cells.dates import scan_dates
-from forest_garrote.tables.cells.identifiers import are_codes
+from forest_garrote.tables.cells.dates import (
+    LAST_POSIX_YEAR,
+    parse_date,
+    scan_dates,
+    years_and_months,
+)
+from forest_garrote.tables.cells.identifiers import are_codes, are_seasons
 from forest_garrote.tables.cells.levels import count_texts, is_boolean
 from forest_garrote.tables.cells.missing import as_markers
 from forest_garrote.tables.cells.numerals import Numbers, scan_numbers
@@ -29,13 +35,15 @@ from forest_garrote.tables.columns import (
     take,
     to_coded,
 )
+from forest_garrote.tables.wall_clock import settle_wall_clock
 
 Read: TypeAlias = tuple[Feature, Floats]
 
 _FEW = 10
 _SAMPLE = 200
+_YEARS_AHEAD = 10
 _MOST_ODD_TEXTS = 1000
-_MONTH_AND_NUMBER = re.compile(r"\s*[A-Za-z]+\W*[0-9]{2}\s*")
+_MONTH_AND_NUMBER = re.compile(r"\s*[A-Za-z]+[-/., ]*[0-9]{2}\s*")
 
 
 def read_ordered(conventions: Conventions, name: str, warnings: list[str]) -> Read | None:
@@ -62,7 +70,9 @@ def _kinds_in(column: Column) -> set[Literal["number", "date"]]:
     kinds: set[Literal["number", "date"]] = set()
     if not np.isnan(scan_numbers(sample).point).all():
         kinds.add("number")
-    if not np.isnan(scan_dates(sample).dmy).all():
+    if not np.isnan(scan_dates(sample).dmy).all() and not are_seasons(
+        count_texts(to_coded(sample))
+    ):
         kinds.add("date")
     return kinds
 
@@ -112,15 +122,47 @@ def _read_dates(conventions: Conventions, name: str, warnings: list[str]) -> Rea
     dates = scan_dates(column)
     if not _are_strays(name, column, dates.dmy, dates.unread, are_levels=False):
         return None
-    seconds, order = conventions.settle_dates(name, dates)
+    last_year = _settle_century(name, column, dates.dmy, warnings)
+    if last_year:
+        dates = scan_dates(column, last_year)
+    seconds, order = conventions.settle_dates(name, dates, warnings)
+    seconds, clock = settle_wall_clock(conventions.table, name, seconds)
     has_times = bool((seconds % DAY > 0).any())
-    feature = Feature(name=name, type="datetime" if has_times else "date", date_order=order)
-    if not np.isnan(seconds).all():
-        last = str(cell_at(column, int(np.nanargmax(seconds))))
-        if _MONTH_AND_NUMBER.fullmatch(last) and 28 <= int(last.strip()[-2:]) <= 31:
-            warnings.append(notes.on_months_or_days(name, last))
+    kind: Literal["datetime", "date"] = "datetime" if has_times else "date"
+    feature = Feature(name=name, type=kind, date_order=order, last_year=last_year)
     values = seconds if has_times else seconds / DAY
-    return _noting_strays(feature, column, dates.unread, warnings), values
+    return _noting_strays(feature.model_copy(update=clock), column, dates.unread, warnings), values
+
+
+def _settle_century(name: str, column: Column, seconds: Floats, warnings: list[str]) -> int | None:
+    """Return the `last_year` of a column with years of two digits, and None for any other.
+
+    Its years are taken to lie close together, and to start no later than about now.
+    """
+    if np.isnan(seconds).all():
+        return None
+    ends = [str(cell_at(column, int(find(seconds)))) for find in (np.nanargmin, np.nanargmax)]
+    if all(parse_date(cell, 1999) == parse_date(cell, 2099) for cell in ends):
+        return None
+    (years, months), soon = years_and_months(seconds), date.today().year + _YEARS_AHEAD
+    digits = np.unique(years % 100)
+    gaps = np.diff(digits, prepend=digits[-1] - 100)
+    first = soon - (soon - int(digits[gaps.argmax()])) % 100
+    last = first + 100 - int(gaps.max())
+    if last > LAST_POSIX_YEAR:
+        first, last = first - 100, last - 100
+    if _MONTH_AND_NUMBER.fullmatch(ends[1]) and _may_be_days(years % 100, months):
+        warnings.append(notes.on_months_or_days(name, ends[1]))
+    elif (first, last) != (years.min(), years.max()) or last > soon:
+        warnings.append(notes.on_short_years(name, first, last))
+    return min(last + (99 - (last - first)) * 2 // 3, LAST_POSIX_YEAR)  # new rows tend to be later
+
+
+def _may_be_days(numbers: Ints, months: Ints) -> bool:
+    """Return whether the 10 of Jan 10 may be a day. A series of months has few holes."""
+    steps = np.diff(np.unique(12 * numbers + months))
+    has_holes = len(steps) > 1 and steps.sum() > 2 * len(steps) * np.gcd.reduce(steps)
+    return bool(0 < numbers.min() <= numbers.max() <= 31 and (numbers.max() >= 28 or has_holes))
 
 
 def _are_strays(name: str, column: Column, values: Floats, odd: Ints, are_levels: bool) -> bool:

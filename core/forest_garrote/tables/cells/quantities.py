@@ -78,7 +78,17 @@ def choose_scale(numbers: Numbers) -> Scale:
     scale = Scale(unit, float(np.median(bare)) if len(bare) else 0, converts=False)
     converting = scale._replace(converts=True)
     is_needed = any(scale.factor(own) != converting.factor(own) for own in numbers.units)
-    return converting if is_needed else scale
+    return converting if is_needed and not _are_lettered_codes(numbers, converting, bare) else scale
+
+
+def _are_lettered_codes(numbers: Numbers, scale: Scale, bare: Floats) -> bool:
+    """Return whether cells such as 130B fit the bare numbers as they are, and not as billions."""
+    rows = np.concatenate([*numbers.units.values()])
+    if scale.unit or len(rows) >= len(bare):
+        return False
+    written, converted = numbers.point[rows], scale.express(numbers.point, numbers)[rows]
+    fits = (written % 1 == 0) & (bare.min() / 2 <= written) & (written <= 2 * bare.max())
+    return bool((fits & (converted > 100 * bare.max())).all())
 
 
 def bare_rows(numbers: Numbers) -> Ints:

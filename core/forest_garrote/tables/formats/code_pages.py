@@ -66,6 +66,18 @@ def page_by_look(sample: bytes) -> str | None:
     return pages[0] if len(pages) == 1 else _by_statistics(sample, pages or list(_OTHERS))
 
 
+def page_by_majority(sample: bytes) -> str | None:
+    """Return the one Latin page that makes words of most cells, for when none does of all."""
+    cells = sample.splitlines()
+    counts = {
+        page: sum(_is_latin(text) and bool(re.search("[A-Za-z]{2}", text)) for text in texts)
+        for page in _LATIN
+        for texts in [sample.decode(page, errors="replace").split("\n")]
+    }
+    best, second = sorted(counts, key=lambda page: -counts[page])[:2]
+    return best if counts[best] > max(len(cells) / 2, 2, counts[second]) else None
+
+
 def _by_statistics(sample: bytes, pages: list[str]) -> str | None:
     from charset_normalizer import from_bytes
 

@@ -3,9 +3,11 @@
 import codecs
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 from forest_garrote.errors import DataError
-from forest_garrote.tables.formats.code_pages import page_by_known, page_by_look
+from forest_garrote.tables.formats.code_pages import page_by_known, page_by_look, page_by_majority
+from forest_garrote.words import count_of
 
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,6 +17,7 @@ _BOMS = (
 )
 _SAMPLE = 1 << 16
 _STEP = 1 << 20
+_LINES_PER_BAD_ONE = 10
 _FOREIGN_CELL = re.compile(rb"[^\x00-\x1f,;\"\x80-\xff]{0,40}[\x80-\xff][^\x00-\x1f,;\"]{0,200}")
 _ADVICE = "Save it as UTF-8, or set the option 'encoding', such as cp1252, cp1251 or shift_jis."
 
@@ -27,26 +30,27 @@ def to_utf8(
     if data.startswith(codecs.BOM_UTF8):
         data, given, declared = data.removeprefix(codecs.BOM_UTF8), None, None
     if encoding := marked or given or _unmarked_utf16(data[:2000]):
-        return _recode(data, encoding), []
+        return _recode(data, encoding)
     if _is_utf8(data):
         return data, []
     if declared and codecs.lookup(declared).name not in ("utf-8", "ascii"):
         # Browsers and servers say Latin-1 for its Windows superset.
         is_latin = codecs.lookup(declared).name == "iso8859-1"
-        return _recode(data, "cp1252" if is_latin else declared), []
+        return _recode(data, "cp1252" if is_latin else declared)
 
     check_is_text(data)
     sample = _foreign_cells(data)
     if _is_mostly_utf8(sample):
         text = re.sub("[\udc80-\udcff]", _as_cp1252, data.decode(errors="surrogateescape"))
-        return text.encode(), [f"Some bytes are not UTF-8, and were read as cp1252. {_ADVICE}"]
-    page = page_by_known(sample, known) or page_by_look(sample)
+        fault = f"Some bytes are not UTF-8, first in line {_first_bad_line(data, 'utf-8')}"
+        return text.encode(), [f"{fault}, and were read as cp1252. {_ADVICE}"]
+    page = page_by_known(sample, known) or page_by_look(sample) or page_by_majority(sample)
     if page is None:
-        line = _line_at(data, _first_fault(data, "utf-8"))
-        fault = f"is not UTF-8 (see line {line}), and its encoding cannot be told from its text"
-        raise DataError(f"The file {fault}. {_ADVICE}")
+        fault = "is not UTF-8 (see line {}), and its encoding cannot be told from its text"
+        return _recode(data, "utf-8", fault)
     warning = f"The file is not UTF-8, and its encoding was taken to be {page}. If names look wrong"
-    return _recode(data, page), [f"{warning}, set the option 'encoding'."]
+    recoded, warnings = _recode(data, page)
+    return recoded, [f"{warning}, set the option 'encoding'.", *warnings]
 
 
 def check_is_text(data: bytes) -> None:
@@ -75,24 +79,28 @@ def _unmarked_utf16(start: bytes) -> str | None:
     return None
 
 
-def _recode(data: bytes, encoding: str) -> bytes:
-    try:
-        return data.decode(encoding).lstrip("\ufeff").encode()
-    except UnicodeError:
-        line = _line_at(data, _first_fault(data, encoding))
-        raise DataError(f"The file is not valid {encoding} at line {line}. {_ADVICE}") from None
+def _recode(data: bytes, encoding: str, fault: str = "") -> tuple[bytes, list[str]]:
+    """Return the text as UTF-8, and a warning if a few lines below the first had invalid bytes."""
+    with suppress(UnicodeError):
+        return data.decode(encoding).lstrip("\ufeff").encode(), []
+    line = _first_bad_line(data, encoding)
+    with suppress(UnicodeError):
+        text = data.decode(encoding, errors="replace").lstrip("\ufeff")
+        n_bad = len(re.findall("\ufffd.*", text))
+        if line > 1 and n_bad * _LINES_PER_BAD_ONE <= text.count("\n"):
+            warning = f"Bytes that are not valid {encoding} were read as \ufffd"
+            where = f"in {count_of(n_bad, 'line')}, first in line {line}"
+            return text.encode(), [f"{warning} {where}. {_ADVICE}"]
+    fault = fault.format(line) or f"is not valid {encoding} at line {line}"
+    raise DataError(f"The file {fault}. {_ADVICE}")
 
 
-def _first_fault(data: bytes, encoding: str) -> int:
+def _first_bad_line(data: bytes, encoding: str) -> int:
     try:
         data.decode(encoding)
     except UnicodeError as error:
-        return int(getattr(error, "start", 0))
-    return 0
-
-
-def _line_at(data: bytes, offset: int) -> int:
-    return data.count(b"\n", 0, offset) + 1
+        return data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+    return 1
 
 
 def _foreign_cells(data: bytes) -> bytes:

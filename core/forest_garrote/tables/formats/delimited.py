@@ -36,7 +36,9 @@ def read_delimited(data: bytes, options: ReadOptions, limits: Limits, expect: Ex
     limits.check_shape(frame.height, width)
     table = to_table(dialect.header, frame.get_columns(), options, expect)
     delimiter = dialect.delimiter if width > 1 else ""
-    return replace(table, delimiter=delimiter, warnings=(*warnings, *table.warnings))
+    return replace(
+        table, delimiter=delimiter, warnings=(*dialect.warnings, *warnings, *table.warnings)
+    )
 
 
 def _check_size(data: bytes, dialect: Dialect, limits: Limits) -> None:

@@ -10,7 +10,14 @@ from typing import TypeAlias
 import polars as pl
 
 from forest_garrote.errors import DataError
-from forest_garrote.tables.formats.layout import Header, find_header, is_note
+from forest_garrote.tables.cells.spellings import quote
+from forest_garrote.tables.formats.layout import (
+    Header,
+    find_header,
+    is_note,
+    is_value,
+    join_header_rows,
+)
 from forest_garrote.tables.names import numbered
 from forest_garrote.tables.options import Limits, ReadOptions
 
@@ -18,7 +25,7 @@ Schema: TypeAlias = dict[str, type[pl.DataType]]
 
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _HINT = re.compile(r'"?sep=([\t!#-~])"?[,;\t]*\s*', re.I)
-_LINES = 100
+_LINES, _FEW = 100, 5
 _ENOUGH_BYTES = 1 << 16
 _MOST_BYTES = 1 << 23
 
@@ -32,6 +39,7 @@ class Dialect:
     start: int
     """The byte at which the data rows start."""
     first_rows: list[list[str]]
+    warnings: tuple[str, ...] = ()
 
     @property
     def schema(self) -> Schema:
@@ -54,16 +62,18 @@ def sniff(data: bytes, options: ReadOptions, limits: Limits, expect: Sequence[st
     ranked = []
     for delimiter in delimiters:
         rows, ends = _split(["\n", *lines[1:]] if hint else lines, delimiter)
+        join_header_rows(rows, options.header_row)
         header = find_header(rows, options.header_row, expect)
         if header is not None:
             if options.header_row == 0:
                 names, first = numbered(max(map(len, rows[header.row :]))), header.row
+                notes: tuple[str, ...] = ()
             else:
-                names = _with_row_names(rows, header.row, lines[ends[header.row] - 1])
+                names, notes = _with_row_names(rows, header.row, lines[ends[header.row] - 1])
                 first = header.row + 1
             n_lines = ends[first - 1] if first else 0
             start = sum(len(line.encode()) for line in lines[:n_lines])
-            dialect = Dialect(delimiter, names, n_lines, start, rows[first:][:32])
+            dialect = Dialect(delimiter, names, n_lines, start, rows[first:][:32], notes)
             ranked.append((_rank(rows, header, dialect), dialect))
             if expect and header == (0, len(expect)) and len(names) == len(rows[-1]) > 1:
                 break  # no other delimiter can do better
@@ -114,14 +124,26 @@ def _rank(rows: list[list[str]], header: Header, dialect: Dialect) -> tuple[floa
     return header.n_expected, is_split, is_split * fitting, agreeing, -header.row, width
 
 
-def _with_row_names(rows: list[list[str]], place: int, line: str) -> list[str]:
-    """R's write.table starts each row with a name of its own, for which the header has no cell."""
-    header, body = rows[place], [row for row in rows[place + 1 :] if row]
-    if (
-        line.startswith('"')
-        and len(body) > 1
-        and all(len(row) == len(header) + 1 and row[-1].strip() for row in body)
-        and len({row[0] for row in body}) == len(body)
-    ):
-        return ["", *header]
-    return header
+def _with_row_names(
+    rows: list[list[str]], index: int, line: str
+) -> tuple[list[str], tuple[str, ...]]:
+    """Return the header, with an empty name first if every row starts with a name of its own.
+
+    R writes tables so, with quotes. Without those it takes more evidence, and gives a warning.
+    """
+    header, body = rows[index], [row for row in rows[index + 1 :] if row]
+    if len(body) < 2 or any(len(row) != len(header) + 1 or not row[-1].strip() for row in body):
+        return header, ()
+    names = [row[0] for row in body]
+    if len(set(names)) < len(names):
+        return header, ()
+    if line.startswith('"'):
+        return ["", *header], ()
+    counting = ([*map(str, range(start, start + len(names)))] for start in (0, 1))
+    if len(header) < 2 or len(body) < _FEW or (any(map(is_value, names)) and names not in counting):
+        return header, ()
+    warning = (
+        f"Each row has one cell more than the header, so the first, such as {quote(names[0])}, was "
+        "read as the row's name. If a cell holds the delimiter, put quotes around it."
+    )
+    return ["", *header], (warning,)

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from itertools import starmap
 
 import polars as pl
 
@@ -11,7 +12,12 @@ from forest_garrote.errors import DataError
 from forest_garrote.tables.cells.numerals import parse_numeral
 from forest_garrote.tables.formats.delimiters import Dialect
 from forest_garrote.tables.formats.layout import is_note
-from forest_garrote.tables.formats.margins import MOST_FOOTNOTES, note_skipped
+from forest_garrote.tables.formats.margins import (
+    MOST_FOOTNOTES,
+    may_be_note,
+    note_skipped,
+    opens_notes,
+)
 from forest_garrote.tables.options import Limits, ReadOptions
 from forest_garrote.words import count_of
 
@@ -74,23 +80,26 @@ class _Splitter:
             strict=True,
             quoting=csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE,
         )
-        footnotes: list[DataError] = []  # errors, unless no row follows them
+        notes: list[tuple[list[str], int]] = []  # rows with their lines, unless data follows them
+        is_apart = in_block = False
         try:
             for row in reader:
-                if len(row) != self.width or self.width == 1:
-                    if self._is_skipped(row):
-                        continue
-                    error = self._check_width(row, reader.line_num)
-                    if error and self._is_footnote(row) and len(footnotes) < MOST_FOOTNOTES:
-                        footnotes.append(error)
-                        continue
-                    if error:
-                        raise footnotes[0] if footnotes else error
-                    row = row[: self.width] + [""] * (self.width - len(row))
-                if footnotes:
-                    raise footnotes[0]
-                self.n_rows += 1
-                yield row
+                if len(row) == self.width > 1 and not (notes or is_apart):
+                    self.n_rows += 1
+                    yield row
+                elif self._is_skipped(row):
+                    is_apart = self.n_rows > 0
+                else:
+                    texts = [cell.strip() for cell in row if cell.strip()]
+                    in_block |= (
+                        is_apart and len(row) < self.n_named and opens_notes(texts, self.width)
+                    )
+                    is_note = may_be_note(texts, self.width) if in_block else self._is_footnote(row)
+                    notes.append((row, reader.line_num))
+                    is_apart = False
+                    if not is_note or len(notes) > MOST_FOOTNOTES:
+                        yield from starmap(self._as_data, notes)
+                        notes, in_block = [], False
         except csv.Error as error:
             fault = "a cell of over 131,072 characters, or " * ("limit" in str(error))
             raise _QuoteError(
@@ -98,7 +107,13 @@ class _Splitter:
                 'cell. Within quotes, write a quote as "".',
                 row=self.n_rows + 1,
             ) from None
-        self.n_notes += len(footnotes)
+        self.n_notes += len(notes)
+
+    def _as_data(self, row: list[str], line: int) -> list[str]:
+        if error := self._check_width(row, line):
+            raise error
+        self.n_rows += 1
+        return row[: self.width] + [""] * (self.width - len(row))
 
     def _lines(self, body: bytes) -> Iterator[str]:
         for line in io.TextIOWrapper(io.BytesIO(body), "utf-8", newline=""):
@@ -109,6 +124,8 @@ class _Splitter:
     def _is_skipped(self, row: list[str]) -> bool:
         if self.width == 1:  # here a blank line is a missing value
             return row == ["```"]
+        if len(row) == self.width:
+            return False
         if not "".join(row).strip(" \t\x1a\0\u00a0"):
             return True
         is_comment = is_note(row) and (len(row) == 1 or row[0].startswith("# "))
@@ -116,9 +133,9 @@ class _Splitter:
         return is_comment
 
     def _is_footnote(self, row: list[str]) -> bool:
-        """A sentence such as "Source: ...", which a row that was cut short is not."""
+        """Return whether it is a sentence such as "Source: ...", and so no row that was cut short."""
         is_sentence = len(row) == 1 and " " in row[0].strip() and not parse_numeral(row[0])
-        return is_sentence and self.n_rows > 0
+        return is_sentence and self.n_rows > 0 and self.n_named > 1 and not self.pads
 
     def _check_width(self, row: list[str], line: int) -> DataError | None:
         if len(row) > self.width and "".join(row[self.width :]).strip():

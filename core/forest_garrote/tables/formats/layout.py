@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice, pairwise
+from itertools import accumulate, islice, pairwise, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ from forest_garrote.tables.table import Table
 
 _ROWS_COMPARED = 300
 _COLUMNS_COMPARED = 20
+_TOP_ROWS = 20
+_FILTERS = ("(All)", "(Multiple Items)")
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,8 @@ def _search(rows: Sequence[Sequence[str]], expect: Sequence[str]) -> Header | No
         return None
     counts = Counter(n for row, n in zip(rows, filled, strict=True) if n and not is_note(row))
     usual = max(counts, key=lambda n: (counts[n], n), default=1)
+    start = _after_filters(rows, filled, usual)
+    filled[:start] = [min(n, 1) for n in filled[:start]]  # so they count as titles
     wanted = {name_key(name) for name in expect}
     best, best_rank = None, (0, False)
     for place, row in enumerate(rows if wanted else ()):
@@ -84,6 +88,52 @@ def _search(rows: Sequence[Sequence[str]], expect: Sequence[str]) -> Header | No
     places = [place for place, n in enumerate(filled) if n]
     full = [p for p in places if _is_full(filled[p], usual) and not rows[p][0].startswith("# ")]
     return Header((full or places)[0], 0)
+
+
+def _after_filters(rows: Sequence[Sequence[str]], filled: list[int], usual: int) -> int:
+    """Return where a table starts below keys and values, such as a pivot's filters, or else 0.
+
+    A blank row sets it apart, and its first row has names where the next has values.
+    """
+    for index, row in enumerate(rows[:-1]):
+        if filled[index] >= usual and not any(cell in _FILTERS for cell in row[:2]):
+            is_apart = index > 1 and not filled[index - 1] and 0 < max(filled[:index]) <= 2
+            has_names = is_apart and not any(map(is_value, row))
+            return index if has_names and any(map(is_value, rows[index + 1])) else 0
+    return 0
+
+
+def join_header_rows(rows: list[list[str]], given: int | None) -> None:
+    """Make one header of two rows, where the lower repeats its names under groups in the upper.
+
+    Men and Women under 2022 and 2023 become 2022 Men and so on. Other names stay as they are.
+    """
+    for index in range(1, min(len(rows) - 1, given or _TOP_ROWS) if given != 0 else 0):
+        pairs = [
+            (a.strip(), b.strip())
+            for a, b in zip_longest(*rows[index - 1 : index + 1], fillvalue="")
+        ]
+        counts = Counter(name for _, name in pairs)
+        if any(is_value(name) and not _is_year(name) for name in counts):
+            return
+        groups = [*accumulate((group for group, _ in pairs), lambda left, group: group or left)]
+        repeated = {at for at, (_, name) in enumerate(pairs) if name and counts[name] > 1}
+        names = [
+            f"{groups[at]} {b}" if at in repeated else b or a for at, (a, b) in enumerate(pairs)
+        ]
+        spans, joined = Counter(groups), Counter(names)
+        if (
+            repeated
+            and given in (None, index + 1)
+            and all(groups[at] and spans[groups[at]] > 1 == joined[names[at]] for at in repeated)
+            and any(is_value(cell) for at, cell in enumerate(rows[index + 1]) if at in repeated)
+        ):
+            rows[index - 1 : index + 1] = [], names
+            return
+
+
+def _is_year(text: str) -> bool:
+    return len(text) == 4 and text.isdecimal() and 1800 <= int(text) <= 2100
 
 
 def _is_full(n_filled: int, usual: int) -> bool:
@@ -135,7 +185,7 @@ def check_header(table: Table, expect: Expected) -> list[str]:
     n_unlike = list(verdicts.values()).count(False)
     # Years, places and wavelengths are names, though they are numbers.
     values = [_value_of(name) for name in alike]
-    are_years = all(name.isdigit() and 1800 <= int(name) <= 2100 for name in alike)
+    are_years = all(map(_is_year, alike))
     ascend = len(alike) > 1 and not table.repeated and all(a < b for a, b in pairwise(values))
     are_places = values == [*range(len(alike))]
     if len(alike) <= n_unlike or are_years or (ascend and (n_unlike or are_places)):

@@ -1,27 +1,26 @@
 """Names the columns of a grid of cells, and skips the rows around its data."""
 
-import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import count, islice
 
 import numpy as np
 import polars as pl
 
-from forest_garrote.arrays import Bools, Floats
+from forest_garrote.arrays import Bools
 from forest_garrote.tables.cells.levels import to_text
-from forest_garrote.tables.cells.numerals import parse_numeral, scan_numbers
+from forest_garrote.tables.cells.numerals import parse_numeral
 from forest_garrote.tables.cells.spellings import clean, fold, is_missing, quote, quote_some
 from forest_garrote.tables.cells.units import CURRENCIES, KNOWN
 from forest_garrote.tables.columns import (
     Column,
+    blanks,
     cell_at,
     is_numeric,
     is_text,
     take,
     to_coded,
-    to_floats,
 )
 from forest_garrote.tables.formats.layout import (
     Expected,
@@ -30,6 +29,7 @@ from forest_garrote.tables.formats.layout import (
     holds_values,
     is_value,
 )
+from forest_garrote.tables.formats.totals import find_totals
 from forest_garrote.tables.options import ReadOptions
 from forest_garrote.tables.table import Table, name_table
 from forest_garrote.words import count_of
@@ -37,8 +37,6 @@ from forest_garrote.words import count_of
 MOST_FOOTNOTES = 20
 
 _MOST_HEADINGS = 3
-_COLUMNS_SUMMED = 50
-_TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt|totale|totaal|итого|合计|合計", re.I)
 _BRACKETED = re.compile(r"\[.{1,12}\]|\(\D{1,12}\)")
 _FOOTNOTE = re.compile(r"[*†‡©¹²³]+ ?\w|(data )?(sources?|notes?|quelle|fuente) ?(:|$)", re.I)
 
@@ -48,9 +46,9 @@ def to_table(
 ) -> Table:
     """A column without a name is dropped if it is empty, and else numbered."""
     named = [
-        (clean(name) or f"Unnamed: {place}", column)
+        (clean(name) or _spare_name(place, header), column)
         for place, (name, column) in enumerate(zip(header, columns, strict=True))
-        if clean(name) or not _blanks(column).all()
+        if clean(name) or not blanks(column).all()
     ]
     names, kept = [name for name, _ in named], [column for _, column in named]
     table = replace(name_table(names, kept, len(columns[0])), options=options)
@@ -59,8 +57,26 @@ def to_table(
         table = _drop_repeated_header(_drop_blank_rows(table, expect.names))
     doubts = check_header(table, expect)
     if len(table.columns) > 1:
-        table = _drop_totals(_drop_headings(table, expect))
+        table = _drop_totals(_drop_headings(table, expect), expect)
     return replace(table, warnings=(*doubts, *table.warnings))
+
+
+def _spare_name(index: int, taken: Sequence[str]) -> str:
+    """Return a name as pandas would. A frame that was saved twice already has the first."""
+    names = (f"Unnamed: {index}{f'.{n}' if n else ''}" for n in count())
+    return next(name for name in names if name not in taken)
+
+
+def may_be_note(cells: Sequence[str], width: int) -> bool:
+    """Return whether a row's texts may go on with notes: one, or a key and what it stands for."""
+    return len(cells) < 2 or (len(cells) == 2 and (width > 2 or not parse_numeral(cells[1])))
+
+
+def opens_notes(cells: Sequence[str], width: int) -> bool:
+    """Return whether a row's texts, after a blank line below the data, are the first of notes."""
+    if not 0 < len(cells) < min(width, 3) or parse_numeral(cells[-1]) or is_value(cells[0]):
+        return False
+    return any(" " in text or text.endswith(":") or _FOOTNOTE.match(text) for text in cells)
 
 
 def note_skipped(n_lines: int) -> list[str]:
@@ -88,22 +104,13 @@ def _is_data(text: str, table: Table, expect: Expected) -> bool:
     )
 
 
-def _blanks(column: Column) -> Bools:
-    if is_numeric(column):
-        return np.isnan(to_floats(column))
-    if isinstance(column, pl.Series) and is_text(column):
-        return (column.str.strip_chars() == "").fill_null(True).to_numpy()
-    coded = to_coded(column)
-    return coded.spread([cell is None or not str(cell).strip() for cell in coded.cells]) > 0
-
-
 def _blank_rows(table: Table) -> Bools:
     columns = iter(sorted(table.columns.values(), key=is_text))  # numbers are quicker to ask
-    are_blank = _blanks(next(columns)).copy()
+    are_blank = blanks(next(columns)).copy()
     for column in columns:
         if not len(rows := np.flatnonzero(are_blank)):
             break
-        are_blank[rows] = _blanks(take(column, rows))
+        are_blank[rows] = blanks(take(column, rows))
     return are_blank
 
 
@@ -122,22 +129,31 @@ def _drop_blank_rows(table: Table, expect: Sequence[str]) -> Table:
 
 
 def _drop_footnotes(table: Table, expect: Expected) -> Table:
-    """Lone texts at the end, from the first that is surely a note."""
-    if table.n_rows < 2 or len([*islice(_filled(table, table.n_rows - 1), 2)]) > 1:
+    """Drop rows of one or two texts at the end, from the first that is surely a note."""
+    width = len(table.columns)
+
+    def texts_in(row: int) -> list[str]:
+        return [text for text, _ in islice(_filled(table, row), 3)]
+
+    if table.n_rows < 2 or not may_be_note(texts_in(table.n_rows - 1), width):
         return table
     rows = np.flatnonzero(~_blank_rows(table))
-    first = len(rows)
-    for place in range(len(rows) - 1, max(len(rows) - 1 - MOST_FOOTNOTES, 0), -1):
-        cells = [*islice(_filled(table, rows[place]), 2)]
-        if len(cells) != 1 or _is_data(cells[0][0], table, expect) or is_missing(cells[0][0]):
+    first, are_lone = len(rows), True
+    for index in range(len(rows) - 1, max(len(rows) - 1 - MOST_FOOTNOTES, 0), -1):
+        if not may_be_note(texts := texts_in(rows[index]), width):
             break
-        [(text, column)] = cells
-        is_apart = rows[place] > rows[place - 1] + 1
-        is_sentence = " " in text and len(table.columns) > 1
-        if _FOOTNOTE.match(text) or (
-            is_sentence and (is_apart or text.count(" ") > 4 or holds_values(column))
-        ):
-            first = place
+        text, column = next(_filled(table, rows[index]), ("", np.empty(0)))
+        is_data = _is_data(text, table, expect) or is_missing(text)
+        are_lone &= len(texts) == 1 and not is_data
+        if rows[index] > rows[index - 1] + 1 and not is_data and opens_notes(texts, width):
+            if are_lone or not belongs(text, take(column, rows[:index])):
+                first = index
+        elif are_lone:
+            is_sentence = " " in text and width > 1
+            if _FOOTNOTE.match(text) or (
+                is_sentence and (text.count(" ") > 4 or holds_values(column))
+            ):
+                first = index
     if first == len(rows):
         return table
     are_data = np.arange(table.n_rows) <= rows[first - 1]
@@ -191,45 +207,21 @@ def _starts_with_heading(table: Table, expect: Expected) -> bool:
     return n_units > 0 or (n_unlike > 1 and (n_over_numbers > 0 or not expect.features))
 
 
-def _drop_totals(table: Table) -> Table:
-    for row, place in ((-1, "last"), (0, "first")):
-        if table.n_rows > 2 and _holds_sums(table, row % table.n_rows):
-            label = next(_filled(table, row % table.n_rows))[0]
-            shown = "" if is_value(label) else f", {quote(label)}"
-            warning = f"Skipped the {place} row{shown}, which holds the sums of the others."
-            return _keep(table, np.arange(table.n_rows) != row % table.n_rows, warning)
-    return table
-
-
-def _holds_sums(table: Table, row: int) -> bool:
-    """One sum is enough in a row called Total. Any other needs too many terms for chance."""
-    cells = [*islice(_filled(table, row), _COLUMNS_SUMMED)]
-    is_labelled = bool(cells and _TOTAL.fullmatch(cells[0][0].removesuffix(":")))
-    near = range(1, min(table.n_rows, 5)) if row == 0 else range(max(row - 4, 0), row)
-    n_terms = 0
-    for text, column in cells:
-        size = _size(text)
-        # A look at the nearest rows spares adding up most columns.
-        if size and (is_labelled or size >= 0.99 * sum(_size(cell_at(column, r)) for r in near)):
-            numbers = scan_numbers(column)
-            readings = (numbers.point, numbers.comma)
-            n_terms += max(_count_terms(values, row, is_labelled) for values in readings)
-    return n_terms >= (1 if is_labelled else 8)
-
-
-def _size(cell: object) -> float:
-    """The smaller reading of a number, and 0 for anything else."""
-    numeral = parse_numeral(str(cell))
-    return min(abs(value) for value in numeral[:2] if value is not None) if numeral else 0
-
-
-def _count_terms(values: Floats, row: int, is_labelled: bool) -> int:
-    """How many other cells add up to this row's, or 0 if they do not."""
-    terms = np.nan_to_num(np.delete(values, row))
-    with np.errstate(over="ignore", invalid="ignore"):
-        total = float(terms.sum())
-    # Sums are often rounded, but 1, 2, 4 ... 1024 nearly add up to 2048 too.
-    may_be_rounded = is_labelled or np.abs(terms).max() < 0.49 * abs(total)
-    is_sum = total and math.isclose(total, values[row], rel_tol=1e-3 if may_be_rounded else 1e-12)
-    n_terms = int(np.count_nonzero(terms))
-    return n_terms if is_sum and (is_labelled or n_terms > 2) else 0
+def _drop_totals(table: Table, expect: Expected) -> Table:
+    if table.n_rows <= 2:
+        return table
+    found, doubtful = find_totals(table, expect)
+    warnings = [
+        f"Row {row + 1} is called {quote(label)}, but was kept, as its numbers do not sum up the "
+        "other rows. If it is no data, delete it."
+        for row, label in islice(doubtful.items(), _MOST_HEADINGS)
+    ]
+    if not found:
+        return replace(table, warnings=(*table.warnings, *warnings)) if warnings else table
+    labels = dict.fromkeys(label for label in found.values() if label and not is_value(label))
+    alone = {(0,): "the first row", (table.n_rows - 1,): "the last row"}.get(tuple(found))
+    skipped = (
+        f"Skipped {alone or count_of(len(found), 'row')}{f', {quote_some(labels)}' * bool(labels)}, "
+        f"which {'holds' if len(found) == 1 else 'hold'} the sums or averages of others."
+    )
+    return _keep(table, ~np.isin(np.arange(table.n_rows), [*found]), skipped, *warnings)

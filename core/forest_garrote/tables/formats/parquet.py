@@ -12,6 +12,7 @@ from forest_garrote.errors import DataError
 from forest_garrote.model.features import Feature
 from forest_garrote.tables.cells.levels import expected_texts
 from forest_garrote.tables.cells.spellings import quote_some
+from forest_garrote.tables.cells.zones import zone_of
 from forest_garrote.tables.columns import from_enum, from_series, polars_errors
 from forest_garrote.tables.formats.thrift import read_struct
 from forest_garrote.tables.options import Limits
@@ -19,7 +20,7 @@ from forest_garrote.tables.table import Table, check_names
 
 MAGIC = b"PAR1"
 
-_OFFSET = re.compile(rb"(?<=\x06\0\0\0)[-+]\d\d:\d\d(?=\0)")  # as Arrow stores a zone
+_OFFSET = re.compile(rb"(?<=\x06\0\0\0)[-+]\d\d:(?!00)\d\d(?=\0)")  # as Arrow stores a zone
 
 
 def read_parquet(data: bytes, limits: Limits, features: Sequence[Feature]) -> Table:
@@ -29,7 +30,7 @@ def read_parquet(data: bytes, limits: Limits, features: Sequence[Feature]) -> Ta
             raise ValueError
         footer, _ = read_struct(data, start)
         _measure(data, footer, limits)
-        data = _in_utc(data, footer)
+        data, odd_zones = _in_whole_hours(data, footer)
     except DataError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, RecursionError):
@@ -54,20 +55,30 @@ def read_parquet(data: bytes, limits: Limits, features: Sequence[Feature]) -> Ta
             for name, series in zip(flat, frame, strict=True)
         }
         declared = [name for name in flat if schema[name] in (pl.Categorical, pl.Enum)]
-    table = Table(columns, frame.height, categorical=tuple(declared))
+    zones = {name: zone for name, s in zip(flat, frame, strict=True) if (zone := zone_of(s))}
+    zones = {name: odd_zones.get(str(zone), zone) for name, zone in zones.items()}
+    table = Table(columns, frame.height, categorical=tuple(declared), zones=zones)
     if nested := [name for name, dtype in schema.items() if dtype.is_nested()]:
         warning = f"Left out as holding lists or records: {quote_some(nested)}."
         return replace(table, warnings=(warning,))
     return table
 
 
-def _in_utc(data: bytes, footer: dict[int, Any]) -> bytes:
-    """Polars panics at a zone such as +05:30. Times are stored in UTC, so it can become +00:00."""
+def _in_whole_hours(data: bytes, footer: dict[int, Any]) -> tuple[bytes, dict[str, str]]:
+    """Return the file with stand-ins for zones such as +05:30, at which Polars panics.
+
+    Also return the true zone by Polars' name for each stand-in. Times are stored in UTC anyway.
+    """
     names, entries = {element[4] for element in footer[2]}, footer.get(5, ())
     stored = next((entry[2] for entry in entries if entry[1] == b"ARROW:schema"), b"")
     schema = base64.b64decode(stored)
-    changed = _OFFSET.sub(lambda zone: zone[0] if zone[0] in names else b"+00:00", schema)
-    return data if changed == schema else data.replace(stored, base64.b64encode(changed))
+    odd = sorted(set(_OFFSET.findall(schema)) - names)
+    if not odd:
+        return data, {}
+    hours = {zone: max(12 - index, 1) for index, zone in enumerate(odd)}  # from where no one lives
+    changed = _OFFSET.sub(lambda z: b"-%02d:00" % hours[z[0]] if z[0] in hours else z[0], schema)
+    true = {f"Etc/GMT+{hour}": zone.decode() for zone, hour in hours.items()}
+    return data.replace(stored, base64.b64encode(changed)), true
 
 
 def _collect(scan: pl.LazyFrame, known: dict[str, pl.Enum]) -> pl.DataFrame:

@@ -14,7 +14,7 @@ from forest_garrote.tables.cells.levels import to_text
 from forest_garrote.tables.cells.spellings import Cell, quote, quote_some
 from forest_garrote.tables.columns import from_cells
 from forest_garrote.tables.formats.archives import naming_damage
-from forest_garrote.tables.formats.layout import Expected, Header, find_header
+from forest_garrote.tables.formats.layout import Expected, Header, find_header, join_header_rows
 from forest_garrote.tables.formats.margins import to_table
 from forest_garrote.tables.formats.percent_cells import make_twin
 from forest_garrote.tables.names import numbered
@@ -35,22 +35,24 @@ class Sheet(NamedTuple):
 
 def read_workbook(data: bytes, options: ReadOptions, limits: Limits, expect: Expected) -> Table:
     sheets = _choose(_load(data, limits), options.sheet)
-    found = [(s, header) for s in sheets if (header := _find_header(s, options.header_row, expect))]
+    found = [
+        (s, *header) for s in sheets if (header := _find_header(s, options.header_row, expect))
+    ]
     if not found:
         raise DataError("The workbook is empty: it has no header and no rows.")
-    ranks = [(header.n_expected, min(len(sheet.columns), 2)) for sheet, header in found]
-    (sheet, header), *others = [
+    ranks = [(header.n_expected, min(len(sheet.columns), 2)) for sheet, header, _ in found]
+    (sheet, header, names), *others = [
         f for f, rank in zip(found, ranks, strict=True) if rank == max(ranks)
     ]
 
-    names, first = [to_text(column[header.row]) for column in sheet.columns], header.row + 1
+    first = header.row + 1
     if options.header_row == 0:
         names, first = numbered(len(names)), header.row
     limits.check_shape(len(sheet.columns[0]) - first - _ROWS_SEARCHED, len(names))
     table = to_table(names, [from_cells(cells[first:]) for cells in sheet.columns], options, expect)
     limits.check_shape(table.n_rows, len(table.columns))
     if others:
-        unread = quote_some([other.name for other, _ in others])
+        unread = quote_some([other.name for other, *_ in others])
         warning = f"Read the sheet {quote(sheet.name)}, not {unread}. The option 'sheet' chooses."
         table = replace(table, warnings=(*table.warnings, warning))
     return replace(table, is_workbook=True)
@@ -91,6 +93,12 @@ def _choose(sheets: list[Sheet], asked: str | None) -> list[Sheet]:
     return [(by_number | by_name)[asked]]
 
 
-def _find_header(sheet: Sheet, given: int | None, expect: Expected) -> Header | None:
-    top = zip(*(cells[: given or _ROWS_SEARCHED] for cells in sheet.columns), strict=True)
-    return find_header([[to_text(cell) for cell in row] for row in top], given, expect.names)
+def _find_header(
+    sheet: Sheet, given: int | None, expect: Expected
+) -> tuple[Header, list[str]] | None:
+    """Return where the header is, and its names."""
+    top = zip(*(cells[: (given or _ROWS_SEARCHED) + 1] for cells in sheet.columns), strict=True)
+    rows = [[to_text(cell) for cell in row] for row in top]
+    join_header_rows(rows, given)
+    header = find_header(rows, given, expect.names)
+    return header and (header, rows[header.row])

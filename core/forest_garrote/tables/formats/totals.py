@@ -1,0 +1,206 @@
+"""Finds the rows of a sheet that sum up others: totals, subtotals and averages.
+
+A label alone proves nothing, since a brand may be called Total and a grade Average. So labels
+only propose rows, and their numbers decide.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from forest_garrote.arrays import Bools, Floats, Ints
+from forest_garrote.tables.cells.levels import to_text
+from forest_garrote.tables.cells.numerals import parse_numeral, scan_numbers
+from forest_garrote.tables.columns import Column, blanks, cell_at, is_numeric, is_text, to_coded
+from forest_garrote.tables.formats.layout import Expected
+from forest_garrote.tables.table import Table
+
+_TOTAL = "total[se]?|totaal|sum|summe|gesamt|ergebnis|итого|合计|合計"
+_MEAN = "average|mean|avg|mittelwert|moyenne"
+_OTHER = r"median|min|minimum|max|maximum|count|st(?:d|andard)?\.? ?dev[a-z]*"
+_ANY_WORD = f"(?i){_TOTAL}|{_MEAN}|{_OTHER}"
+_NEVER_DATA = re.compile(r"(grand |sub-?)totals?\W*|gesamtergebnis|zwischensumme", re.I)
+_BARE_LABEL = re.compile(rf"(grand )?({_TOTAL}|{_MEAN})\W*|{_NEVER_DATA.pattern}", re.I)
+_LABEL = re.compile(
+    rf"(sub-?)?({_TOTAL})\b.*|.*\b(sub)?({_TOTAL}|{_MEAN})\W*|({_OTHER})\W*|{_BARE_LABEL.pattern}",
+    re.I,
+)
+_LABEL_COLUMNS, _COLUMNS_SUMMED = 3, 50
+_BEYOND_CHANCE = 8  # cells that must add up, where no label vouches for the row
+_MOST_RUNS = 100_000
+
+
+class Totals(NamedTuple):
+    found: dict[int, str]
+    """The rows that sum up others, each with its label or with empty text."""
+    doubtful: dict[int, str]
+    """Rows that are labelled so, but whose numbers do not bear it out."""
+
+
+def find_totals(table: Table, expect: Expected) -> Totals:
+    leading = [*islice(table.columns.values(), _LABEL_COLUMNS)]
+    labels = _find_labels(leading, expect)
+    for unlabelled in (*_lone_blanks(leading, labels), {}):
+        if found := _confirm(table, dict(sorted((unlabelled | labels).items()))):
+            break
+    for row in () if found else (table.n_rows - 1, 0):
+        if _holds_sums(table, row):
+            found = {row: to_text(cell_at(leading[0], row))}
+            break
+    closing = _closing_rows(labels, table.n_rows)
+    doubtful = {
+        row: text
+        for row, text in labels.items()
+        if row not in found
+        and (
+            _BARE_LABEL.fullmatch(text)
+            if row in closing
+            else found and re.search(_TOTAL, text.lower())
+        )
+    }
+    return Totals(found, doubtful)
+
+
+def _find_labels(columns: list[Column], expect: Expected) -> dict[int, str]:
+    """Return the rows with a label such as Total, North Total or Average, and those labels."""
+    columns = [column for column in columns if not is_numeric(column)]
+    ends = (to_text(cell_at(column, row)) for column in columns for row in (0, len(column) - 1))
+    if expect.features and not any(map(_LABEL.fullmatch, ends)):
+        return {}  # prediction must be quick, and a sheet with subtotals starts or ends with one
+    labels: dict[int, str] = {}
+    for column in columns:
+        if isinstance(column, pl.Series) and is_text(column):
+            column = column.set(~column.str.contains(_ANY_WORD), None)
+            if column.null_count() == len(column):
+                continue
+        coded = to_coded(column)
+        texts = [to_text(cell) for cell in coded.cells]
+        # Text that is known from training, or stands in two rows running, is a level.
+        levels = set(coded.codes[1:][np.diff(coded.codes) == 0].tolist())
+        is_label = [
+            code not in levels
+            and bool(_LABEL.fullmatch(text))
+            and not any(text in feature.codes for feature in expect.features)
+            for code, text in enumerate(texts)
+        ]
+        rows = np.flatnonzero(coded.spread(is_label)).tolist()
+        labels = {row: texts[coded.codes[row]] for row in rows} | labels
+    return labels
+
+
+def _lone_blanks(columns: list[Column], labels: dict[int, str]) -> Iterator[dict[int, str]]:
+    """Yield the rows that may be subtotals without a label: those that leave one column empty."""
+    for column in columns:
+        last = next((row for row in reversed(range(len(column))) if row not in labels), 0)
+        if not to_text(cell_at(column, last)):
+            rows = np.flatnonzero(blanks(column))
+            if len(rows) > 1 and (np.diff(rows)[:-1] > 1).all():
+                yield dict.fromkeys(rows.tolist(), "")
+
+
+def _closing_rows(labels: dict[int, str], n_rows: int) -> set[int]:
+    """Return the labelled rows above and below all data, if no other row has their label."""
+    counts, rows = Counter(labels.values()), set[int]()
+    for row, step in ((0, 1), (n_rows - 1, -1)):
+        while labels.get(row) and counts[labels[row]] == 1:
+            rows.add(row)
+            row += step
+    return rows
+
+
+def _confirm(table: Table, labels: dict[int, str]) -> dict[int, str]:
+    """Return those of the proposed rows, in ascending order, that do sum up others."""
+    if not 0 < len(labels) < table.n_rows - 1:
+        return {}
+    rows, texts = np.array([*labels]), [*labels.values()]
+    is_closing = np.isin(rows, [*_closing_rows(labels, table.n_rows)])
+    is_bare = np.array([bool(_BARE_LABEL.fullmatch(text)) for text in texts])
+    is_vouched = is_closing & is_bare
+    found = np.array([bool(_NEVER_DATA.fullmatch(text)) for text in texts])
+    for column in islice(table.columns.values(), _COLUMNS_SUMMED):
+        numbers = scan_numbers(column)
+        for values in (numbers.point, numbers.comma)[: 1 + (numbers.comma is not numbers.point)]:
+            with np.errstate(all="ignore"):
+                n_terms, distances = _compare(values, rows, is_vouched)
+            # One match may be chance. It is not if most of the proposed rows match alike.
+            are_sums = np.mean(n_terms > 1) >= 0.5 and n_terms.sum() >= _BEYOND_CHANCE
+            is_mean = distances <= 0.02
+            are_means = is_mean.sum() >= max(3, 0.75 * len(rows))
+            found |= (n_terms > 0) & (are_sums | is_vouched) | is_mean & are_means
+            found |= (distances <= 0.1) & is_vouched
+    if (found & is_closing).any():  # a median or a maximum beside a total is no data either
+        is_statistic = [bool(re.fullmatch(rf"({_OTHER})\W*", text, re.I)) for text in texts]
+        found |= is_closing & (is_bare | is_statistic)
+    return {row: labels[row] for row in rows[found].tolist()}
+
+
+def _compare(values: Floats, rows: Ints, may_cancel: Bools) -> tuple[Ints, Floats]:
+    """Compare each of these rows with the runs of other rows that it could sum up.
+
+    A run is the whole column, or reaches from the row to an end or to another of `rows`. Return
+    the terms of the longest run whose sum the row holds, and the row's distance, in standard
+    deviations, from the mean of the whole column or of a run next to it.
+    """
+    is_known = np.isfinite(values)
+    is_known[rows] = False
+    is_missing = ~is_known
+    is_missing[rows] = False
+    data, edges = np.where(is_known, values, 0), np.r_[0, rows, len(values)]
+    steps = np.arange(1, min(len(rows), _MOST_RUNS // len(rows) + 1) + 1)
+    here = np.arange(1, len(rows) + 1)[:, None]
+    there = (here + np.r_[0, -1, 1, -steps, steps, -len(edges), len(edges)]).clip(0, len(rows) + 1)
+    starts, ends = np.minimum(here, there), np.maximum(here, there)
+    starts[:, 0], ends[:, 0] = 0, len(rows) + 1
+
+    def add_up(cells: Floats | Bools) -> Floats:
+        running = np.r_[0.0, cells.cumsum()][edges]
+        return np.asarray(running[ends] - running[starts])
+
+    claimed, sums, n_terms = values[rows, None], add_up(data), add_up(data != 0)
+    excess, n_missing = claimed / sums - 1, add_up(is_missing)
+    # Sums are often rounded, and they include the cells that were suppressed.
+    hidden = np.where(4 * n_missing <= n_terms, 3 * n_missing / n_terms, 0)
+    is_sum = (excess >= -1e-3) & (excess <= 1e-3 + hidden)
+    is_sum &= may_cancel[:, None] | (2 * np.abs(sums) > add_up(np.abs(data)))
+    counts = add_up(is_known)[:, :3]
+    means = sums[:, :3] / counts
+    variances = add_up(data**2)[:, :3] / counts - means**2
+    distances = np.abs(claimed - means) / np.sqrt(variances)
+    distances[~(variances > 1e-9 * means**2)] = np.inf  # any cell is the mean of equal ones
+    return (is_sum * n_terms).max(axis=1).astype(np.int64), distances.min(axis=1)
+
+
+def _holds_sums(table: Table, row: int) -> bool:
+    """Return whether a first or last row adds up too many cells for chance, whatever its label."""
+    near = range(1, min(table.n_rows, 5)) if row == 0 else range(max(row - 4, 0), row)
+    n_terms = 0
+    for column in islice(table.columns.values(), _COLUMNS_SUMMED):
+        size = _size(cell_at(column, row))
+        # A look at the nearest rows spares adding up most columns.
+        if size and size >= 0.99 * sum(_size(cell_at(column, r)) for r in near):
+            numbers = scan_numbers(column)
+            n_terms += max(_count_terms(values, row) for values in (numbers.point, numbers.comma))
+    return n_terms >= _BEYOND_CHANCE
+
+
+def _size(cell: object) -> float:
+    """Return the smaller reading of a number, and 0 for anything else."""
+    if isinstance(cell, int | float):
+        return abs(cell)
+    numeral = parse_numeral(str(cell))
+    return min(abs(value) for value in numeral[:2] if value is not None) if numeral else 0
+
+
+def _count_terms(values: Floats, row: int) -> int:
+    """Return how many other cells add up to this row's, or 0 if they do not."""
+    terms = np.nan_to_num(np.delete(values, row))
+    with np.errstate(all="ignore"):
+        total, n_terms = terms.sum(), int(np.count_nonzero(terms))
+        # Sums are often rounded, but 1, 2, 4 ... 1024 nearly add up to 2048 too.
+        tolerance = 1e-3 if np.abs(terms).max() < 0.49 * abs(total) else 1e-12
+        return n_terms if n_terms > 2 and abs(values[row] / total - 1) <= tolerance else 0
