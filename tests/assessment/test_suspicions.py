@@ -1,4 +1,4 @@
-"""A table that will flatter its model gets a warning, and an ordinary one gets none."""
+"""A table that makes its model look too good gets a warning, and an ordinary one gets none."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ from forest_garrote import ForestGarroteRegressor, GarroteWarning
 from forest_garrote.export import to_html, to_notebook_html
 from forest_garrote.reporting.listing import as_text
 from forest_garrote.reporting.quality import quality_as_text
-from forest_garrote.tables import prepare, table_from_frame
+from forest_garrote.tables import prepare, prepare_xy, table_from_frame
 from forest_garrote.training.assessment.suspicions import suspicions
 from forest_garrote.training.binned_data import BinnedData
 from tests.samples import PAPER, labels, mixed, numbers
@@ -46,6 +46,27 @@ def test_a_column_that_gives_the_target_away_is_named(n_classes):
     assert suspected(X, y) == ""
     leak = y if n_classes else np.log(y) + np.random.default_rng(0).normal(0, 0.05, len(y))
     assert "'refund' alone predicts 'y'" in suspected(X.assign(refund=leak).iloc[:, ::-1], y)
+
+
+@pytest.mark.parametrize(
+    ("name", "step", "is_named"),
+    [
+        ("rownum", 3, True),
+        ("k", 1, True),
+        ("userId", 97, True),
+        ("day", 1, False),
+        ("paid", 97, False),
+    ],
+)
+def test_a_row_number_that_predicts_the_target_is_named(name, step, is_named):
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=400)
+    for leaks in True, False:
+        ranks = (y * leaks + rng.normal(size=400)).argsort().argsort()
+        X = pd.DataFrame({name: step * ranks + 1, "a": rng.normal(size=400)})
+        dataset = prepare_xy(table_from_frame(X), y, None, task="regression")
+        said = " ".join(suspicions(BinnedData.of(dataset), list(X)))
+        assert (f"{name!r} looks like a row number" in said) == (is_named and leaks)
 
 
 def test_coarse_columns_and_a_code_beside_its_name_are_no_subjects():

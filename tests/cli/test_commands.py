@@ -270,3 +270,27 @@ def test_counts_are_fitted_and_predicted_with_their_exposure(run):
     assert model.tweedie_power == 1.2
     predicted = pl.read_csv(run("predict", "costs.json", "policies.csv").out.encode())
     assert_allclose(predicted["prediction"], model.predict(table, exposure=table["years"]))
+
+
+def test_the_format_of_predictions_follows_the_outputs_suffix(run):
+    for name in "out.csv", "out.tsv", "out.parquet":
+        assert not run("predict", "model.json", "houses.csv", "--reasons", "1", "-o", name).err
+    expected = pl.read_csv("out.csv")
+    assert pl.read_parquet("out.parquet").equals(expected)
+    assert pl.read_csv("out.tsv", separator="\t").equals(expected)
+    assert "holds plain CSV" in run("predict", "model.json", "houses.csv", "-o", "out.xlsx").err
+
+
+def test_predict_warns_of_a_column_that_arrived_empty(run):
+    DATA.with_columns(area=None).write_csv("broken.csv")
+    assert "'area' is missing in 120 of 120 rows" in run("predict", "model.json", "broken.csv").err
+
+
+def test_fit_reads_a_calendar_on_its_own_clock_and_takes_a_plain_flag(run):
+    days = [f"2024-01-{row % 28 + 1:02}T00:00:00+01:00" for row in range(120)]
+    DATA.with_columns(day=pl.Series(days)).write_csv("days.csv")
+    flags = "--target price --calendar day -o days.json --budget 1 --only-firm"
+    run("fit", "days.csv", *flags.split(), *QUICK)
+    model = model_file.loads(Path("days.json").read_bytes())
+    assert (model.feature("day").type, model.feature("day").zone) == ("date", "+01:00")
+    assert model.options.only_firm

@@ -201,3 +201,28 @@ def test_a_frozen_models_columns_are_checked_by_name(ensemble):
         model.fit(X.iloc[:, ::-1], Y)
     with pytest.raises(GarroteError, match=r"X lacks 'house.age'"):
         model.fit(X.rename(columns={"house age": "rooms"}), Y)
+
+
+@pytest.mark.parametrize(
+    ("given", "name", "is_predictor"),
+    [
+        (lambda years: years, "years", False),
+        (lambda years: years.to_numpy(), "years", False),
+        (lambda years: 365 * years, "row_years", False),
+        (lambda years: years.rename("insured"), "insured", True),
+    ],
+)
+def test_the_exposures_own_column_is_no_predictor(given, name, is_predictor):
+    X = pd.DataFrame({"a": MATRIX[:, 0], "years": MATRIX[:, 1] + 0.1})
+    fitted = ForestGarroteRegressor(loss="gamma", **CHEAP)
+    model = fitted.fit(X, np.exp(X.a) * X.years**0.5, exposure=given(X.years)).model_
+    assert model.exposure.name == name
+    assert ("years" in [feature.name for feature in model.features]) == is_predictor
+    assert fitted.n_features_in_ == 2
+
+
+@pytest.mark.parametrize("estimator", [ForestGarroteRegressor, ForestGarroteClassifier])
+@pytest.mark.parametrize("y", [MATRIX[:, :2] > 0.5, Y[:9] > 2, np.where(Y > 2, np.nan, 1)])
+def test_a_target_that_scikit_learn_refuses_raises_the_librarys_error(estimator, y):
+    with pytest.raises(GarroteError):
+        estimator(**CHEAP).fit(MATRIX, y)

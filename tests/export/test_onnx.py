@@ -152,3 +152,14 @@ def test_an_ordered_category_is_given_as_text():
     model = ForestGarroteRegressor(**PAPER).fit(X, y)
     feed = {"grade": X.grade.astype(object).fillna("").to_numpy(), "x": X.x.to_numpy()}
     assert_allclose(run(model.model_, feed)["prediction"], model.predict(X), atol=1e-12)
+
+
+@pytest.mark.parametrize("levels", [["00501", "02134", "10001"], [501, 2134, 10001]])
+def test_a_code_is_found_with_or_without_its_zeros(levels):
+    X = pl.DataFrame({"zip": levels * 10})
+    fitted = ForestGarroteRegressor(budget=1, n_trees=5, n_folds=0, categorical=["zip"])
+    model = fitted.fit(X, [1.0, 5.0, 9.0] * 10).model_
+    cells = pl.DataFrame({"zip": ["501", "0501", "00501", "2134.0", "02134", "10001", "7"]})
+    values = read_inputs(table_from_frame(cells), model.inputs)[0]
+    assert values[:, 0].tolist() == [0, 0, 0, 1, 1, 2, -1]
+    assert_agrees(model, feed_of(model, cells), values)

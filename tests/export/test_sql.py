@@ -13,12 +13,14 @@ import psycopg
 import pytest
 
 from forest_garrote import ForestGarroteRegressor
+from forest_garrote.dataset.calendar_parts import part_of
 from forest_garrote.errors import OptionError
 from forest_garrote.export import to_sql
 from forest_garrote.model import Model
 from forest_garrote.model.features import Feature
 from forest_garrote.model.patterns import Condition, PatternVariable, Rule
 from forest_garrote.predictor import Predictor
+from forest_garrote.tables import read_inputs, table_from_frame
 from tests.reporting.models import KINDS, MONEY, TOWN, awkward, coded, model
 from tests.samples import PAPER, QUICK, graded, policies, visits
 from tests.service_harness import postgres_or_skip
@@ -327,6 +329,40 @@ def test_the_parts_of_a_date_are_found_in_sql(database, unit):
     fitted = ForestGarroteRegressor(calendar=["when"], **QUICK).fit(table[["when"]], table["y"])
     assert {feature.part for feature in fitted.model_.inputs} >= {"weekday", "month"}
     database.check(fitted.model_, visits(100, seed=1, unit=unit))
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        [2134, 501, 10001, 0, 7, 99, None],
+        [2134.0, 501.0, 2134.5, 7.0],
+        ["02134", "2134", "002134", "2134.0", "7", "07", "007", "K1A", "0K1A", "2134x", ""],
+    ],
+)
+def test_a_code_is_found_with_or_without_its_zeros(database, cells):
+    levels = ("000", "00501", "02134", "07", "10001", "7", "K1A")
+    rules = [(None, 2.0**at, [("zip", "==", level)]) for at, level in enumerate(levels)]
+    fitted = with_rules([Feature(name="zip", type="category", levels=levels)], rules)
+    frame = pl.DataFrame({"zip": cells})
+    database.store(frame)
+    expected = Predictor(fitted).scores(read_inputs(table_from_frame(frame), fitted.inputs)[0])
+    assert database.run(to_sql(fitted, database.dialect))[0][1] == expected.tolist()
+    assert expected[0] == 4.5
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "+02:00"])
+@pytest.mark.parametrize("kind", ["date", "datetime"])
+def test_a_weekday_is_that_of_the_local_clock(database, kind, zone):
+    day = part_of(Feature(name="at", type=kind, wall_clock=True, zone=zone), "weekday")
+    sql = to_sql(with_rules([day], [(None, 1.0, [(day.name, "==", "Saturday")])]), database.dialect)
+    times = ["2024-07-05 23:30:00", "2024-07-06 00:30:00", "2024-07-07 00:30:00"]
+    for stored, offset in ("TIMESTAMP", ""), ("TIMESTAMPTZ", "+02:00"), ("TEXT", "+02:00"):
+        database.connection.execute("DROP TABLE IF EXISTS data")
+        database.connection.execute(f'CREATE TABLE data ("at" {stored})')
+        rows = ", ".join(f"('{time}{offset}')" for time in times)
+        database.connection.execute(f"INSERT INTO data VALUES {rows}")
+        [(_, predictions)] = database.run(f"SELECT prediction FROM ({sql}) AS scored")
+        assert predictions == [0.5, 1.5, 0.5]
 
 
 def test_an_ordered_category_is_read_in_sql(database):

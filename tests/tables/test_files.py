@@ -255,7 +255,9 @@ def test_rows_of_empty_cells_keep_their_place_if_only_inputs_are_sent():
     features = TRUTH.features[1:3]
     values, warnings = predict_from("area,tax\n1,2\n,\n3,4\n", features)
     assert_array_equal(values, [[1, 2], [np.nan, np.nan], [3, 4]])
-    assert not warnings
+    assert [warning.partition(",")[0] for warning in warnings] == [
+        "Column 'tax' is missing in 1 of 3 rows"
+    ]
     values, warnings = predict_from("area,tax,id\n1,2,a\n,,\n3,4,b\n", features)
     assert_array_equal(values, [[1, 2], [3, 4]])
     assert "Skipped 1 blank row" in warnings[0]
@@ -267,3 +269,24 @@ def test_in_one_column_a_blank_line_is_a_missing_value(end):
     data = end.join(["area", "", "1,5", "", '""', "2", "", ""])
     values, _ = predict_from(data, TRUTH.features[1:2])
     assert_array_equal(values[:, 0], [np.nan, 1.5, np.nan, np.nan, 2, np.nan])
+
+
+@pytest.mark.parametrize("options", [{}, {"encoding": "cp1252"}, {"encoding": "utf-8"}])
+def test_a_few_bad_bytes_are_named_by_their_line_and_many_are_refused(options):
+    good, bad = b"Ely,1\n", b"Ba\x8d\xff\x90\xfeth,2\n"
+    table = load(b"town,n\n" + good * 3 + bad + good * 20, **options)
+    assert table.n_rows == 24
+    assert "in 1 line, first in line 5" in table.warnings[0]
+    with pytest.raises(DataError, match="line 2"):
+        load(b"town,n\n" + bad * 9 + good * 20, **options)
+
+
+def test_an_odd_sign_does_not_hide_the_code_page_of_the_other_cells():
+    towns = ["Genève", "Orléans", "Nîmes", "Besançon", "Sète", "Al\u02dcx", "Pa¥u"]
+    table = load(
+        "".join(
+            f"{t},{n}\n" for t, n in [("town", "n"), *zip(towns, "1234567", strict=True)]
+        ).encode("mac_roman")
+    )
+    assert table.columns["town"].to_list() == towns
+    assert "mac_roman" in table.warnings[0]

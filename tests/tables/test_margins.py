@@ -161,3 +161,62 @@ def test_a_row_of_sums_is_skipped_whatever_its_label(save, label):
 )
 def test_a_row_that_adds_up_by_chance_stays(column):
     assert load(text([["a", "b"], *([n, 10 * n] for n in column)])).n_rows == len(column)
+
+
+@pytest.mark.parametrize("width", [2, 3])
+@pytest.mark.parametrize("is_padded", [False, True])
+def test_a_block_of_notes_and_their_keys_is_skipped(width, is_padded):
+    notes = [[], ["Notes:"], ["1", "Rounded to five"], [], ["Updated", "31/08/2022"]]
+    notes = [row + [None] * (width - len(row)) * is_padded for row in notes]
+    rows = [row[:width] for row in [["a", "b", "kind"], *FLOWERS]]
+    table = load(text([*rows, *notes]))
+    assert (table.n_rows, table.warnings) == (12, ("Skipped 3 lines of notes below the header.",))
+
+
+def test_short_rows_after_a_blank_line_are_no_notes():
+    rows = [["town", "b", "c"], ["Ely", 1, 2], []]
+    for rest in [["New York", 3]], [["Second half"], ["Ely", 3, 4]]:
+        with pytest.raises(DataError, match=r"Row 2 .*'short_rows'"):
+            load(text([*rows, *rest]))
+        assert load(text([*rows, *rest]), short_rows="pad").n_rows == 1 + len(rest)
+
+
+@pytest.mark.parametrize("expect", [[], ["b"]])
+@pytest.mark.parametrize("width", [2, 3])
+def test_the_filters_above_a_pivot_are_no_header(width, expect):
+    rows = [["b", "(All)", None], ["year", "(All)", None], [], ["a", "b", "kind"], *FLOWERS]
+    table = load(text([row[:width] for row in rows]), expect)
+    assert (table.names, table.n_rows) == (("a", "b", "kind")[:width], 12)
+
+
+@pytest.mark.parametrize("save", [text, xlsx])
+@pytest.mark.parametrize("groups", [[2022, None, 2023, None], [2022, 2022, 2023, 2023]])
+def test_names_that_repeat_under_groups_are_joined_with_them(save, groups):
+    top = [["town", *groups, "y"], [None, "Men", "Women", "Men", "Women", None]]
+    file = save([*top, *(["ab"[n % 2], n, 2 * n, 3 * n, 4 * n, n] for n in range(12))])
+    table = load(file, ["y"])
+    assert table.names == ("town", "2022 Men", "2022 Women", "2023 Men", "2023 Women", "y")
+    dataset = prepare(table, "y", ignore=["Men"])
+    assert (dataset.values[1].tolist(), dataset.warnings) == ([1, 2, 4], ())
+    assert_array_equal(predict_from(file, dataset.features)[0], dataset.values)
+
+
+def test_units_that_repeat_are_no_second_row_of_names():
+    assert load(text([["a", "b", "kind"], ["kg", "kg", None], *FLOWERS])).names == (
+        "a",
+        "b",
+        "kind",
+    )
+
+
+def test_row_names_need_no_quotes_but_a_decimal_comma_is_no_row_name():
+    table = load(text([["a", "b", "kind"], *([f"r{n}", *row] for n, row in enumerate(FLOWERS))]))
+    assert prepare(table, "kind").values.tolist() == [row[:2] for row in FLOWERS]
+    assert "'r0', was read as the row's name" in table.warnings[0]
+    with pytest.raises(DataError, match="has 3 cells"):
+        load(text([["a", "b"], *([f"{3 * n},5", n] for n in range(12))]))
+
+
+def test_a_frame_that_was_saved_twice_loses_both_indexes():
+    rows = [[None, "Unnamed: 0", "a", "b", "kind"], *([n, n, *r] for n, r in enumerate(FLOWERS))]
+    assert [feature.name for feature in prepare(load(text(rows)), "kind").features] == ["a", "b"]

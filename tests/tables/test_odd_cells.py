@@ -148,3 +148,17 @@ def test_missing_values_may_be_named_at_prediction():
         xlsx([["x"], [9], ["lost"], [1]]), features, missing_values=[9, "lost"]
     )
     assert_array_equal(values[:, 0], [NAN, NAN, 1])
+
+
+@pytest.mark.parametrize("letter", "KMB")
+def test_a_letter_after_a_code_is_no_suffix(letter):
+    dataset = train_on([f"150{letter}", *map(str, range(100, 300, 10))])
+    assert np.isnan(dataset.values[0, 0])
+    assert f"'150{letter}'" in dataset.warnings[0]
+    assert train_on(["1.5M", *map(str, range(1, 900, 40))]).values[0, 0] == 1.5e6
+
+
+def test_street_addresses_do_not_look_like_numbers():
+    streets = ["Mill Lane", "high street", "5th Ave", "Rue de Lyon, Paris"]
+    [warning] = train_on([f"{n} {streets[n % 4]}" for n in range(1, 60)]).warnings
+    assert "identifier" in warning

@@ -11,7 +11,9 @@ from forest_garrote.arrays import Floats
 
 _WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|#")
 _SURE = frozenset({"id", "uid", "uuid", "guid", "pk", "idx", "rowid", "rownames", "unnamed"})
-_SURE_ENDINGS = re.compile(r"(user|customer|client|patient|passenger|order|record|item)id")
+_SURE_ENDINGS = re.compile(
+    r"(user|customer|client|patient|passenger|order|record|item|subject|[ps])id|idn(o|r|um)"
+)
 _COUNTER = re.compile(r"[a-z]*id|(id|row|rec|case|obs|seq|subj)(no|nr|num|number)|seq|subj")
 _POSTAL = re.compile(r"\b(zip|postal|(zip|post|postal|pin) ?code|plz|postleitzahl|cep)$")
 _TIMES = frozenset(

@@ -29,6 +29,7 @@ from forest_garrote.estimators.inputs import (
     as_frame_or_matrix,
     as_frozen_saw_it,
     as_orders,
+    data_errors,
     exposure_to_fit,
     for_features,
     name_columns,
@@ -47,6 +48,7 @@ from forest_garrote.tables.cells.units import other_scales
 from forest_garrote.tables.names import find_columns
 from forest_garrote.tables.orders import with_orders
 from forest_garrote.tables.row_keys import read_row_keys
+from forest_garrote.tables.wall_clock import with_calendars
 from forest_garrote.training.fit import fit
 
 
@@ -116,7 +118,7 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
             An array, or a pandas or Polars frame. It may hold numbers, text, truth values, dates
-            and gaps. The columns of an array are called x0, x1 and so on.
+            and missing values. An array's columns are called x0, x1 and so on.
         y : array-like of shape (n_samples,)
             The target: numbers for a regressor, and labels for a classifier.
         sample_weight : array-like of shape (n_samples,) or None, default=None
@@ -131,6 +133,7 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         exposure : array-like of shape (n_samples,) or None, default=None
             For a `loss` with a log link: what each row's target is in proportion to, such as years
             insured. The model file knows it by the series' name, or else as "exposure".
+            If it is a column of `X`, that column is no predictor.
 
         Returns
         -------
@@ -164,24 +167,25 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
                 f"{type(self).__name__} requires y to be passed, but the target y is None."
             )
         target = name if isinstance(name := getattr(y, "name", None), str) and name else "y"
-        y = column_or_1d(y, warn=True)
-        weights = (
-            np.ones(len(y))
-            if sample_weight is None
-            else column_or_1d(sample_weight, dtype=np.float64)
-        )
-        check_consistent_length(X, y, weights, groups, time, exposure)
+        with data_errors():
+            y = column_or_1d(y, warn=True)
+            weights = np.ones(len(y)) if sample_weight is None else sample_weight
+            weights = column_or_1d(weights, dtype=np.float64)
+            check_consistent_length(X, y, weights, groups, time, exposure)
         table = table_to_fit(X, self.missing_values, self.ensemble)
         options = Options.parse(self._options(table))
-        table = with_orders(table, options.ordered, options.categorical)
-        dataset = self._prepare(table, y, weights, target, options)
+        exposed, copies = None, list[str]()
+        if exposure is not None:
+            exposed, copies = exposure_to_fit(exposure, table, weights > 0)
+        with data_errors():
+            dataset = self._prepare(
+                _to_learn_from(table, options, copies), y, weights, target, options
+            )
         if isinstance(self.ensemble, FrozenEstimator):
             if options.ordered:
                 raise OptionError("Option 'ordered' does not reach a frozen model's trees.")
             dataset = as_frozen_saw_it(dataset, self.ensemble, X, table.names, weights > 0)
-        dataset = replace(dataset, keys=_read_keys(groups, time, weights > 0))
-        if exposure is not None:
-            dataset = replace(dataset, exposure=exposure_to_fit(exposure, table.names, weights > 0))
+        dataset = replace(dataset, keys=_read_keys(groups, time, weights > 0), exposure=exposed)
         is_given = not isinstance(self.ensemble, str)
         estimator = for_features(self.ensemble, table.names, dataset) if is_given else None
         model = fit(
@@ -300,8 +304,9 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         if (frame := self._named(X)) is not None:
             return table_from_frame(frame, [f.name for f in self.model_.features if not f.part])
         table = self._by_place(X)
-        columns = zip(self.model_.column_names, table.columns.values(), strict=True)
-        return Table(dict(columns), table.n_rows)
+        names = dict(zip(table.names, self.model_.column_names, strict=True))
+        columns = {names[name]: column for name, column in table.columns.items()}
+        return Table(columns, table.n_rows, zones={names[n]: z for n, z in table.zones.items()})
 
     def _named(self, X: Any) -> Any | None:
         had_names = self.model_.is_named or hasattr(self, "feature_names_in_")
@@ -376,6 +381,16 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.string = tags.input_tags.sparse = True
         return tags
+
+
+def _to_learn_from(table: Table, options: Options, exposures: list[str]) -> Table:
+    """Return the table without the exposure's own columns, unless an option asks for them."""
+    table = with_calendars(
+        with_orders(table, options.ordered, options.categorical), options.calendar
+    )
+    asking = options.monotone, options.no_interactions, options.categorical, options.ordered
+    unused = set(exposures).difference(*filter(None, asking))
+    return replace(table, columns={n: c for n, c in table.columns.items() if n not in unused})
 
 
 def _read_from(feature: Feature, column: str) -> Feature:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +23,7 @@ from forest_garrote.errors import DataError, GarroteError, LimitError, OptionErr
 from forest_garrote.model.features import Feature
 from forest_garrote.tables import ReadOptions, Table, table_from_columns, table_from_frame
 from forest_garrote.tables.cells.spellings import quote_some
-from forest_garrote.tables.columns import polars_errors, to_cell
+from forest_garrote.tables.columns import Column, is_numeric, polars_errors, to_cell
 from forest_garrote.tables.exposure import read_exposure, settle_exposure
 from forest_garrote.tables.frames import is_pandas, label_of, labels_of
 from forest_garrote.tables.names import name_key
@@ -45,7 +45,7 @@ def data_errors() -> Iterator[None]:
 
 
 def as_frame_or_matrix(X: Any) -> Any:
-    """A pandas or Polars frame, or else a checked and dense two-dimensional array."""
+    """Return a pandas or Polars frame, or else a checked and dense two-dimensional array."""
     if isinstance(X, pl.DataFrame) or is_pandas(X, "DataFrame"):
         return X
     if isinstance(X, pl.LazyFrame):
@@ -76,20 +76,36 @@ def table_to_fit(X: Any, missing_values: Any, ensemble: Any) -> Table:
     return replace(table_from_frame(X), options=options)
 
 
-def exposure_to_fit(exposure: Any, taken: Sequence[str], rows: Bools) -> Exposure:
-    """One without a name of its own must not pass for a column of the table."""
-    name = getattr(exposure, "name", None)
-    if not (isinstance(name, str) and name):
-        name = "exposure"
-        while name_key(name) in map(name_key, taken):
+def exposure_to_fit(exposure: Any, table: Table, rows: Bools) -> tuple[Exposure, list[str]]:
+    """Return the exposure, and the table's columns that are only that, in any unit.
+
+    It takes a column's name only if it equals that column, which prediction then reads for it.
+    """
+
+    def settle(name: str, column: Column) -> Exposure:
+        return settle_exposure(Table({name: column}, len(rows)).take(np.flatnonzero(rows)), name)
+
+    given = name if isinstance(name := getattr(exposure, "name", None), str) else ""
+    [column] = table_from_columns({"exposure": exposure}).columns.values()
+    amounts, ratios = settle(given or "exposure", column).amounts, {}
+    # One with a name of its own leaves other columns alone, so a copy can be a predictor too.
+    for name in [given] * (given in table.columns) if given else table.names:
+        if given or (is_numeric(table.columns[name]) and np.ptp(amounts)):
+            with suppress(DataError):
+                ratio = settle(name, table.columns[name]).amounts / amounts
+                ratios |= {name: ratio[0]} if np.allclose(ratio, ratio[0], atol=0) else {}
+    name = next((name for name, ratio in ratios.items() if ratio == 1), None)
+    if name is None:
+        name = given or "exposure"
+        while name_key(name) in map(name_key, table.names):
             name = f"row_{name}"
-    return settle_exposure(table_from_columns({name: exposure}).take(np.flatnonzero(rows)), name)
+    return settle(name, column), [*ratios]
 
 
 def exposure_of_rows(
     feature: Feature | None, X: Any, given: Any, n_rows: int, notes: list[str]
 ) -> Floats | None:
-    """The one that was given, or else a frame's own column."""
+    """Return the exposure that was given, or else a frame's own column."""
     if feature is None:
         if given is not None:
             raise OptionError("This model was fitted without an exposure, so it takes none.")
@@ -110,7 +126,7 @@ def names_in(X: Any) -> list[str] | None:
 
 
 def named_as_trained(X: Any, trained: Sequence[str], had_names: bool) -> Any | None:
-    """A frame under the names to match it by. None if it or the training data had no names."""
+    """Return a frame under the names to match it by. None if it or training's had no names."""
     if isinstance(X, np.ndarray):
         return None
     keys = [*X.columns]
@@ -124,7 +140,7 @@ def named_as_trained(X: Any, trained: Sequence[str], had_names: bool) -> Any | N
 
 
 def name_columns(columns: Any, names: Sequence[str]) -> Any:
-    """An option's columns by name. A whole number is a place, unless a column is called so."""
+    """Return an option's columns by name. A number is an index, unless a column is called so."""
 
     def name(column: Any) -> Any:
         if not isinstance(column, str) and label_of(column) in names:
@@ -150,7 +166,7 @@ def as_orders(orders: Any) -> Any:
 
 
 def for_features(ensemble: Any, names: Sequence[str], dataset: Dataset) -> Any:
-    """An unfitted ensemble whose settings by column skip those that training leaves out."""
+    """Return an unfitted ensemble whose settings by column skip those that training leaves out."""
     if isinstance(ensemble, FrozenEstimator) or not is_readable(ensemble):
         return ensemble
     kept = [Origin(feature.name) for feature in dataset.features]

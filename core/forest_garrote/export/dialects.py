@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 
 from forest_garrote.errors import OptionError
 from forest_garrote.model.features import CalendarPart, Value
+from forest_garrote.tables.cells.zones import offset_of
 
 Dialect: TypeAlias = Literal["sqlite", "postgresql", "duckdb"]
 
@@ -53,8 +54,21 @@ class Engine(ABC):
     def read_seconds(self, cell: str) -> str:
         return f"CAST(EXTRACT(EPOCH FROM {cell}) AS DOUBLE PRECISION)"
 
+    def on_wall_clock(self, cell: str, zone: str | None) -> str:
+        """Return a time as its clock showed it. A type that keeps only UTC is put in `zone`."""
+        offset = offset_of(zone) if zone and zone[0] in "+-" else 0
+        name = self.string("UTC" if offset or not zone else zone)
+        local = f"timezone({name}, CAST({cell} AS TIMESTAMPTZ))"
+        if offset:
+            local += f" + INTERVAL '{offset:.0f} seconds' /* Daylight saving time is not known. */"
+        has_zone = f"LOWER(CAST(pg_typeof({cell}) AS TEXT)) = 'timestamp with time zone'"
+        return f"CASE WHEN {has_zone} THEN {local} ELSE {self._without_offset(cell)} END"
+
+    def _without_offset(self, cell: str) -> str:
+        return f"CAST({cell} AS TIMESTAMP)"
+
     def part(self, part: CalendarPart, seconds: str) -> str:
-        """In UTC. Weekdays count from 0 on Sunday, and months from 1."""
+        """Return a part of a time. Weekdays count from 0 on Sunday, and months from 1."""
         field = "DOW" if part == "weekday" else part.upper()
         return f"EXTRACT({field} FROM {self._moment(seconds)})"
 
@@ -100,7 +114,7 @@ class SQLite(Engine):
         return repr(number) if error <= 0.45 * math.ulp(number) else f"{number:.17g}"
 
     def read_number(self, cell: str) -> str:
-        # A cast would make 0 of the empty text that `.import` leaves in a gap.
+        # A cast would make 0 of the empty text that `.import` leaves for a missing value.
         is_number = f"typeof({cell}) <> 'text' OR {cell} GLOB '*[0-9]*'"
         return f"CASE WHEN {is_number} THEN CAST({cell} AS REAL) END"
 
@@ -112,6 +126,12 @@ class SQLite(Engine):
 
     def read_seconds(self, cell: str) -> str:
         return f"round((julianday({cell}) - 2440587.5) * 86400000) / 1000"
+
+    def on_wall_clock(self, cell: str, zone: str | None) -> str:
+        has_offset = f"{cell} GLOB '*:??*[+-]??:??'"
+        note = " /* Give local times: SQLite cannot convert those in UTC. */" if zone else ""
+        local = f"substr({cell}, 1, length({cell}) - 6)"
+        return f"CASE WHEN {has_offset} THEN {local} ELSE {cell} END{note}"
 
     def part(self, part: CalendarPart, seconds: str) -> str:
         field = {"weekday": "%w", "month": "%m", "hour": "%H"}[part]
@@ -153,6 +173,11 @@ class DuckDB(Engine):
 
     def read_number(self, cell: str) -> str:
         return f"NULLIF(CAST({cell} AS DOUBLE), 'NaN'::DOUBLE)"
+
+    def _without_offset(self, cell: str) -> str:
+        """A cast would convert text with an offset to UTC."""
+        text = f"regexp_replace(CAST({cell} AS TEXT), '(:[0-9.]+)[-+][0-9:]+$', '\\1')"
+        return super()._without_offset(text)
 
     def _moment(self, seconds: str) -> str:
         return f"make_timestamp(CAST(floor({seconds}) AS BIGINT) * 1000000)"

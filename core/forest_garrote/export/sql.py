@@ -1,6 +1,7 @@
 """A model as one SELECT, with a CASE for each rule."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -19,6 +20,7 @@ from forest_garrote.words import spell
 _FAN = 24
 _PART = r'"(?:[^"]|"")+"|[^".]+'
 _MISSING = ("", "NA", "N/A", "NaN", "nan", "NULL", "null", "?")
+_CODE = re.compile(r"0*([0-9]*)(?:\.00?)?")
 _TRUE, _FALSE = ("1", "1.0", "true", "t", "yes", "y"), ("0", "0.0", "false", "f", "no", "n")
 
 
@@ -68,6 +70,7 @@ class _Sum:
         self.model, self.engine = model, engine
         self.features = {f.name: (f, f"garrote_{at + 1}") for at, f in enumerate(model.inputs)}
         self.inputs: dict[str, str] = {}
+        self.unpadded = {feature.name: _unpadded_codes(feature)[0] for feature in model.inputs}
 
     def of(self, label: Value | None, intercept: float) -> tuple[str, dict[str, str]]:
         patterns = [pattern for pattern in self.model.patterns if pattern.label == label]
@@ -98,15 +101,27 @@ class _Sum:
             return self.engine.real(feature.encode(value))
         if feature.type == "boolean" or _has_numeric_levels(feature):
             return self.engine.literal(value)
-        return self.engine.string(spell(value))
+        return self.engine.string(self.unpadded[feature.name].get(value, spell(value)))
 
 
 def _has_numeric_levels(feature: Feature) -> bool:
     return not any(isinstance(level, str | bool) for level in feature.levels or ())
 
 
+def _unpadded_codes(feature: Feature) -> tuple[dict[Value, str], list[str]]:
+    """Return the levels that are digits, each without its leading zeros, as 2134 for 02134.
+
+    Levels such as 01 and 1 must stay apart, so what several of them share is returned instead.
+    """
+    matches = (_CODE.fullmatch(level) for level in feature.codes if isinstance(level, str))
+    digits: dict[Value, str] = {match[0]: match[1] for match in matches if match}
+    counts = Counter(digits.values())
+    shared = [own for own, count in counts.items() if count > 1]
+    return {level: own for level, own in digits.items() if counts[own] == 1}, shared
+
+
 def _read(engine: Engine, feature: Feature) -> str:
-    """A cell as its type, and NULL if it is one of the feature's `missing_values`."""
+    """Return a cell as its type, and NULL if it is one of the feature's `missing_values`."""
     if feature.source and feature.part:
         return _read_part(engine, feature.source, feature.part)
     value, markers = _read_typed(engine, feature), feature.missing_values
@@ -135,6 +150,8 @@ def _read_part(engine: Engine, date: Feature, part: CalendarPart) -> str:
 def _read_typed(engine: Engine, feature: Feature) -> str:
     # Unqualified, SQLite would take the name of an absent column for a string.
     cell = f"source.{quote(feature.name)}"
+    if feature.wall_clock:
+        cell = engine.on_wall_clock(cell, feature.zone)
     if feature.type == "date":
         return engine.read_date(cell)
     if feature.type == "datetime":
@@ -155,7 +172,20 @@ def _read_typed(engine: Engine, feature: Feature) -> str:
         is_long = any(abs(float(level)) >= 2**53 for level in feature.levels or ())
         return cell if is_long else engine.read_number(cell)
     missing = [word for word in _MISSING if word not in feature.codes]
-    return f"CASE WHEN {text} NOT IN {_among(engine, missing)} THEN {text} END"
+    level = _level(engine, feature, text)
+    return f"CASE WHEN {text} NOT IN {_among(engine, missing)} THEN {level} END"
+
+
+def _level(engine: Engine, feature: Feature, text: str) -> str:
+    """Return a cell's text, or what `_unpadded_codes` makes of it. A code may lose its zeros."""
+    unpadded, shared = _unpadded_codes(feature)
+    if not unpadded:
+        return text
+    rest = f"LTRIM({text}, '0123456789')"
+    digits = f"LTRIM(SUBSTR({text}, 1, LENGTH({text}) - LENGTH({rest})), '0')"
+    is_code = f"{rest} IN ('', '.0', '.00')"
+    is_code += f" AND {digits} NOT IN {_among(engine, shared)}" if shared else ""
+    return f"CASE WHEN {is_code} THEN {digits} ELSE {text} END"
 
 
 def _among(engine: Engine, words: Sequence[str]) -> str:
@@ -176,7 +206,7 @@ def _exp(engine: Engine, log: str) -> str:
 
 
 def _classify(engine: Engine, classes: Sequence[Value], scores: list[str]) -> tuple[str, list[str]]:
-    """The likeliest class, the first of them in a tie, and each class's probability."""
+    """Return the likeliest class, the first of them in a tie, and each class's probability."""
     scores = scores if len(scores) > 1 else ["0", *scores]
 
     def odds(other: str, own: str) -> str:
@@ -193,7 +223,7 @@ def _classify(engine: Engine, classes: Sequence[Value], scores: list[str]) -> tu
 
 
 def _name_per_class(engine: Engine, prefix: str, classes: Sequence[Value]) -> list[str]:
-    """By label, or by place where the engine would confuse two labels."""
+    """Return a name for each class: by label, or by index where the engine would confuse two."""
     names = [f"{prefix}_{spell(label)}" for label in classes]
     if len(set(map(engine.identity, names))) == len(names):
         return names
@@ -215,7 +245,7 @@ def _check_distinct(engine: Engine, names: Sequence[str]) -> None:
 
 
 def _kept(model: Model, engine: Engine, keep: Sequence[str] | None, outputs: list[str]) -> str:
-    """The source's columns. One that has the name of an output is renamed, if it is known of."""
+    """Return the source's columns, with a new name for any known to have that of an output."""
     taken = set(map(engine.identity, outputs))
     if keep is None:
         known = [feature.name for feature in model.features] + [model.target, *_columns_read(model)]

@@ -78,7 +78,7 @@ class Feature(Record):
     wall_clock: Literal[True] | None = omitted_if_none()
     """Set if a time is what its own clock showed, whatever its zone. Otherwise it is in UTC."""
     zone: str | None = omitted_if_none(pattern=r"^[\w/+:-]+$")
-    """With `wall_clock`: training's zone, such as Europe/Berlin or +01:00, for times sent in UTC."""
+    """With `wall_clock`: training's zone, such as Europe/Berlin or +01:00, for times in UTC."""
     missing_values: tuple[Value, ...] | None = omitted_if_none()
     """Further cells that mean missing: those that the user named, and odd ones met in training."""
     row_width: int | None = omitted_if_none()

@@ -13,7 +13,7 @@ from forest_garrote.model.features import Feature
 from forest_garrote.tables.cells.levels import plain_number
 from forest_garrote.tables.cells.spellings import quote
 from forest_garrote.tables.table import Table
-from forest_garrote.words import count_of, join
+from forest_garrote.words import amount, count_of, join
 
 _CODE = re.compile(r"-?(9+[789]|777+|888+)(\.9+)?|-(9|77|88)(\.9+)?")
 _ENDS = 3  # the values at each end that may be codes, as in 997, 998 and 999
@@ -95,9 +95,10 @@ def on_target(table: Table, dataset: Dataset) -> Iterator[str]:
     if not len(rows):
         yield from _on_lone_ends(subject, *np.unique(y, return_counts=True))
         return
-    cells = join([f"{y[row]:.10g} in row {table.row_number(row)}" for row in rows])
+    cells = join([f"{amount(y[row], 4)} in row {table.row_number(row)}" for row in rows])
     others = np.delete(y, rows)
+    span = f"{amount(others.min())} to {amount(others.max())}"
     yield (
-        f"{subject} is {cells}, and otherwise from {others.min():.6g} to {others.max():.6g}. So "
+        f"{subject} is {cells}, and otherwise from {span}. So "
         "extreme a value can hide every pattern. If it is a slip, correct it or leave the row out."
     )

@@ -1,10 +1,10 @@
-"""CSV that is safe to open in a spreadsheet."""
+"""Writes tables: as Parquet, or as CSV that is safe to open in a spreadsheet."""
 
 import csv
 import io
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import polars as pl
 from numpy.typing import NDArray
@@ -17,14 +17,24 @@ _FORMULA = r"^(?:\s*[=@]|\s*[-+][\s\S]|[\t\r])"
 _NUMBER = r"^[-+][0-9]+(?:\.[0-9]+)?$"
 
 
-def write_csv(columns: Mapping[str, Sequence[Any] | NDArray[Any]]) -> bytes:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+Columns: TypeAlias = Mapping[str, Sequence[Any] | NDArray[Any]]
+
+
+def write_csv(columns: Columns, delimiter: str = ",") -> bytes:
+    """Return CSV, with an apostrophe before text that a spreadsheet would run as a formula."""
     header = io.StringIO()
-    csv.writer(header).writerow(map(_defuse, columns))
+    csv.writer(header, delimiter=delimiter).writerow(map(_defuse, columns))
     output = io.BytesIO()
     output.write(header.getvalue().removesuffix("\r\n").encode() + b"\n")
-    frame = pl.DataFrame({str(i): _to_series(cells) for i, cells in enumerate(columns.values())})
-    frame.write_csv(output, include_header=False)
+    series = (_defused(_to_series(cells)) for cells in columns.values())
+    frame = pl.DataFrame({str(index): column for index, column in enumerate(series)})
+    frame.write_csv(output, include_header=False, separator=delimiter)
+    return output.getvalue()
+
+
+def write_parquet(columns: Columns) -> bytes:
+    output = io.BytesIO()
+    pl.DataFrame({name: _to_series(cells) for name, cells in columns.items()}).write_parquet(output)
     return output.getvalue()
 
 
@@ -37,7 +47,10 @@ def _to_series(cells: Any) -> pl.Series:
     if isinstance(column, Coded):
         texts = [c if isinstance(c, str | None) else to_text(c) for c in column.cells]
         column = pl.Series(texts, dtype=pl.String).gather(column.codes)
-    series = pl.Series(column)
+    return pl.Series(column)
+
+
+def _defused(series: pl.Series) -> pl.Series:
     if series.dtype != pl.String:
         return series
     unsafe = {t: _defuse(t) for t in series.drop_nulls().unique() if _defuse(t) != t}

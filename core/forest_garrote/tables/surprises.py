@@ -10,7 +10,7 @@ from forest_garrote.model.features import Feature
 from forest_garrote.tables.cells.spellings import quote
 from forest_garrote.tables.cells.units import other_scales
 from forest_garrote.tables.columns import DAY, FIRST_DAY, LAST_DAY
-from forest_garrote.words import count_of
+from forest_garrote.words import amount, count_of
 
 UNBOUNDED = (-math.inf, math.inf)
 
@@ -43,7 +43,7 @@ def on_values(name: str, feature: Feature, values: Floats) -> Iterator[str]:
 
 def _spell(feature: Feature, value: float) -> str:
     if feature.type == "number":
-        return f"{value:.10g}"
+        return amount(value, 4)
     days = value / DAY if feature.type == "datetime" else value
     return str(np.datetime64(math.floor(min(max(days, FIRST_DAY), LAST_DAY)), "D"))
 

@@ -72,6 +72,7 @@ def fit(
         ignore=[str(column) for column in read_list(ignore or (), table.names)],
         categorical=options.categorical,
         ordered=options.ordered,
+        calendar=options.calendar,
     )
     del table  # a large file's text is of no more use
     check_options(dataset, options)

@@ -1,6 +1,7 @@
 """The predict command."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,6 +18,7 @@ from forest_garrote.tables import (
     read_inputs,
     read_table,
     write_csv,
+    write_parquet,
 )
 from forest_garrote_service.cli.flags import DataPath, ModelPath, Output, flags_of, given
 from forest_garrote_service.cli.streams import (
@@ -26,6 +28,13 @@ from forest_garrote_service.cli.streams import (
     warn,
     write_bytes,
 )
+
+_WRITERS: dict[str, Callable[..., bytes]] = {
+    ".parquet": write_parquet,
+    ".pq": write_parquet,
+    ".tsv": partial(write_csv, delimiter="\t"),
+}
+_NOT_WRITTEN = (".xlsx", ".xls", ".xlsb", ".ods", ".jsonl", ".ndjson", ".gz", ".zip", ".feather")
 
 
 @flags_of(ReadOptions)
@@ -75,17 +84,20 @@ def predict(
         warnings=warnings,
         n_jobs=-1,
     )
-    if as_json or output.suffix.lower() == ".json":
+    suffix = output.suffix.lower()
+    if as_json or suffix == ".json":
         style = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
         write_bytes(output, orjson.dumps(result.to_json(), option=style))
     else:
-        write_bytes(output, write_csv(result.to_columns()))
+        if suffix in _NOT_WRITTEN:
+            warn([f"{output} holds plain CSV. The other formats are .tsv, .parquet and .json."])
+        write_bytes(output, _WRITERS.get(suffix, write_csv)(result.to_columns()))
 
 
 def read_values(
     inputs: Sequence[Feature], data: Path, flags: dict[str, Any]
 ) -> tuple[Floats, list[str]]:
-    """A file's rows as a model's inputs. The warnings are shown, and returned too."""
+    """Return a file's rows as a model's inputs, and the warnings, which are also shown."""
     values, warnings = read_inputs(_read_file(inputs, data, flags), inputs)
     warn(warnings)
     return values, warnings

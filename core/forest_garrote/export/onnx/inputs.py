@@ -20,6 +20,7 @@ _MEANINGS = {
     "date": "Days since 1970-01-01, or NaN if it is missing.",
     "datetime": "Seconds since 1970-01-01 in UTC, or NaN if it is missing.",
 }
+_PADDED_TO = 6  # the zeros before a code are known up to this width, or that of the longest
 _TRUTHS = ("true", "false", "yes", "no", "t", "f", "y", "n", "1", "0", "1.0", "0.0")
 _REPRESENTED = {
     *("name", "type", "levels", "rare_levels", "ranked", "words", "missing_as", "missing_values"),
@@ -34,12 +35,13 @@ _OF_FILES = {
     "date_order",
     "row_width",
 }
+_OF_TIMES = {"last_year", "wall_clock", "zone"}  # the caller turns times into doubles
 _OF_WARNINGS = {"complete", "training_range", "plausible_range"}
 
 
 def check_supported(feature: Feature) -> None:
     """A way of reading a column that the graph does not know must not be dropped in silence."""
-    known = _REPRESENTED | _OF_FILES | _OF_WARNINGS
+    known = _REPRESENTED | _OF_FILES | _OF_TIMES | _OF_WARNINGS
     if unknown := feature.model_dump(exclude_none=True).keys() - known:
         raise OptionError(
             f"ONNX cannot represent how the model reads {feature.name!r} ({min(unknown)}). "
@@ -50,7 +52,10 @@ def check_supported(feature: Feature) -> None:
 def declare(graph: Graph, feature: Feature) -> str:
     if feature.levels is not None:
         return graph.input(feature.name, object, "A level, or empty text if it is missing.")
-    return graph.input(feature.name, np.float64, _MEANINGS[feature.type])
+    meaning = _MEANINGS[feature.type]
+    if feature.wall_clock:
+        meaning = f"{meaning.replace(' in UTC', '')} Count on the local clock, and not in UTC."
+    return graph.input(feature.name, np.float64, meaning)
 
 
 def bins_of(graph: Graph, feature: Feature, cuts: Floats) -> str:
@@ -107,6 +112,9 @@ def _bin_levels(graph: Graph, feature: Feature, cuts: Floats) -> str:
 def _spellings(feature: Feature) -> list[str]:
     cells = [*feature.codes, *(feature.missing_values or ()), *(feature.words or ())]
     texts = {*map(to_text, cells), *MISSING, "NaN", "NaT"}
+    codes = {text.lstrip("0") or "0" for text in texts if text.isascii() and text.isdigit()}
+    widest = max([_PADDED_TO, *(len(text) for text in texts if text.isdigit())])
+    texts |= {code.zfill(width) for code in codes for width in range(len(code), widest + 1)}
     texts |= {f"{text}.0" for text in texts if text.removeprefix("-").isdigit()}
     if feature.type == "boolean":
         texts.update(_TRUTHS)

@@ -48,9 +48,9 @@ def is_row_label(name: str, column: Column) -> bool:
 
 
 def are_seasons(texts: Collection[str]) -> bool:
-    """Return whether all texts span two years, as 2011-12 does. One alone may be a month."""
-    matches = map(_SEASON.fullmatch, texts)
-    return len(texts) > 1 and all(m and str(int(m[1]) + 1).endswith(m[2]) for m in matches)
+    """Return whether the texts span two years each, as 2011-12 does. One alone may be a month."""
+    matches = [_SEASON.fullmatch(text) for text in texts if text[:1].isdigit()]
+    return len(matches) > 1 and all(m and str(int(m[1]) + 1).endswith(m[2]) for m in matches)
 
 
 def are_codes(column: Column, values: Floats) -> bool:

@@ -137,7 +137,8 @@ def _read_dates(conventions: Conventions, name: str, warnings: list[str]) -> Rea
 def _settle_century(name: str, column: Column, seconds: Floats, warnings: list[str]) -> int | None:
     """Return the `last_year` of a column with years of two digits, and None for any other.
 
-    Its years are taken to lie close together, and to start no later than about now.
+    If the usual reading goes far into the future, its years are taken to lie close together, and
+    to start no later than about now.
     """
     if np.isnan(seconds).all():
         return None
@@ -145,17 +146,20 @@ def _settle_century(name: str, column: Column, seconds: Floats, warnings: list[s
     if all(parse_date(cell, 1999) == parse_date(cell, 2099) for cell in ends):
         return None
     (years, months), soon = years_and_months(seconds), date.today().year + _YEARS_AHEAD
-    digits = np.unique(years % 100)
-    gaps = np.diff(digits, prepend=digits[-1] - 100)
-    first = soon - (soon - int(digits[gaps.argmax()])) % 100
-    last = first + 100 - int(gaps.max())
-    if last > LAST_POSIX_YEAR:
-        first, last = first - 100, last - 100
+    usual = first, last = int(years.min()), int(years.max())
+    if last > soon:
+        digits = np.unique(years % 100)
+        gaps = np.diff(digits, prepend=digits[-1] - 100)
+        span = 100 - int(gaps.max())
+        latest = min(soon, LAST_POSIX_YEAR - span)
+        first = latest - (latest - int(digits[gaps.argmax()])) % 100
+        last = first + span
     if _MONTH_AND_NUMBER.fullmatch(ends[1]) and _may_be_days(years % 100, months):
         warnings.append(notes.on_months_or_days(name, ends[1]))
-    elif (first, last) != (years.min(), years.max()) or last > soon:
+    elif (first, last) != usual or last > soon:
         warnings.append(notes.on_short_years(name, first, last))
-    return min(last + (99 - (last - first)) * 2 // 3, LAST_POSIX_YEAR)  # new rows tend to be later
+    spare = max(99 - (last - first), 0)
+    return min(last + spare * 2 // 3, LAST_POSIX_YEAR)  # new rows tend to be later
 
 
 def _may_be_days(numbers: Ints, months: Ints) -> bool:

@@ -133,7 +133,7 @@ class _Splitter:
         return is_comment
 
     def _is_footnote(self, row: list[str]) -> bool:
-        """Return whether it is a sentence such as "Source: ...", and so no row that was cut short."""
+        """Return whether it is a sentence such as "Source: ...", and not a row cut short."""
         is_sentence = len(row) == 1 and " " in row[0].strip() and not parse_numeral(row[0])
         return is_sentence and self.n_rows > 0 and self.n_named > 1 and not self.pads
 

@@ -185,7 +185,7 @@ def check_header(table: Table, expect: Expected) -> list[str]:
     n_unlike = list(verdicts.values()).count(False)
     # Years, places and wavelengths are names, though they are numbers.
     values = [_value_of(name) for name in alike]
-    are_years = all(map(_is_year, alike))
+    are_years = all(_is_year(name.partition(" ")[0]) for name in alike)
     ascend = len(alike) > 1 and not table.repeated and all(a < b for a, b in pairwise(values))
     are_places = values == [*range(len(alike))]
     if len(alike) <= n_unlike or are_years or (ascend and (n_unlike or are_places)):

@@ -8,6 +8,7 @@ from scipy.special import fdtrc
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.dataset import Dataset
 from forest_garrote.dataset.calendar_parts import varying_parts
+from forest_garrote.dataset.ranges import absurd_rows
 from forest_garrote.model.options import Options
 from forest_garrote.words import join
 
@@ -21,6 +22,7 @@ def on_loss(dataset: Dataset, options: Options) -> Iterator[str]:
     y = dataset.y
     if dataset.classes or options.power or len(y) < _FEWEST_ROWS or y.min() < 0:
         return
+    y = np.delete(y, absurd_rows(y))  # a slip has a warning of its own, and needs no other loss
     if len(np.unique(y)) <= 2:
         return
     centred = y / y.max() - np.mean(y / y.max())
@@ -46,7 +48,7 @@ def on_calendar(dataset: Dataset, rows: Ints, residuals: Floats) -> Iterator[str
         if len(np.unique(dates := values[rows][known])) < 2:
             continue
         swings, parts = _detrended(residuals[:, known], dates), varying_parts(feature, dates, 2)
-        if telling := [part for part, codes in parts if _explains(codes, swings)]:
+        if telling := [part for part, codes in parts if explains(codes, swings, _WORTH_TELLING)]:
             yield (
                 f"The model's errors follow the {join(telling)} of {feature.name!r}. Name that "
                 "column in the option 'calendar' to use them."
@@ -54,19 +56,19 @@ def on_calendar(dataset: Dataset, rows: Ints, residuals: Floats) -> Iterator[str
 
 
 def _detrended(residuals: Floats, dates: Floats) -> Floats:
-    """Where the last year is not whole, its months come later than the others on average."""
+    """Return the residuals without a trend, which a last part of a year would pass to months."""
     time = (dates - dates.mean()) / dates.std()
     return np.asarray(residuals - np.outer(residuals @ time / len(time), time))
 
 
-def _explains(codes: Floats, residuals: Floats) -> bool:
-    """By a one-way analysis of variance."""
+def explains(codes: Floats, residuals: Floats, share: float) -> bool:
+    """Return whether groups explain over this share of the variance, and more than by chance."""
     groups = np.unique(codes, return_inverse=True)[1]
     sizes, centred = np.bincount(groups), residuals - residuals.mean(axis=1, keepdims=True)
     total = float(np.square(centred).sum())
     between = sum(float(np.sum(np.bincount(groups, own) ** 2 / sizes)) for own in centred)
     n_between, n_within = len(sizes) - 1, len(groups) - len(sizes)
-    if n_within < 1 or between <= _WORTH_TELLING * total:
+    if n_within < 1 or between <= share * total:
         return False
     ratio = between / n_between / (max(total - between, 1e-12 * total) / n_within)
     return bool(fdtrc(n_between, n_within, ratio) < _BY_CHANCE)
