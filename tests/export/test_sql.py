@@ -55,8 +55,15 @@ class Database:
         rows = [[str(c) if isinstance(c, date) else c for c in row] for row in frame.rows()]
         if self.dialect == "duckdb":  # its client would store NaN as NULL
             rows = [[repr(c) if isinstance(c, float) else c for c in row] for row in rows]
-        places = ", ".join("?" * frame.width)
-        self.connection.executemany(f"INSERT INTO {table} VALUES ({places})", rows)
+            cells = [
+                [None if c is None else str(c) for c in column]
+                for column in zip(*rows, strict=True)
+            ]
+            columns = ", ".join(["unnest(?::TEXT[])"] * frame.width)  # row by row takes seconds
+            self.connection.execute(f"INSERT INTO {table} SELECT {columns}", cells)
+            return
+        marks = ", ".join("?" * frame.width)
+        self.connection.executemany(f"INSERT INTO {table} VALUES ({marks})", rows)
 
     def run(self, sql):
         """The result's columns in order, as pairs of name and values."""
@@ -89,6 +96,8 @@ def database(request):
         with closing(
             {"sqlite": sqlite3, "duckdb": duckdb}[request.param].connect(":memory:")
         ) as link:
+            if request.param == "duckdb":
+                link.execute("SET threads = 1")
             yield Database(request.param, link)
 
 

@@ -109,7 +109,7 @@ def test_the_check_of_a_plain_array_agrees_with_the_readers(order):
 
 def test_an_estimator_warns_of_a_plain_array_too():
     X = np.random.default_rng(0).random((100, 2))
-    model = ForestGarroteRegressor(**CHEAP).fit(X, X[:, 1])
+    model = ForestGarroteRegressor(**CHEAP).fit(X, X.sum(axis=1))
     with pytest.warns(GarroteWarning, match="'x1' has 1 value far outside"):
         assert model.predict(np.array([[0.5, 70]])) == model.predict(np.array([[0.5, 1.1]]))
 

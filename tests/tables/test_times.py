@@ -90,15 +90,13 @@ WAYS = {
 @pytest.mark.parametrize("way", WAYS.values(), ids=WAYS)
 def test_the_parts_of_a_time_are_those_of_its_own_clock(way, zone):
     times = pd.date_range("2024-03-08", periods=120, freq="h", tz=zone)  # the clocks change in it
-    table = way(pd.DataFrame({"at": times, "y": np.arange(120)}))
+    table = way(frame := pd.DataFrame({"at": times, "y": np.arange(120)}))
     dataset = with_calendar(prepare(table, "y", calendar=["at"]), ["at"])
     assert dataset.values[:, 1:].tolist() == np.c_[times.day_of_week, times.hour].tolist()
-    for later in table, way(pd.DataFrame({"at": times.tz_localize(None)})):
+    for later in table, way(frame.assign(at=times.tz_localize(None))):
         assert read_inputs(later, dataset.features)[0].tolist() == dataset.values.tolist()
 
-    values, warnings = read_inputs(
-        way(pd.DataFrame({"at": times.tz_convert("UTC")})), dataset.features
-    )
+    values, warnings = read_inputs(way(frame.assign(at=times.tz_convert("UTC"))), dataset.features)
     assert bool(warnings) == ("/" not in dataset.features[0].zone)
     assert values[-60:].tolist() == dataset.values[-60:].tolist()
 

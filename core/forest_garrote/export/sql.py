@@ -182,10 +182,11 @@ def _level(engine: Engine, feature: Feature, text: str) -> str:
     if not unpadded:
         return text
     rest = f"LTRIM({text}, '0123456789')"
-    digits = f"LTRIM(SUBSTR({text}, 1, LENGTH({text}) - LENGTH({rest})), '0')"
-    is_code = f"{rest} IN ('', '.0', '.00')"
-    is_code += f" AND {digits} NOT IN {_among(engine, shared)}" if shared else ""
-    return f"CASE WHEN {is_code} THEN {digits} ELSE {text} END"
+    digits = f"SUBSTR({text}, 1, LENGTH({text}) - LENGTH({rest}))"
+    code = f"LTRIM({digits}, '0')"
+    if shared:
+        code = f"CASE WHEN {code} IN {_among(engine, shared)} THEN {digits} ELSE {code} END"
+    return f"CASE WHEN {rest} IN ('', '.0', '.00') THEN {code} ELSE {text} END"
 
 
 def _among(engine: Engine, words: Sequence[str]) -> str:

@@ -126,11 +126,13 @@ def _confirm(table: Table, labels: dict[int, str]) -> dict[int, str]:
         numbers = scan_numbers(column)
         for values in (numbers.point, numbers.comma)[: 1 + (numbers.comma is not numbers.point)]:
             with np.errstate(all="ignore"):
-                n_terms, distances = _compare(values, rows, is_vouched)
+                n_terms, is_next, distances = _compare(values, rows, is_vouched)
             # One match may be chance. It is not if most of the proposed rows match alike.
-            are_sums = np.mean(n_terms > 1) >= 0.5 and n_terms.sum() >= _BEYOND_CHANCE
+            are_sums = is_next.mean() >= 0.5 and n_terms.sum() >= _BEYOND_CHANCE
             is_mean = distances <= 0.02
             are_means = is_mean.sum() >= max(3, 0.75 * len(rows))
+            if len(rows) > 1 and (values[rows] == values[rows[0]]).all():  # as in 1, 2, 3, 1, 2, 3
+                are_sums = are_means = np.False_
             found |= (n_terms > 0) & (are_sums | is_vouched) | is_mean & are_means
             found |= (distances <= 0.1) & is_vouched
     if (found & is_closing).any():  # a median or a maximum beside a total is no data either
@@ -139,12 +141,12 @@ def _confirm(table: Table, labels: dict[int, str]) -> dict[int, str]:
     return {row: labels[row] for row in rows[found].tolist()}
 
 
-def _compare(values: Floats, rows: Ints, may_cancel: Bools) -> tuple[Ints, Floats]:
+def _compare(values: Floats, rows: Ints, may_cancel: Bools) -> tuple[Ints, Bools, Floats]:
     """Compare each of these rows with the runs of other rows that it could sum up.
 
     A run is the whole column, or reaches from the row to an end or to another of `rows`. Return
-    the terms of the longest run whose sum the row holds, and the row's distance, in standard
-    deviations, from the mean of the whole column or of a run next to it.
+    the terms of the longest run whose sum the row holds, whether it holds that of the whole column
+    or of a run next to it, and its distance in standard deviations from the mean of such a run.
     """
     is_known = np.isfinite(values)
     is_known[rows] = False
@@ -172,7 +174,8 @@ def _compare(values: Floats, rows: Ints, may_cancel: Bools) -> tuple[Ints, Float
     variances = add_up(data**2)[:, :3] / counts - means**2
     distances = np.abs(claimed - means) / np.sqrt(variances)
     distances[~(variances > 1e-9 * means**2)] = np.inf  # any cell is the mean of equal ones
-    return (is_sum * n_terms).max(axis=1).astype(np.int64), distances.min(axis=1)
+    terms = (is_sum * n_terms).astype(np.int64)
+    return terms.max(axis=1), terms[:, :3].max(axis=1) > 1, distances.min(axis=1)
 
 
 def _holds_sums(table: Table, row: int) -> bool:
