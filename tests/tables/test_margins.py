@@ -192,7 +192,12 @@ def test_the_filters_above_a_pivot_are_no_header(width, expect):
 @pytest.mark.parametrize("save", [text, xlsx])
 @pytest.mark.parametrize("groups", [[2022, None, 2023, None], [2022, 2022, 2023, 2023]])
 def test_names_that_repeat_under_groups_are_joined_with_them(save, groups):
-    top = [["town", *groups, "y"], [None, "Men", "Women", "Men", "Women", None]]
+    top = [
+        ["Printed", "2024-05-01"],
+        [],
+        ["town", *groups, "y"],
+        [None, "Men", "Women", "Men", "Women", None],
+    ]
     file = save([*top, *(["ab"[n % 2], n, 2 * n, 3 * n, 4 * n, n] for n in range(12))])
     table = load(file, ["y"])
     assert table.names == ("town", "2022 Men", "2022 Women", "2023 Men", "2023 Women", "y")

@@ -66,6 +66,11 @@ def test_a_total_that_does_not_add_up_is_kept_and_named():
     assert "Row 21 is called 'Total', but was kept" in table.warnings[0]
 
 
+def test_a_cycle_is_no_run_of_subtotals():
+    rows = [[["p", "q", None][n % 3], n % 3 + 1] for n in range(30)]
+    assert load(text([["kind", "n"], *rows])).n_rows == 30
+
+
 @pytest.mark.parametrize("level", ["Total", "Average", "Total loss", "Above average", "Max", None])
 def test_a_level_that_only_sounds_like_a_total_is_data(level):
     rng = np.random.default_rng(0)

@@ -15,13 +15,14 @@ _SKEWED, _FEWEST_AMOUNTS = 4, 30
 _TEN_YEARS = {"date": 3653, "datetime": 3653 * 86_400}  # new rows are later as a matter of course
 
 
-def with_ranges(feature: Feature, values: Floats) -> Feature:
-    """Return the feature with what new rows are checked against. `values` are its training rows."""
-    fields: dict[str, object] = {"complete": not np.isnan(values).any() or None}
-    if feature.is_ordered and len(finite := np.sort(values[np.isfinite(values)])):
+def with_ranges(feature: Feature, ordered: Floats) -> Feature:
+    """Return the feature with what new rows are checked against, from its sorted values."""
+    fields: dict[str, object] = {"complete": not np.isnan(ordered[-1]) or None}
+    start, end = ordered.searchsorted(-np.inf, "right"), ordered.searchsorted(np.inf)
+    if feature.is_ordered and len(finite := ordered[start:end]):
         least, most = finite[[0, -1]].tolist()
         fields["training_range"] = least, most
-        if least < most and not np.isinf(values).any():
+        if least < most and not start and np.inf not in ordered[end : end + 1]:
             low, high = plausible_range(finite)
             if margin := _TEN_YEARS.get(feature.type):
                 low, high = min(low, least - margin), max(high, most + margin)
@@ -42,7 +43,11 @@ def plausible_range(ordered: Floats) -> tuple[float, float]:
         usual = max((side[len(side) // 2] for side in (below, above) if len(side)), default=0)
         low, high = median - _reach(below, usual), median + _reach(above, usual)
         is_skewed = ordered[-1] - median > _SKEWED * (median - ordered[0])
-    if is_skewed and ordered[0] >= 0 and np.count_nonzero(np.diff(above)) >= _FEWEST_AMOUNTS:
+    if (
+        is_skewed
+        and ordered[0] >= 0
+        and np.count_nonzero(above[1:] != above[:-1]) >= _FEWEST_AMOUNTS
+    ):
         low = max(low, 0)
     return max(float(low), -sys.float_info.max), min(float(high), sys.float_info.max)
 

@@ -195,7 +195,7 @@ def as_frozen_saw_it(
         ) from error
     flags = (np.isnan(values) | (values == 0) | (values == 1)).all(axis=0).tolist()
     features = tuple(
-        with_ranges(Feature(name=name, type="number", flag=flag or None), column)
+        with_ranges(Feature(name=name, type="number", flag=flag or None), np.sort(column))
         for name, flag, column in zip(names, flags, values[rows].T, strict=True)
     )
     return replace(dataset, features=features, values=values[rows], warnings=())

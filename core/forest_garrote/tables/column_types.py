@@ -19,7 +19,7 @@ from forest_garrote.tables.cells.notes import on_mostly_values
 from forest_garrote.tables.cells.ordered import Read, read_ordered
 from forest_garrote.tables.cells.spellings import quote_some
 from forest_garrote.tables.columns import Column, to_coded
-from forest_garrote.tables.oddities import without_codes
+from forest_garrote.tables.oddities import find_codes
 from forest_garrote.tables.options import Limits
 from forest_garrote.tables.orders import read_ranked
 from forest_garrote.tables.table import Table
@@ -94,12 +94,11 @@ def _read(
 ) -> Read | str:
     """Return a column as its type, or why it is of no use."""
     if name in conventions.table.orders:
-        return _with_ranges(*read_ranked(conventions.table, name, limits))
+        return _checked(*read_ranked(conventions.table, name, limits), notes)
     column = conventions.table.columns[name]
     ordered = None if asked else read_ordered(conventions, name, notes)
     if ordered and not _are_blurred(column, ordered[1]):
-        is_number = ordered[0].type == "number"
-        return _with_ranges(*(without_codes(*ordered, notes) if is_number else ordered))
+        return _checked(*ordered, notes)
     levels = read_levels(conventions, name, asked, limits)
     if ordered and isinstance(levels, str):
         return "too long"
@@ -109,11 +108,18 @@ def _read(
             f"{doubt}, so it was read as text. Correct them, name them in the option "
             "'missing_values', or name the column in the option 'categorical'."
         )
-    return levels if isinstance(levels, str) else _with_ranges(*levels)
+    return levels if isinstance(levels, str) else _checked(*levels, notes)
 
 
-def _with_ranges(feature: Feature, values: Floats) -> Read:
-    return with_ranges(feature, values), _within_range(values)
+def _checked(feature: Feature, values: Floats, notes: list[str]) -> Read:
+    """Return a column without codes for no value, and with the ranges that new rows must keep."""
+    ordered = np.sort(values) if feature.is_ordered else values.max(keepdims=True)
+    if feature.type == "number" and (codes := find_codes(feature.name, ordered, notes)):
+        markers = (*(feature.missing_values or ()), *codes)
+        feature = feature.model_copy(update={"missing_values": markers})
+        values = np.where(np.isin(values, codes), np.nan, values)
+        ordered = np.sort(values)
+    return with_ranges(feature, ordered), _within_range(values)
 
 
 def _are_blurred(column: Column, values: Floats) -> bool:

@@ -30,6 +30,7 @@ MAX_ROWS = 200
 
 Columns: TypeAlias = Mapping[str, Sequence[Any]]
 
+_NUMBERS = frozenset((int, float))
 _SCALARS = frozenset((str, int, float, bool))
 _ISO = re.compile(
     r"[12]\d{3}-\d\d-\d\d([T ]([01]\d|2[0-3]):\d\d:\d\d(\.\d{1,6})?(Z|[-+][01]\d:[0-5]\d)?)?",
@@ -52,8 +53,15 @@ class FewRows:
         values: list[float] = []
         try:
             for name, feature in zip(self._names, self._features, strict=True):
-                column = self._read_column(name, feature, warnings)
                 low, high = feature.plausible_range or UNBOUNDED
+                if feature.type == "number" and not (feature.missing_values or feature.unit):
+                    for cell in (cells := self._columns[name]):
+                        if type(cell) not in _NUMBERS or not low <= cell <= high:
+                            break
+                    else:  # the usual case: plain numbers, and nothing amiss
+                        values.extend(cells)
+                        continue
+                column = self._read_column(name, feature, warnings)
                 for value in column:
                     if not low <= value <= high and (feature.complete or value == value):
                         warnings += on_values(name, feature, np.array(column, np.float64))
@@ -71,11 +79,10 @@ class FewRows:
             if feature.is_ordered:
                 return [*_read_dates(cells, feature)]
             return _read_levels(cells, name, feature, warnings)
-        column = []
-        for cell in cells:
-            if type(cell) is not float and type(cell) is not int:
-                cell = self._read_number(cell, name, feature, warnings)
-            column.append(cell)
+        column = [
+            cell if type(cell) in _NUMBERS else self._read_number(cell, name, feature, warnings)
+            for cell in cells
+        ]
         if feature.unit and other_scales(feature.unit):
             bare = [value for cell, value in zip(cells, column, strict=True) if not _has_unit(cell)]
             warnings += on_scale(name, feature, bare)

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from forest_garrote.arrays import Floats
+from forest_garrote.arrays import Floats, Ints
 from forest_garrote.dataset import Dataset
 from forest_garrote.dataset.column_names import has_postal_name
 from forest_garrote.dataset.ranges import absurd_rows, plausible_range
-from forest_garrote.model.features import Feature
 from forest_garrote.tables.cells.levels import plain_number
 from forest_garrote.tables.cells.spellings import quote
 from forest_garrote.tables.table import Table
@@ -20,32 +19,36 @@ _ENDS = 3  # the values at each end that may be codes, as in 997, 998 and 999
 _FEW = 10
 
 
-def without_codes(feature: Feature, values: Floats, warnings: list[str]) -> tuple[Feature, Floats]:
-    """Return a column of numbers with codes such as -999 read as missing, where that is clear.
+def find_codes(name: str, ordered: Floats, warnings: list[str]) -> list[int | float]:
+    """Return the numbers, such as -999, that clearly mean missing in a column of sorted values.
 
-    It is clear if a number looks like a code, and no other comes near it.
+    It is clear if one looks like a code, and no other comes near it. A doubt gets a warning.
     """
-    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    subject, (distinct, counts) = f"Column {quote(name)}", _count(ordered)
     if len(distinct) <= 2:
-        return feature, values
-    if has_postal_name(feature.name) and _are_postal_codes(distinct, counts.sum()):
+        return []
+    if has_postal_name(name) and _are_postal_codes(distinct, counts.sum()):
         warnings.append(
-            f"Column {quote(feature.name)} looks like postal codes, and was read as numbers. If "
-            "their order means nothing, name it in the option 'categorical'."
+            f"{subject} looks like postal codes, and was read as numbers. If their order means "
+            "nothing, name it in the option 'categorical'."
         )
-        return feature, values
+        return []
     if codes := _clear_codes(distinct, counts):
-        is_code = np.isin(values, codes)
+        rows = count_of(counts[np.isin(distinct, codes)].sum(), "row")
         warnings.append(
-            f"Column {quote(feature.name)} has {join([*map(str, codes)])} in "
-            f"{count_of(int(is_code.sum()), 'row')}, far from all its other values, so that was "
-            "read as missing. Name such codes in the option 'missing_values'."
+            f"{subject} has {join([*map(str, codes)])} in {rows}, far from all its other values, "
+            "so that was read as missing. Name such codes in the option 'missing_values'."
         )
-        markers = (*(feature.missing_values or ()), *codes)
-        feature = feature.model_copy(update={"missing_values": markers})
-        return feature, np.where(is_code, np.nan, values)
-    warnings += _on_lone_ends(f"Column {quote(feature.name)}", distinct, counts)
-    return feature, values
+    else:
+        warnings += _on_lone_ends(subject, distinct, counts)
+    return codes
+
+
+def _count(ordered: Floats) -> tuple[Floats, Ints]:
+    """Return the distinct finite ones of sorted values, and how often each occurs."""
+    finite = ordered[ordered.searchsorted(-np.inf, "right") : ordered.searchsorted(np.inf)]
+    starts = np.flatnonzero(np.r_[len(finite) > 0, finite[1:] != finite[:-1]])
+    return finite[starts], np.diff(starts, append=len(finite))
 
 
 def _are_postal_codes(distinct: Floats, n_values: int) -> bool:
@@ -53,7 +56,7 @@ def _are_postal_codes(distinct: Floats, n_values: int) -> bool:
     return 2 * len(distinct) <= n_values and distinct[-1] >= 100 and not (distinct % 1).any()
 
 
-def _clear_codes(distinct: Floats, counts: Floats) -> list[int | float]:
+def _clear_codes(distinct: Floats, counts: Ints) -> list[int | float]:
     ends = dict.fromkeys(
         map(plain_number, (*distinct[:_ENDS].tolist(), *distinct[-_ENDS:].tolist()))
     )
@@ -67,7 +70,7 @@ def _clear_codes(distinct: Floats, counts: Floats) -> list[int | float]:
     return [code for code in codes if not low <= code <= high or code < 0 <= others[0]]
 
 
-def _on_lone_ends(subject: str, distinct: Floats, counts: Floats) -> Iterator[str]:
+def _on_lone_ends(subject: str, distinct: Floats, counts: Ints) -> Iterator[str]:
     """Yield a warning of a frequent value that stands apart from a varied column. Zero may."""
     if len(distinct) <= _FEW + 1:
         return

@@ -115,18 +115,20 @@ def join_header_rows(rows: list[list[str]], given: int | None) -> None:
         ]
         counts = Counter(name for _, name in pairs)
         if any(is_value(name) and not _is_year(name) for name in counts):
-            return
+            if len(pairs) - counts[""] > 2:
+                return  # the data has begun
+            continue
         groups = [*accumulate((group for group, _ in pairs), lambda left, group: group or left)]
         repeated = {at for at, (_, name) in enumerate(pairs) if name and counts[name] > 1}
         names = [
             f"{groups[at]} {b}" if at in repeated else b or a for at, (a, b) in enumerate(pairs)
         ]
-        spans, joined = Counter(groups), Counter(names)
+        spans, joined, below = Counter(groups), Counter(names), rows[index + 1 : index + 3]
         if (
             repeated
             and given in (None, index + 1)
             and all(groups[at] and spans[groups[at]] > 1 == joined[names[at]] for at in repeated)
-            and any(is_value(cell) for at, cell in enumerate(rows[index + 1]) if at in repeated)
+            and any(is_value(row[at]) for row in below for at in repeated if at < len(row))
         ):
             rows[index - 1 : index + 1] = [], names
             return

@@ -7,7 +7,7 @@ only propose rows, and their numbers decide.
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from itertools import accumulate, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -185,7 +185,8 @@ def _holds_sums(table: Table, row: int) -> bool:
     for column in islice(table.columns.values(), _COLUMNS_SUMMED):
         size = _size(cell_at(column, row))
         # A look at the nearest rows spares adding up most columns.
-        if size and size >= 0.99 * sum(_size(cell_at(column, r)) for r in near):
+        running = accumulate(_size(cell_at(column, other)) for other in near)
+        if size and all(size >= 0.99 * total for total in running):
             numbers = scan_numbers(column)
             n_terms += max(_count_terms(values, row) for values in (numbers.point, numbers.comma))
     return n_terms >= _BEYOND_CHANCE
@@ -195,7 +196,7 @@ def _size(cell: object) -> float:
     """Return the smaller reading of a number, and 0 for anything else."""
     if isinstance(cell, int | float):
         return abs(cell)
-    numeral = parse_numeral(str(cell))
+    numeral = parse_numeral(str(cell)) if re.search("[0-9]", str(cell)) else None
     return min(abs(value) for value in numeral[:2] if value is not None) if numeral else 0
 
 
