@@ -87,7 +87,7 @@ def exposure_to_fit(exposure: Any, table: Table, rows: Bools) -> tuple[Exposure,
 
     given = name if isinstance(name := getattr(exposure, "name", None), str) else ""
     [column] = table_from_columns({"exposure": exposure}).columns.values()
-    amounts, ratios = settle(given or "exposure", column).amounts, {}
+    amounts, ratios = settle(given or "exposure", column).amounts, dict[str, float]()
     # One with a name of its own leaves other columns alone, so a copy can be a predictor too.
     for name in [given] * (given in table.columns) if given else table.names:
         if given or (is_numeric(table.columns[name]) and np.ptp(amounts)):

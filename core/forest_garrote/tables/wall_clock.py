@@ -25,8 +25,8 @@ def settle_wall_clock(table: Table, name: str, seconds: Floats) -> tuple[Floats,
     offsets = _offsets(table, name, seconds)
     if (offsets == 0).any() and not np.nan_to_num(offsets).any():
         return seconds, {}  # the model learns the hours of UTC, so later times are converted to it
-    fields = {"wall_clock": True, "zone": name_zone(table.zones.get(name), offsets)}
-    return _shift(seconds, offsets), fields
+    zone = name_zone(table.zones.get(name), offsets)
+    return _shift(seconds, offsets), {"wall_clock": True, "zone": zone}
 
 
 def on_wall_clock(

@@ -118,7 +118,8 @@ def join_header_rows(rows: list[list[str]], given: int | None) -> None:
             if len(pairs) - counts[""] > 2:
                 return  # the data has begun
             continue
-        groups = [*accumulate((group for group, _ in pairs), lambda left, group: group or left)]
+        upper = [group for group, _ in pairs]
+        groups = list(accumulate(upper, _or_left))
         repeated = {at for at, (_, name) in enumerate(pairs) if name and counts[name] > 1}
         names = [
             f"{groups[at]} {b}" if at in repeated else b or a for at, (a, b) in enumerate(pairs)
@@ -132,6 +133,11 @@ def join_header_rows(rows: list[list[str]], given: int | None) -> None:
         ):
             rows[index - 1 : index + 1] = [], names
             return
+
+
+def _or_left(left: str, cell: str) -> str:
+    """A merged cell has its text in its first column."""
+    return cell or left
 
 
 def _is_year(text: str) -> bool:

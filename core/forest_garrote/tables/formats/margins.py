@@ -219,7 +219,9 @@ def _drop_totals(table: Table, expect: Expected) -> Table:
     if not found:
         return replace(table, warnings=(*table.warnings, *warnings)) if warnings else table
     labels = dict.fromkeys(label for label in found.values() if label and not is_value(label))
-    alone = {(0,): "the first row", (table.n_rows - 1,): "the last row"}.get(tuple(found))
+    alone = len(found) == 1 and {0: "the first row", table.n_rows - 1: "the last row"}.get(
+        min(found)
+    )
     rows = (alone or count_of(len(found), "row")) + (f", {quote_some(labels)}" if labels else "")
     skipped = f"Skipped {rows}, which hold{'s' * (len(found) == 1)} the sums or averages of others."
     return _keep(table, ~np.isin(np.arange(table.n_rows), [*found]), skipped, *warnings)

@@ -35,9 +35,7 @@ class Sheet(NamedTuple):
 
 def read_workbook(data: bytes, options: ReadOptions, limits: Limits, expect: Expected) -> Table:
     sheets = _choose(_load(data, limits), options.sheet)
-    found = [
-        (s, *header) for s in sheets if (header := _find_header(s, options.header_row, expect))
-    ]
+    found = [(s, *top) for s in sheets if (top := _find_header(s, options.header_row, expect))]
     if not found:
         raise DataError("The workbook is empty: it has no header and no rows.")
     ranks = [(header.n_expected, min(len(sheet.columns), 2)) for sheet, header, _ in found]
