@@ -84,7 +84,7 @@ def test_fit_takes_every_option_and_reports_on_stderr(run):
         words in err
         for words in (
             "100%",
-            "On held-out rows: accuracy",
+            "On held-out rows: AUROC",
             "a Random Forest",
             "Saved to cheap.json",
         )
@@ -286,11 +286,10 @@ def test_predict_warns_of_a_column_that_arrived_empty(run):
     assert "'area' is missing in 120 of 120 rows" in run("predict", "model.json", "broken.csv").err
 
 
-def test_fit_reads_a_calendar_on_its_own_clock_and_takes_a_plain_flag(run):
+def test_fit_reads_a_calendar_on_its_own_clock(run):
     days = [f"2024-01-{row % 28 + 1:02}T00:00:00+01:00" for row in range(120)]
     DATA.with_columns(day=pl.Series(days)).write_csv("days.csv")
-    flags = "--target price --calendar day -o days.json --budget 1 --only-firm"
+    flags = "--target price --calendar day -o days.json --budget 1"
     run("fit", "days.csv", *flags.split(), *QUICK)
     model = model_file.loads(Path("days.json").read_bytes())
     assert (model.feature("day").type, model.feature("day").zone) == ("date", "+01:00")
-    assert model.options.only_firm

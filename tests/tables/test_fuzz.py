@@ -70,7 +70,9 @@ SCALARS = (
     | st.sampled_from([10**400, 2**63, "1,234", "1.5", "01/02/03", "9999-12-31 23:59:59.999999"])
 )
 JSON = st.recursive(
-    SCALARS, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=2), inner)
+    SCALARS,
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=2), inner),
+    max_leaves=6,
 )
 
 

@@ -13,7 +13,7 @@ from forest_garrote.dataset import Dataset
 from forest_garrote.errors import OptionError
 from forest_garrote.estimators.base import GarroteEstimator, warn
 from forest_garrote.estimators.docstrings import documented_like
-from forest_garrote.estimators.inputs import exposure_of_rows
+from forest_garrote.estimators.inputs import data_errors, exposure_of_rows
 from forest_garrote.model.options import Options
 from forest_garrote.predictor import to_predictions
 from forest_garrote.predictor.intervals import doubts_of_intervals, intervals_around
@@ -241,7 +241,9 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         >>> round(ForestGarroteRegressor().fit(X, y).score(X, y), 2)
         1.0
         """
-        return float(r2_score(y, self.predict(X, exposure), sample_weight=sample_weight))
+        predictions = self.predict(X, exposure)
+        with data_errors():
+            return float(r2_score(y, predictions, sample_weight=sample_weight))
 
     def predict_interval(self, X: Any, level: float = 0.9, exposure: Any = None) -> Floats:
         """Return for each row a range that holds its true value with probability `level`.
