@@ -22,6 +22,10 @@ def check_options(dataset: Dataset, options: Options) -> None:
             "With n_folds=0 nothing can be chosen on held-out rows: name an ensemble, and set "
             "budget to a number or to match."
         )
+    if options.n_folds == 0 and options.only_firm:
+        raise OptionError(
+            "Option 'only_firm' needs held-out rows to test effects on, so n_folds cannot be 0."
+        )
     _check_loss(dataset, options)
     weigh_classes(dataset, options)
     put_event_last(dataset, options)
@@ -80,7 +84,7 @@ def put_event_last(dataset: Dataset, options: Options) -> Dataset:
 
 
 def weigh_classes(dataset: Dataset, options: Options) -> Floats:
-    """The rows' weights, times that of their class."""
+    """Return the rows' weights, times that of their class."""
     if options.class_weight is None:
         return dataset.weights
     if dataset.classes is None:
