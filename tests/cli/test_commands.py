@@ -84,7 +84,9 @@ def test_fit_takes_every_option_and_reports_on_stderr(run):
         words in err
         for words in (
             "100%",
-            "On held-out rows: AUROC",
+            "On held-out rows: ",
+            "accuracy",
+            "AUROC",
             "a Random Forest",
             "Saved to cheap.json",
         )
