@@ -68,7 +68,7 @@ def test_a_zone_may_be_given_by_its_letters():
 
 
 def through_parquet(frame):
-    """Polars cannot write a zone such as +05:30, so it is put in the place of one of six letters."""
+    """Polars cannot write a zone such as +05:30, so it replaces a name of six letters."""
     times, zone = frame["at"], frame["at"].dt.tz
     cells = pl.Series("at", (times.dt.tz_convert(None) if zone else times).to_numpy())
     if zone:
