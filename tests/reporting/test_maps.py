@@ -79,7 +79,7 @@ def test_location_is_one_effect_whose_sentence_finds_the_city(fitted, monkeypatc
     monkeypatch.setattr("forest_garrote.export.html.draw", lambda *_, **__: None)
     monkeypatch.setattr("forest_garrote.export.html.render", lambda *_: b"")
     report = to_html(fitted)
-    assert report.count('alt="What location does') == report.count(effect.description) == 1
+    assert report.count('alt="What location does') == report.count("varies with location") == 1
 
 
 def test_the_listed_grids_add_up_to_the_prediction(fitted):
@@ -119,10 +119,27 @@ def test_the_map_is_the_right_way_round_and_blank_at_sea(fitted):
     assert draw(fitted, "effect", variable="lat").axes
 
 
-def test_without_one_of_its_columns_it_is_no_map(fitted):
-    for gone, n_maps in ("rooms", 1), ("lng", 0):
-        new = model_file.loads(model_file.dumps(edit_model(fitted, Edit(remove_variables=[gone]))))
+def test_without_their_pair_they_are_no_map(fitted):
+    joint = [pattern.id for pattern in fitted.patterns if {"lat", "lng"} <= {*pattern.columns}]
+    edits = Edit(remove_variables=["rooms"]), Edit(remove_variables=["lng"]), Edit(remove=joint)
+    for edit, n_maps in zip(edits, (1, 0, 0), strict=True):
+        new = model_file.loads(model_file.dumps(edit_model(fitted, edit)))
         assert sum(bool(effect.is_map) for effect in list_effects(new).effects) == n_maps
+        assert ("location" in model_as_text(new)) == n_maps
+
+
+@pytest.mark.parametrize(
+    ("firm", "evidence"),
+    [([{"lat", "lng"}], "firm"), ([{"lat"}, {"lng"}], "firm"), ([{"lng"}], "tentative")],
+)
+def test_a_map_is_firm_if_its_pair_is_or_both_columns_are(fitted, firm, evidence):
+    effects = tuple(
+        size.model_copy(update={"evidence": "firm" if {*size.columns} in firm else "tentative"})
+        for size in fitted.decomposition.effects
+    )
+    changed = {"decomposition": fitted.decomposition.model_copy(update={"effects": effects})}
+    listed = list_effects(fitted.model_copy(update=changed)).effects
+    assert [effect.evidence for effect in listed if effect.is_map] == [evidence]
 
 
 @pytest.mark.parametrize(

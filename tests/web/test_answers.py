@@ -31,7 +31,8 @@ def test_it_opens_with_the_firm_columns_and_draws_any_of_them(page, client, regr
 
 
 def test_a_location_is_one_entry_with_a_map(page, client):
-    table = HOUSES.select(lat=pl.col("area") / 10, lon=pl.col("age") / 10, price="price")
+    table = HOUSES.select(lat=pl.col("area") / 10, lon=pl.col("age") / 10)
+    table = table.with_columns(price=pl.col("lat") * pl.col("lon"))
     page.goto(f"/#/models/{train(client, table)['id']}")
     expect(page.locator(".drivers li button")).to_have_text(["lat and lon"])
     expect(page.get_by_role("img", name="lat and lon")).to_be_visible()

@@ -46,7 +46,7 @@ def edit_model(model: Model, edit: Edit) -> Model:
         "patterns": patterns,
         "variables": variables,
         "decomposition": decomposition,
-        "summaries": _summaries_of(model.summaries, {variable.name for variable in variables}),
+        "summaries": _summaries_of(model.summaries, patterns),
         "report": _recounted(model.report, patterns, variables),
         "warnings": tuple(dict.fromkeys([_EDITED + (_ROUGH if is_rough else ""), *model.warnings])),
         "history": (*model.history, past),
@@ -85,12 +85,14 @@ def _means(model: Model, parts: Sequence[Part]) -> Floats:
     return np.asarray(np.bincount(outputs, [part.mean for part in parts], len(model.labels)))
 
 
-def _summaries_of(summaries: Summaries, used: set[str]) -> Summaries:
+def _summaries_of(summaries: Summaries, patterns: Sequence[Pattern]) -> Summaries:
+    joined = [set(pattern.columns) for pattern in patterns]
+    used = set().union(*joined)
     return Summaries(
         spreads=tuple(spread for spread in summaries.spreads if spread.name in used),
         overall=(),  # those are pictures of the model as it was
         ensemble=tuple(effect for effect in summaries.ensemble if used.issuperset(effect.names)),
-        locations=tuple(location for location in summaries.locations if location.names <= used),
+        locations=tuple(at for at in summaries.locations if any(map(at.names.issubset, joined))),
         clusters=summaries.clusters,
     )
 

@@ -21,7 +21,8 @@ def with_joint_summaries(model: Model, dataset: Dataset) -> Model:
     if not model.variables:
         return model
     rows = RowSample.of(model.features, dataset.values, dataset.weights)
-    pairs = (p for p in find_locations(model.features, dataset.values) if {*p} <= {*model.ranks})
+    pairs = find_locations(model.features, dataset.values)
+    pairs = [pair for pair in pairs if any({*pair} <= {*p.columns} for p in model.patterns)]
     locations = (_locate(model, rows.at_most(_ROWS_MAPPED), *pair) for pair in pairs)
     exposures = dataset.exposure.amounts if dataset.exposure else np.ones(len(rows))
     found = {

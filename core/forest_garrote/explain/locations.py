@@ -105,13 +105,14 @@ def map_of(model: Model, location: Location, parts: Sequence[EffectTerm]) -> Map
     layers = np.array([term.spread_out(part, raster.centres) for part in parts])
     values = layers.sum(axis=0)
     whole, apart = (np.sum(raster.shares * v) for v in (abs(values), abs(layers).sum(axis=0)))
-    evidence = {part.size.evidence for part in parts}
+    *alone, pair = (part.evidence for part in sorted(parts, key=lambda part: len(part.names)))
+    evidence = "firm" if alone == ["firm", "firm"] else pair
     size = {
         "columns": names,
         "importance": sum(part.importance for part in parts) * (whole / apart if apart else 1),
         "low": values[raster.shares > 0].min(),
         "high": values[raster.shares > 0].max(),
-        "evidence": None if None in evidence else "firm" if "firm" in evidence else "tentative",
+        "evidence": None if None in (*alone, pair) else evidence,
         "stand_ins": tuple({n: n for p in parts for n in p.size.stand_ins if n not in names}),
         "band": None,
     }

@@ -16,7 +16,7 @@ def listed_terms(model: Model) -> list[EffectTerm]:
     for location in model.summaries.locations:
         for label in model.labels:
             parts = [t for t in terms if t.label == label and location.covers(t.names)]
-            if {name for part in parts for name in part.names} == location.names:
+            if len(parts) == 3:  # without their pair, two curves say it better
                 terms = [term for term in terms if not any(term is part for part in parts)]
                 terms.append(map_of(model, location, parts))
     total = sum(term.importance for term in terms) or 1.0

@@ -153,7 +153,7 @@ class Summaries(Record):
     ensemble: tuple[EnsembleEffect, ...]
     """For the leading columns, every pair of those, and the leading retained pairs."""
     locations: tuple[Location, ...] = ()
-    """Those of which the model uses both columns."""
+    """Those whose two columns act together in some pattern."""
     clusters: Clusters | None = omitted_if_none()
     """None in a model of an earlier release."""
 

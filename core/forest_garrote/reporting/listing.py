@@ -170,7 +170,12 @@ class PatternRow(NamedTuple):
 
 
 def _location_of(model: Model, pattern: Pattern) -> Location | None:
-    return next((at for at in model.summaries.locations if at.names & {*pattern.columns}), None)
+    """Return the location that a pattern reads, if the pattern's class has a map of it."""
+    for at in model.summaries.locations:
+        peers = (p for p in model.patterns if p.label == pattern.label)
+        if at.names & {*pattern.columns} and any(at.names <= {*p.columns} for p in peers):
+            return at
+    return None
 
 
 def pattern_rows(
