@@ -22,7 +22,7 @@ def part_of(date: Feature, part: CalendarPart) -> Feature:
 
 
 def code_part(date: Feature, part: CalendarPart, values: Floats) -> Floats:
-    """From a date's coded values to those of its part."""
+    """Return the codes of a part of a date, from the date's own coded values."""
     is_known = np.isfinite(values)
     moments = np.floor(np.where(is_known, values, 0)).astype(np.int64)
     days, seconds = np.divmod(moments * _DAY if date.type == "date" else moments, _DAY)
@@ -45,7 +45,7 @@ def varying_parts(
 
 
 def with_calendar(dataset: Dataset, dates: Collection[str]) -> Dataset:
-    """With the parts of these dates as further features."""
+    """Return the dataset with the parts of these dates as further features."""
     added = [
         (part_of(feature, part), codes)
         for feature, values in zip(dataset.features, dataset.values.T, strict=True)
@@ -60,12 +60,12 @@ def with_calendar(dataset: Dataset, dates: Collection[str]) -> Dataset:
 
 
 def sources_of(features: Iterable[Feature]) -> list[Feature]:
-    """The columns to read for these features, each once."""
+    """Return the columns to read for these features, each once."""
     return list({feature.column: feature.source or feature for feature in features}.values())
 
 
 def from_sources(values: Floats, features: Sequence[Feature]) -> Floats:
-    """Rows by features, from rows by `sources_of` them."""
+    """Return rows by features, from rows by `sources_of` them."""
     places = {source.name: place for place, source in enumerate(sources_of(features))}
     result = values[:, [places[feature.column] for feature in features]]
     for column, feature in zip(result.T, features, strict=True):

@@ -71,7 +71,7 @@ def _check_keys(groups: Floats | None, times: Floats | None) -> None:
 
 
 def put_event_last(dataset: Dataset, options: Options) -> Dataset:
-    """A model of two classes speaks of its last, so that is where the `positive` one goes."""
+    """Return the dataset with the `positive` class last, since a model speaks of its last."""
     if options.positive is None:
         return dataset
     classes = dataset.classes or ()

@@ -271,7 +271,7 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         return self
 
     def _read(self, X: Any, *, in_full: bool = False) -> tuple[Predictor, Floats]:
-        """Frames are matched by name, and arrays by place."""
+        """Return a predictor and its input. Frames are matched by name, and arrays by position."""
         if not self.__sklearn_is_fitted__():  # the check itself takes as long as many predictions
             check_is_fitted(self)
         inputs = self.model_.inputs_in_full if in_full else self.model_.inputs
@@ -332,7 +332,7 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
             The rows. A frame's columns are matched by name, and those that no pattern uses may be
-            left out. An array's are matched by place.
+            left out. An array's are matched by position.
 
         Returns
         -------

@@ -156,7 +156,7 @@ def name_columns(columns: Any, names: Sequence[str]) -> Any:
 
 
 def as_orders(orders: Any) -> Any:
-    """Levels may come in an array or an index, and be of any type that a cell can."""
+    """Return the option `ordered` with lists of plain cells, from arrays or indexes of any type."""
     if not isinstance(orders, dict):
         return orders
     return {
@@ -176,7 +176,7 @@ def for_features(ensemble: Any, names: Sequence[str], dataset: Dataset) -> Any:
 def as_frozen_saw_it(
     dataset: Dataset, frozen: FrozenEstimator, X: Any, names: Sequence[str], rows: NDArray[np.bool_]
 ) -> Dataset:
-    """A frozen ensemble addresses columns by place and reads them as numbers, so keep them all."""
+    """Return the dataset with all columns as numbers, as a frozen ensemble reads them."""
     kind = type(frozen.estimator).__name__
     if not hasattr(frozen, "n_features_in_"):
         raise OptionError(f"The frozen {kind} is not fitted. Fit it first, or do not freeze it.")

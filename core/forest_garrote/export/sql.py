@@ -27,7 +27,7 @@ _TRUE, _FALSE = ("1", "1.0", "true", "t", "yes", "y"), ("0", "0.0", "false", "f"
 def to_sql(
     model: Model, dialect: str = "sqlite", table: str = "data", keep: Sequence[str] | None = None
 ) -> str:
-    """Its columns are `prediction`, a classifier's probabilities and scores, and those of `keep`.
+    """Return a SELECT of `prediction`, a classifier's probabilities and scores, and `keep`.
 
     Under a log link it also has `log_rate`, and the `exposure_used` if the model has one.
     `table` may be `schema.table`. By default all its columns are kept.

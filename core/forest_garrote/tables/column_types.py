@@ -123,7 +123,7 @@ def _checked(feature: Feature, values: Floats, notes: list[str]) -> Read:
 
 
 def _are_blurred(column: Column, values: Floats) -> bool:
-    """Whether whole numbers are so long that floats make a few values of more."""
+    """Return whether whole numbers are so long that floats make a few values of more."""
     sizes = np.abs(values[:1000])
     if not ((sizes >= 2**53) & (sizes < np.inf)).any():
         return False

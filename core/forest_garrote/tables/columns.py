@@ -69,7 +69,10 @@ def from_series(series: pl.Series) -> Column:
 
 
 def _within_calendar(moments: pl.Series) -> pl.Series:
-    """Days, or microseconds in UTC, from year 1 to 9999. Databases put "never" beyond those."""
+    """Return days, or microseconds in UTC, from year 1 to 9999.
+
+    Databases put "never" beyond those.
+    """
     ticks = moments.to_physical()
     if not isinstance(moments.dtype, pl.Datetime):
         return ticks.clip(FIRST_DAY, LAST_DAY).cast(pl.Date)
@@ -158,7 +161,10 @@ def is_duration(column: Column) -> bool:
 
 
 def to_floats(column: Column) -> Floats:
-    """Numbers, or durations in seconds, with NaN for null. It may share the column's memory."""
+    """Return numbers, or durations in seconds, with NaN for null.
+
+    It may share the column's memory.
+    """
     assert not isinstance(column, Coded)
     if isinstance(column, pl.Series) and is_duration(column):
         return to_floats(column.dt.total_microseconds()) / 1e6
@@ -198,7 +204,7 @@ def take(column: Column, rows: Ints) -> Column:
 
 
 def empty_at(column: Column, rows: Bools) -> Column:
-    """The column with these rows missing."""
+    """Return the column with these rows missing."""
     if isinstance(column, Coded):
         codes = np.where(rows, len(column.cells), column.codes)
         return take(Coded([*column.cells, None], codes), np.arange(len(column)))

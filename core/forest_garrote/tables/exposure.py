@@ -20,7 +20,7 @@ from forest_garrote.tables.targets import read_every_number
 
 
 def settle_exposure(table: Table, name: str) -> Exposure:
-    """For training, where every row needs some."""
+    """Return the exposure for training, where every row needs some."""
     conventions = Conventions(table, table.names)
     read = read_ordered(conventions, name, [])
     if read is None:
@@ -40,7 +40,7 @@ def settle_exposure(table: Table, name: str) -> Exposure:
 
 
 def read_exposure(table: Table, feature: Feature | None, warnings: list[str]) -> Floats | None:
-    """For prediction. None if the model has no exposure, or the table lacks that column."""
+    """Return new rows' exposure. None if the model has none, or the table lacks that column."""
     if feature is None:
         return None
     found = [name for name in table.columns if name_key(name) == name_key(feature.name)]
@@ -65,7 +65,7 @@ def read_exposure_directly(
     feature: Feature,
     warnings: list[str],
 ) -> Floats | None:
-    """What `read_exposure` gives, through `read_rows` or `read_columns` if nothing is amiss."""
+    """Return what `read_exposure` gives, through the quicker `read` if nothing is amiss."""
     with suppress(DataError):
         values, notes = read([feature])
         if len(values) and not notes and values.min() >= 0 and values.max() < np.inf:

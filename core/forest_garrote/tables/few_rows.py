@@ -107,7 +107,7 @@ class FewRows:
         return _in_own_unit(value, numeral.unit, feature) if numeral.unit else value
 
     def _settle(self, numeral: Numeral, feature: Feature) -> float:
-        """1.234 is read as in training, if no other cell has the other decimal mark."""
+        """Return a number such as 1.234 as training read it, if no cell has the other mark."""
         readings = [value for value in (numeral.point, numeral.comma) if value is not None]
         if readings[0] == readings[-1]:
             return readings[0]
@@ -207,7 +207,7 @@ def _read_levels(
 
 
 def _is_marker(cell: Any, markers: tuple[Value, ...]) -> bool:
-    """Whether `cells.missing.without` would empty this cell."""
+    """Return whether `cells.missing.without` would empty this cell."""
     cell = _checked(cell)
     if cell is None or type(cell) in (int, float):
         return cell in markers
@@ -228,6 +228,6 @@ def _is_marker(cell: Any, markers: tuple[Value, ...]) -> bool:
 
 @lru_cache(maxsize=256)
 def _spellings(markers: tuple[Value, ...]) -> tuple[set[str], set[float | None]]:
-    """The words among the markers, and the moments that some of those stand for."""
+    """Return the words among the markers, and the moments that some of those stand for."""
     texts = [marker for marker in markers if isinstance(marker, str)]
     return set(map(fold, texts)), {parse_date(text)[0] for text in texts} - {None}

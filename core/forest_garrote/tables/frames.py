@@ -31,7 +31,7 @@ _FEW = 32  # categories for which a look at each is quicker than hashing the row
 
 
 def table_from_rows(rows: Any, columns: Any = None, limits: Limits = NO_LIMITS) -> Table:
-    """From JSON objects, or from arrays beside `columns`. A key that a row lacks is missing."""
+    """Return a table of JSON objects, or of arrays beside `columns`. An absent key is missing."""
     if not isinstance(rows, list | tuple):
         raise DataError("'rows' must be a list of objects, or of arrays beside 'columns'.")
     limits.check_shape(len(rows), 0)
@@ -73,7 +73,7 @@ def table_from_columns(columns: Mapping[str, Any], limits: Limits = NO_LIMITS) -
 
 
 def table_from_frame(X: Any, wanted: Sequence[str] = ()) -> Table:
-    """From a pandas, Polars or Arrow frame, or a 2-D array, whose columns are named x0, x1, ...
+    """Return a table of a pandas, Polars or Arrow frame, or of an array, as x0, x1 and so on.
 
     If a frame has all the `wanted` columns, its others are not read.
     """
@@ -119,7 +119,7 @@ def table_from_frame(X: Any, wanted: Sequence[str] = ()) -> Table:
 
 
 def labels_of(frame: Any) -> list[str] | None:
-    """A pandas or Polars frame's column names as text. None if pandas only numbered them."""
+    """Return a pandas or Polars frame's column names as text. None if pandas only numbered them."""
     keys = [*frame.columns]
     is_numbered = all(type(key) is int and key == place for place, key in enumerate(keys))
     return None if is_numbered else [*map(label_of, keys)]
@@ -150,7 +150,7 @@ def _has_all(names: Sequence[Any], wanted: Sequence[str]) -> bool:
 
 
 def _order_of(series: Any) -> list[Value]:
-    """A categorical's levels, if it is ordered. False and true have their order anyway."""
+    """Return a categorical's levels, if it is ordered. False and true have their order anyway."""
     if not series.dtype.ordered or series.dtype.categories.dtype == bool:
         return []
     return [cell for cell in map(to_cell, series.dtype.categories.tolist()) if cell is not None]
@@ -174,7 +174,7 @@ def _from_pandas(series: Any) -> Column:
 
 
 def _factorize(series: Any) -> Any:
-    """Each row's place among the distinct cells, or -1, and those cells."""
+    """Return each row's index among the distinct cells, or -1, and those cells."""
     if is_pandas(series.dtype, "CategoricalDtype") and len(series.dtype.categories) <= _FEW:
         codes, distinct = series.array.codes, series.dtype.categories
         if all(code in codes for code in range(len(distinct))):

@@ -54,7 +54,7 @@ _NO_NUMBER = f"is not a number, and the column was numeric in training. {_IF_MIS
 
 
 def read_inputs(table: Table, features: Sequence[Feature]) -> tuple[Floats, list[str]]:
-    """Rows by features, and warnings. Columns are matched by name, and others are ignored."""
+    """Return rows by features, and warnings. Columns are matched by name, and others ignored."""
     if has_parts(features):
         values, notes = read_inputs(table, sources_of(features))
         return from_sources(values, features), notes
@@ -172,7 +172,7 @@ def _read_levels(table: Table, name: str, feature: Feature, warnings: list[str])
 def read_columns(
     columns: Mapping[str, Any], features: Sequence[Feature], limits: Limits = NO_LIMITS
 ) -> tuple[Floats, list[str]]:
-    """What `read_inputs` gives for lists or arrays by name, and quickly if they are short."""
+    """Return what `read_inputs` gives for lists or arrays by name, quickly if they are short."""
     lengths = set(map(len, columns.values()))
     if len(lengths) == 1 and 0 < (n_rows := lengths.pop()) <= MAX_ROWS:
         limits.check_shape(n_rows, len(columns))
@@ -183,7 +183,7 @@ def read_columns(
 
 
 def read_rows(rows: Any, columns: Any, features: Sequence[Feature]) -> tuple[Floats, list[str]]:
-    """What `read_inputs` gives for JSON rows, and quickly if they are few."""
+    """Return what `read_inputs` gives for JSON rows, and quickly if they are few."""
     if type(rows) is list and 0 < len(rows) <= MAX_ROWS:
         with suppress(NeedsTableError):
             return read_few(_transpose(rows, columns), len(rows), features)
@@ -216,7 +216,7 @@ def read_few(
 
 
 def _transpose(rows: list[Any], names: Any) -> dict[str, Sequence[Any]]:
-    """Of objects with the same keys, or of arrays with a name for each cell."""
+    """Return the columns of objects with the same keys, or of arrays beside their names."""
     if type(rows[0]) is dict:
         keys = rows[0].keys()
         if any(type(row) is not dict or row.keys() != keys for row in rows[1:]):

@@ -12,19 +12,19 @@ _WORD_BREAKS = re.compile(r"^# |[\s_]+|(?<=\w)-(?=[^\W\d])")
 
 
 def numbered(count: int) -> list[str]:
-    """The names of columns that have none."""
+    """Return the names of columns that have none."""
     return [f"x{place}" for place in range(count)]
 
 
 def name_key(name: str) -> str:
-    """The same for unit_price, UnitPrice, "Unit price" and NumPy's "# unit_price"."""
+    """Return one key for unit_price, UnitPrice, "Unit price" and NumPy's "# unit_price"."""
     return _WORD_BREAKS.sub("", fold(name))
 
 
 def find_columns(
     names: Collection[str], wanted: Sequence[str], role: str, warnings: list[str]
 ) -> list[str]:
-    """The table's name for each wanted column: the same, or the only one that is nearly so."""
+    """Return the table's name for each wanted column: the same, or the only near match."""
     if all(name in names for name in wanted):
         return list(wanted)
     exact = set(wanted)

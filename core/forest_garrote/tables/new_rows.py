@@ -28,14 +28,14 @@ class NewRows:
     """Rows by features."""
     weights: Floats
     y: Floats | None = None
-    """NaN where a row has none. For a classifier, a place in its classes."""
+    """NaN where a row has none. For a classifier, an index of its classes."""
     exposure: Floats | None = None
     """Only beside `y`. None for one unit each."""
     warnings: tuple[str, ...] = ()
 
 
 def expected_columns(model: Model) -> list[Feature | str]:
-    """For `read_table`, which finds the header and the sheet by them."""
+    """Return the columns by which `read_table` finds the header and the sheet."""
     return [*model.inputs] or [model.target]
 
 
@@ -70,7 +70,7 @@ def read_new_rows(
 
 
 def read_features(table: Table, model: Model) -> NewRows:
-    """The columns in use must be there. Any other is left out if it is absent or unreadable."""
+    """Return the table's features. One that is not in use is left out if absent or unreadable."""
     if not table.n_rows:
         raise DataError("The table has no rows to evaluate the model on.")
     keys, skipped = set(map(name_key, table.columns)), []
@@ -90,7 +90,7 @@ def read_features(table: Table, model: Model) -> NewRows:
 
 
 def read_truth(table: Table, name: str, model: Model, warnings: list[str]) -> Floats:
-    """A column as the model's target, in its unit or as places in its classes."""
+    """Return a column as the model's target: in its unit, or as indices of its classes."""
     trained = _target_column(model).model_copy(update={"name": name})
     if model.classes is None:
         values, notes = read_inputs(table, [trained])

@@ -22,7 +22,7 @@ _MOST_LEVELS = 256  # as many as a variable has bins
 def with_orders(
     table: Table, given: Mapping[str, Sequence[Value]] | None, categorical: Collection[str] | None
 ) -> Table:
-    """The options overrule a frame: `ordered` gives an order, and `categorical` takes one away."""
+    """Return the table with its orders. `ordered` gives one, and `categorical` takes one away."""
     orders = {
         name: order
         for name, order in table.orders.items()
@@ -56,7 +56,7 @@ def read_ranked(table: Table, name: str, limits: Limits) -> tuple[Feature, Float
 
 
 def _as_levels(order: Sequence[Value]) -> tuple[Value, ...]:
-    """Numbers if all of them are, whether or not a flag brought them as text."""
+    """Return the levels, as numbers if all of them are, even if a flag brought them as text."""
     texts = tuple(dict.fromkeys(filter(None, map(to_text, order))))
     try:
         numbers = tuple(plain_number(float(text)) for text in texts)

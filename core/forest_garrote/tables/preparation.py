@@ -146,7 +146,7 @@ def prepare_xy(
     target: str = "y",
     categorical: Sequence[str] | None = (),
 ) -> Dataset:
-    """As `prepare`, for an estimator. A numeric column is left out only if it is constant."""
+    """Return what `prepare` does, for an estimator, which keeps numeric columns that vary."""
     warnings = list(table.warnings)
     shape = (table.n_rows, len(table.columns))
     for count, noun in zip(shape, ("sample", "feature"), strict=True):
@@ -173,7 +173,7 @@ def prepare_xy(
 def _read_rows(
     table: Table, target: str, task: Task | None, weighing: list[str], warnings: list[str]
 ) -> tuple[Table, Target, Floats]:
-    """The rows that have a target and a weight. The others have no say in any type."""
+    """Return the rows that have a target and a weight. The others have no say in any type."""
     conventions = Conventions(table, table.names)
     weights = np.ones(table.n_rows)
     if weighing:

@@ -37,6 +37,8 @@ def _read_times(table: Table, name: str) -> Floats:
 
 
 def _whole(table: Table, name: str, option: str, keys: Floats) -> Floats:
-    if len(gaps := np.flatnonzero(~np.isfinite(keys))):
-        raise table.refuse(name, gaps[0], f"is no value, and {option!r} needs one for every row.")
+    if len(missing := np.flatnonzero(~np.isfinite(keys))):
+        raise table.refuse(
+            name, missing[0], f"is no value, and {option!r} needs one for every row."
+        )
     return keys

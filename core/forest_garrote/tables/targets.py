@@ -34,13 +34,13 @@ _MOST_DOUBTFUL_CLASSES = 20
 
 class Target(NamedTuple):
     y: Floats
-    """NaN where a row has none. For a classifier, a place in `classes`."""
+    """NaN where a row has none. For a classifier, an index of `classes`."""
     classes: tuple[Value, ...] | None
     feature: Feature | None = None
     """How its numbers were written, if it held numbers."""
 
     def take(self, rows: Bools) -> "Target":
-        """These rows, which all have a target, and only the classes among them."""
+        """Return these rows, which all have a target, and only the classes among them."""
         if self.classes is None:
             return self._replace(y=self.y[rows])
         used, codes = np.unique(self.y[rows], return_inverse=True)
@@ -73,7 +73,10 @@ def read_weights(conventions: Conventions, name: str, needed: Bools) -> Floats:
 def read_target(
     conventions: Conventions, name: str, task: Task | None, warnings: list[str]
 ) -> Target:
-    """Text, booleans and two whole numbers are classes, unless `task` says otherwise."""
+    """Return the target.
+
+    Text, booleans and two whole numbers are classes, unless `task` differs.
+    """
     table = conventions.table
     column = table.columns[name]
     if task == "classification" and not scan_numbers(column).are_plain:
@@ -109,7 +112,7 @@ def read_target(
 
 
 def describe_target(table: Table, name: str, target: Target, weight: str | None) -> TargetColumn:
-    """What a model must remember to read this column again."""
+    """Return what a model must remember to read this column again."""
     feature = target.feature or Feature(name=name, type="number", flag=True)
     markers = *as_markers(table.options.missing_values or ()), *(feature.missing_values or ())
     fields = {"missing_values": markers or None, "weighed_by": weight}
@@ -138,7 +141,7 @@ def check_signs(table: Table, name: str, y: Floats, loss: LossName) -> None:
 
 
 def _read_classes(name: str, column: Column, warnings: list[str]) -> Target:
-    """Labels, unless they look like many quantities."""
+    """Return labels, unless they look like many quantities."""
     target = _read_labels(to_coded(column))
     if doubt := on_mostly_values(name, column):
         n_classes = len(target.classes or ())
@@ -153,7 +156,7 @@ def _read_classes(name: str, column: Column, warnings: list[str]) -> Target:
 
 
 def _read_flags(coded: Coded) -> Target | None:
-    """False and true in any mix of spellings, each labelled with its most frequent one."""
+    """Return false and true in any mix of spellings, each labelled with its most frequent one."""
     if not is_boolean(coded):
         return None
     counts: Counter[Value] = Counter()
@@ -186,7 +189,7 @@ def _as_they_are(column: Column) -> Target:
 
 
 def target_from_array(y: NDArray[Any], task: Task) -> Target:
-    """An estimator's labels stay exactly as they were given."""
+    """Return an estimator's target. Its labels stay exactly as they were given."""
     column = from_array(y)
     if task == "classification":
         return _as_they_are(column)

@@ -4,7 +4,7 @@ from forest_garrote.model import Model
 
 
 def to_onnx(model: Model) -> bytes:
-    """Its inputs are the columns in use, and its outputs `prediction` and any `probabilities`."""
+    """Return a graph from the columns in use to `prediction` and any `probabilities`."""
     from forest_garrote.export.onnx.scores import write  # slow to import, and few servers need it
 
     return write(model)

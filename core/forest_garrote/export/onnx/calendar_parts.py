@@ -14,7 +14,7 @@ _EPOCH_IN_ERA = 719_468  # counted from the first of March of the year 0
 
 
 def code_part(graph: Graph, date: Feature, part: CalendarPart) -> str:
-    """As doubles. A missing date gets any code."""
+    """Return the codes of a part of a date, as doubles. A missing date gets any code."""
     seconds = graph.apply("Mul", date.name, float(DAY if date.type == "date" else 1))
     units = graph.apply("Div", seconds, float(DAY / 24 if part == "hour" else DAY))
     whole = graph.cast(graph.apply("Floor", units), np.int64)
@@ -28,7 +28,7 @@ def code_part(graph: Graph, date: Feature, part: CalendarPart) -> str:
 
 
 def _month(graph: Graph, days: str) -> str:
-    """In years that begin in March, a leap day comes last, and five months have 153 days."""
+    """Return the month. In years from March, a leap day is last, and five months have 153 days."""
     add, mul, div, mod = (partial(graph.apply, op) for op in ("Add", "Mul", "Div", "Mod"))
     day = mod(add(days, _EPOCH_IN_ERA), _ERA)
     for period in (_ERA, 1461):  # into the century, and then into the year

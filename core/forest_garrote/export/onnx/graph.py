@@ -37,7 +37,7 @@ class Graph:
         return self._constants[-1].name
 
     def apply(self, operator: str, *operands: str | NDArray[Any] | float, **attributes: Any) -> str:
-        """The name of the result. An operand is such a name, or a constant."""
+        """Return the name of the result. An operand is such a name, or a constant."""
         names = [each if isinstance(each, str) else self.constant(each) for each in operands]
         self._nodes.append(helper.make_node(operator, names, [next(self._names)], **attributes))
         return str(self._nodes[-1].output[0])

@@ -40,7 +40,7 @@ _OF_WARNINGS = {"complete", "training_range", "plausible_range"}
 
 
 def check_supported(feature: Feature) -> None:
-    """A way of reading a column that the graph does not know must not be dropped in silence."""
+    """Refuse a feature that is read in a way that the graph does not know."""
     known = _REPRESENTED | _OF_FILES | _OF_TIMES | _OF_WARNINGS
     if unknown := feature.model_dump(exclude_none=True).keys() - known:
         raise OptionError(
@@ -71,13 +71,13 @@ def bins_of(graph: Graph, feature: Feature, cuts: Floats) -> str:
 
 
 def is_missing(graph: Graph, feature: Feature) -> str:
-    """Of a column of doubles."""
+    """Return the test of whether a column of doubles is missing."""
     tests = [graph.apply("Equal", feature.name, marker) for marker in _markers(feature)]
     return reduce(partial(graph.apply, "Or"), tests, graph.apply("IsNaN", feature.name))
 
 
 def _search(graph: Graph, values: str, cuts: Floats) -> str:
-    """A binary search, as a walk down a tree whose nodes are numbered by level from 1."""
+    """Return each value's bin, by a walk down a binary tree whose nodes are numbered from 1."""
     depth = len(cuts).bit_length()
     padded = np.append(cuts, np.full(2**depth - len(cuts), np.inf))
     levels = [padded[2**below - 1 :: 2 ** (below + 1)] for below in reversed(range(depth))]
@@ -89,7 +89,7 @@ def _search(graph: Graph, values: str, cuts: Floats) -> str:
 
 
 def _markers(feature: Feature) -> list[float]:
-    """Those of the feature's `missing_values` that a double can hold."""
+    """Return those of the feature's `missing_values` that a double can hold."""
     markers = feature.missing_values or ()
     if feature.type == "number":
         return [float(marker) for marker in markers if not isinstance(marker, str)]
@@ -99,7 +99,7 @@ def _markers(feature: Feature) -> list[float]:
 
 
 def _bin_levels(graph: Graph, feature: Feature, cuts: Floats) -> str:
-    """The reader itself says what each spelling means, so the graph cannot differ on them."""
+    """Return each level's bin. The reader says what a spelling means, so the two cannot differ."""
     texts = _spellings(feature)
     unseen = "#" * (max(map(len, texts)) + 9)
     codes = read_inputs(table_from_columns({feature.name: [*texts, unseen]}), [feature])[0][:, 0]

@@ -85,7 +85,7 @@ def _word(graph: Graph, entries: list[tuple[NDArray[Any], str]], sums: str, offs
 
 
 def _totals(graph: Graph, score: str, exposure: Feature | None) -> str:
-    """A graph cannot refuse a row, so one without a valid exposure gets NaN."""
+    """Return the rates times the exposure. A graph cannot refuse a row, so a bad one gets NaN."""
     rates = graph.apply("Exp", graph.apply("Clip", score, -LARGEST_LOG, LARGEST_LOG))
     if exposure is None:
         return rates
@@ -109,7 +109,7 @@ def _classify(graph: Graph, scores: list[str], classes: tuple[Value, ...]) -> No
 
 
 def _as_tensor(labels: tuple[Value, ...]) -> NDArray[Any]:
-    """A tensor has one type, so labels of mixed types become text."""
+    """Return the labels as a tensor. Labels of mixed types become text."""
     is_numeric = set(map(type, labels)) in ({bool}, {int}, {float}, {int, float})
     if is_numeric and (array := np.array(labels)).dtype != object:
         return array

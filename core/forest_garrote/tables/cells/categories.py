@@ -26,7 +26,10 @@ _FEW = 10
 def read_levels(
     conventions: Conventions, name: str, asked: bool, limits: Limits
 ) -> tuple[Feature, Floats] | str:
-    """A boolean or category column, or why it is of no use. `asked` if the user said category."""
+    """Return a boolean or category column, or why it is of no use.
+
+    `asked` if the user said category.
+    """
     coded = to_coded(conventions.table.columns[name])
     if is_boolean(coded):
         feature = Feature(name=name, type="boolean", levels=(False, True), words=truth_words(coded))
@@ -66,6 +69,6 @@ def read_levels(
 
 
 def _exact_number(text: str, value: float) -> int | float:
-    """A float cannot tell long codes apart."""
+    """Return the number, as an integer if it is a code too long for a float."""
     is_long_code = text.isascii() and text.isdigit() and 2**53 <= value <= 2**64
     return int(text) if is_long_code else plain_number(value)

@@ -25,7 +25,7 @@ _WORDS = re.compile(
 
 
 def parse_clock(text: str) -> tuple[float, str] | None:
-    """A clean text's value and its unit."""
+    """Return a clean text's value and its unit."""
     text = text.lower()
     if match := _HALF_DAY.fullmatch(text):
         hour = int(match[1]) % 12 + 12 * (match[4] == "p")

@@ -34,7 +34,7 @@ class Conventions:
     def settle_numbers(
         self, name: str, numbers: Numbers, trained: Feature | None = None
     ) -> tuple[Floats, DecimalMark | None, bool]:
-        """The values, the decimal mark if anything told it, and whether thousands were marked."""
+        """Return the values, the decimal mark if it is known, and whether thousands were marked."""
         rows = _differing(numbers.point, numbers.comma)
         mark = _only(numbers.shown) or self.table.options.decimal
         if not len(rows):
@@ -58,7 +58,7 @@ class Conventions:
         return numbers.point if mark == "." else numbers.comma, mark, grouped
 
     def _usual_mark(self, written: DecimalMark, trained: Feature | None) -> DecimalMark | None:
-        """The mark when no cell tells it: as in training, or as is usual with the delimiter."""
+        """Return the mark when no cell tells it: as in training, or as usual with the delimiter."""
         delimiter = self.table.delimiter
         known, grouped = (trained.decimal, trained.thousands) if trained else (None, None)
         if known is not None and (known == written or grouped or delimiter == ";"):
@@ -72,7 +72,7 @@ class Conventions:
     def settle_dates(
         self, name: str, dates: Dates, warnings: list[str], trained: Feature | None = None
     ) -> tuple[Floats, DateOrder | None]:
-        """The values, and the order of day and month if anything told it."""
+        """Return the values, and the order of day and month if anything told it."""
         rows = _differing(dates.dmy, dates.mdy)
         given = self.table.options.date_order
         if not len(rows):
@@ -117,7 +117,7 @@ class Conventions:
         return {order for dates in self._consult(scan_dates) for order in dates.shown}
 
     def _consult(self, scan: Callable[[Column], Scan]) -> list[Scan]:
-        """Scans of the witnesses that are wholly of the kind, on rows from all over the table."""
+        """Return scans of the witnesses that are wholly of the kind, on a sample of rows."""
         n_rows = self.table.n_rows
         rows = np.arange(0, n_rows, -(-n_rows // _ROWS_CONSULTED))
         columns = (self.table.columns[name] for name in self._witnesses)

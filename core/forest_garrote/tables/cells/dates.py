@@ -176,7 +176,7 @@ def _scan_temporal(moments: pl.Series) -> Dates:
 
 
 def _parse_iso(texts: pl.Series) -> pl.Series | None:
-    """The column's moments, if all are in one ISO 8601 form that Polars reads as we do."""
+    """Return the column's moments, if all are in one ISO 8601 form that Polars reads as we do."""
     first = texts.drop_nulls().first()
     if not isinstance(first, str) or not texts.str.contains(_ISO).all():
         return None

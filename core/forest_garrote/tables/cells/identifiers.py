@@ -41,7 +41,7 @@ def is_identifier(name: str, values: Floats) -> bool:
 
 
 def is_row_label(name: str, column: Column) -> bool:
-    """The index that pandas saves beside a frame's columns. After a sort it leaks the target."""
+    """Return whether it is the index that pandas saves. After a sort that leaks the target."""
     if re.fullmatch(r"Unnamed: 0(\.\d+)*", name):
         return all(str(cell).isdigit() for cell in to_coded(column).cells if cell is not None)
     return bool(re.fullmatch(r"__index_level_\d+__", name))
@@ -54,7 +54,10 @@ def are_seasons(texts: Collection[str]) -> bool:
 
 
 def are_codes(column: Column, values: Floats) -> bool:
-    """Whether leading zeros make codes of digits, as in 01234. Padded months and hours are not."""
+    """Return whether leading zeros make codes of digits, as in 01234.
+
+    Padded months and hours are not.
+    """
     if is_numeric(column) or (values != np.floor(values))[~np.isnan(values)].any():
         return False
     if isinstance(column, pl.Series):

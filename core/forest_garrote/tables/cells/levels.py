@@ -38,7 +38,7 @@ _INDEXES: dict[int, dict[Hashable, Value | None]] = {}
 
 
 def plain_number(number: float) -> int | float:
-    """3 for 3.0, so that both name one level."""
+    """Return 3 for 3.0, so that both name one level."""
     return int(number) if isinstance(number, int) or _is_exactly_whole(number) else number
 
 
@@ -55,7 +55,7 @@ def to_text(cell: Cell) -> str:
 
 
 def count_texts(coded: Coded) -> Counter[str]:
-    """How many rows hold each clean text, without the spellings of missing."""
+    """Return how many rows hold each clean text, without the spellings of missing."""
     counts: Counter[str] = Counter()
     for cell, count in zip(coded.cells, coded.counts(), strict=True):
         if count:
@@ -76,7 +76,7 @@ def is_boolean(coded: Coded) -> bool:
 
 
 def truth_words(coded: Coded) -> tuple[str, str] | None:
-    """A boolean column's commonest spellings of false and true, unless they are just those."""
+    """Return a column's commonest spellings of false and true, unless they are just those."""
     counts = count_texts(coded)
     ranked = sorted(counts, key=lambda text: (-counts[text], text))
     no, yes = (
@@ -87,7 +87,7 @@ def truth_words(coded: Coded) -> tuple[str, str] | None:
 
 
 def pool(counts: Mapping[Value, int]) -> tuple[list[Value], list[Value]]:
-    """The levels to keep and the rare ones, each in sorted order."""
+    """Return the levels to keep and the rare ones, each in sorted order."""
     n_values = sum(counts.values())
     least = rows_to_be_common(n_values)
     ranked = sorted(counts, key=lambda level: (-counts[level], level))
@@ -103,20 +103,23 @@ def pool(counts: Mapping[Value, int]) -> tuple[list[Value], list[Value]]:
 
 
 def expected_texts(feature: Feature) -> pl.Enum:
-    """The usual cells of a category. Polars looks these up faster than it finds distinct ones."""
+    """Return the usual cells of a category.
+
+    Polars looks these up faster than it finds distinct ones.
+    """
     levels = [level for level in islice(feature.codes, 1000) if isinstance(level, str)]
     return pl.Enum(list(dict.fromkeys([*levels, "", "?", "NA"])))
 
 
 def code_levels(coded: Coded, feature: Feature) -> tuple[Floats, list[Value]]:
-    """Each row's code, and the cells that training never saw."""
+    """Return each row's code, and the cells that training never saw."""
     codes = [code_level(cell, feature) for cell in coded.cells]
     unseen = {to_text(cell) for cell, code in zip(coded.cells, codes, strict=True) if code is None}
     return coded.spread([OTHER if code is None else code for code in codes]), [*sorted(unseen)]
 
 
 def code_level(cell: Cell, feature: Feature) -> float | None:
-    """None for a cell that training never saw."""
+    """Return a cell's code, or None if training never saw it."""
     exact, mark = feature.codes, feature.decimal or "."
     if (level := to_text(cell)) in exact:
         return exact[level]
@@ -142,7 +145,7 @@ def _match(cell: Value, loose: Mapping[Hashable, Value | None], mark: str) -> Va
 
 
 def _index(levels: Iterable[Value], mark: str) -> dict[Hashable, Value | None]:
-    """Levels by key, and None for a key that several share."""
+    """Return levels by key, and None for a key that several share."""
     index: dict[Hashable, Value | None] = {}
     for level in levels:
         key = _key(level, mark)
@@ -151,7 +154,7 @@ def _index(levels: Iterable[Value], mark: str) -> dict[Hashable, Value | None]:
 
 
 def _key(cell: Value, mark: str) -> Hashable:
-    """The same for 3, 3.0 and 003, for 8:30 and 08:30:00, and for Ely, ELY and "ely."."""
+    """Return one key for 3, 3.0 and 003, for 8:30 and 08:30:00, and for Ely, ELY and "ely."."""
     if not isinstance(cell, str | bool):
         return cell
     text = fold(to_text(cell))

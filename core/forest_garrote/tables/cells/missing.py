@@ -23,7 +23,7 @@ from forest_garrote.tables.columns import (
 
 
 def as_markers(cells: Collection[Value]) -> tuple[Value, ...]:
-    """Plain numbers as numbers, so that -200 is found as -200.0 too, and the rest as text."""
+    """Return plain numbers as numbers, so that -200 matches -200.0 too, and the rest as text."""
     return tuple(dict.fromkeys(map(_as_marker, cells)))
 
 
@@ -37,7 +37,7 @@ def _as_marker(cell: Value) -> Value:
 
 
 def without(column: Column, markers: Collection[Value], decimal: DecimalMark | None) -> Column:
-    """The column with no value wherever it holds one of the markers, however that is spelled."""
+    """Return the column with no value wherever it holds a marker, however that is spelled."""
     texts = [marker for marker in markers if isinstance(marker, str)]
     found = np.zeros(len(column), bool)
     if len(texts) < len(markers) and not is_temporal(column):

@@ -97,7 +97,10 @@ def _is_exact(text: str) -> bool:
 
 
 def on_mostly_values(name: str, column: Column) -> str | None:
-    """Why a column that looks like quantities or dates was not read as such. Codes need no word."""
+    """Return why a column that looks like quantities or dates was not read as such.
+
+    Codes need no word.
+    """
     counts = count_texts(to_coded(column))
     if has_identifier_name(name) or all(text.lstrip("-").isdigit() for text in counts):
         return None

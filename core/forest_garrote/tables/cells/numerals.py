@@ -86,7 +86,10 @@ def parse_numeral(text: str) -> Numeral | None:
 
 
 def _read_unit(currency: str | None, tail: str) -> tuple[str | None, int] | None:
-    """The unit, and the power of ten that a suffix gives to money. None if `tail` is no unit."""
+    """Return the unit, and the power of ten that a suffix gives to money.
+
+    None if `tail` is no unit.
+    """
     amount = _AMOUNT.fullmatch(tail)
     if amount and (money := currency or amount["currency"]):
         return money, POWERS.get((amount["suffix"] or "").lower(), 0)

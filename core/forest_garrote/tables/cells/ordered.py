@@ -47,14 +47,17 @@ _MONTH_AND_NUMBER = re.compile(r"\s*[A-Za-z]+[-/., ]*[0-9]{2}\s*")
 
 
 def read_ordered(conventions: Conventions, name: str, warnings: list[str]) -> Read | None:
-    """A column of numbers or dates, or None if it is neither. A few odd cells become missing."""
+    """Return a column of numbers or dates, or None if it is neither.
+
+    A few odd cells become missing.
+    """
     kinds = _kinds_in(conventions.table.columns[name])
     dates = _read_dates(conventions, name, warnings) if "date" in kinds else None
     return dates or (_read_numbers(conventions, name, warnings) if "number" in kinds else None)
 
 
 def _kinds_in(column: Column) -> set[Literal["number", "date"]]:
-    """The kinds that a sample of cells holds, which spares reading every name as a date."""
+    """Return the kinds that a sample of cells holds, which spares reading every name as a date."""
     if is_numeric(column) or is_duration(column):
         return {"number"}
     if is_temporal(column):
@@ -170,7 +173,10 @@ def _may_be_days(numbers: Ints, months: Ints) -> bool:
 
 
 def _are_strays(name: str, column: Column, values: Floats, odd: Ints, are_levels: bool) -> bool:
-    """Whether the odd rows are slips among the values. `are_levels` if those are like 0, 1, 2."""
+    """Return whether the odd rows are slips among the values.
+
+    `are_levels` if those are like 0, 1, 2.
+    """
     if not len(odd):
         return True
     read = np.delete(values, odd)

@@ -31,7 +31,10 @@ class Scale(NamedTuple):
     """Whether 500 g may stand for 0.5 kg, and 1.5M for 1500000."""
 
     def factor(self, unit: str) -> float | None:
-        """What a cell with this unit is multiplied by. None if it has no place in the column."""
+        """Return what a cell with this unit is multiplied by.
+
+        None if it has no place in the column.
+        """
         if unit == CLOCK and self.unit == LAP:
             return 1
         if self.unit is None and unit in (PERCENT, *CURRENCIES):
@@ -40,12 +43,12 @@ class Scale(NamedTuple):
         return ratio(unit, self.unit) if is_same or self.converts or unit in TIMES else None
 
     def misfits(self, numbers: Numbers) -> Ints:
-        """The rows that hold no number, or one in a unit that has no place here."""
+        """Return the rows that hold no number, or one in a unit that has no place here."""
         foreign = [rows for unit, rows in numbers.units.items() if self.factor(unit) is None]
         return np.unique(np.concatenate([numbers.unread, *foreign]))
 
     def express(self, values: Floats, numbers: Numbers) -> Floats:
-        """The values in this scale's unit, and NaN for misfits."""
+        """Return the values in this scale's unit, and NaN for misfits."""
         if not numbers.units and not len(numbers.unread):
             return values
         values = values.copy()
@@ -70,7 +73,7 @@ class Scale(NamedTuple):
 
 
 def choose_scale(numbers: Numbers) -> Scale:
-    """The scale that suits most of a training column's cells."""
+    """Return the scale that suits most of a training column's cells."""
     if not numbers.units:
         return Scale(None, 0, converts=False)
     bare = np.abs(numbers.point[bare_rows(numbers)])
@@ -92,7 +95,7 @@ def _are_lettered_codes(numbers: Numbers, scale: Scale, bare: Floats) -> bool:
 
 
 def bare_rows(numbers: Numbers) -> Ints:
-    """The rows with a number and no unit. Zero is the same in any."""
+    """Return the rows with a number and no unit. Zero is the same in any."""
     is_bare = np.abs(numbers.point) > 0
     for rows in (numbers.unread, *numbers.units.values()):
         is_bare[rows] = False
@@ -114,7 +117,7 @@ def _choose_unit(numbers: Numbers, bare: Floats) -> str | None:
 
 
 def _choose_clock(numbers: Numbers) -> str:
-    """Whether 48:10 means hours or minutes."""
+    """Return whether 48:10 means hours or minutes."""
     short, long = (np.abs(numbers.point[numbers.units.get(unit, [])]) for unit in (CLOCK, SPAN))
     if LAP in numbers.units:
         return LAP

@@ -45,7 +45,7 @@ _DIGITS = {"0": False, "1": True, "0.0": False, "1.0": True}
 
 
 def clean(text: str) -> str:
-    """Text without stray spaces, and with one spelling of each accent, space and line end."""
+    """Return text without stray spaces, with one spelling of each accent, space and line end."""
     text = text.strip(_PADDING).replace("\r\n", "\n")
     if text.isascii():
         return text
@@ -53,7 +53,7 @@ def clean(text: str) -> str:
 
 
 def fold(text: str) -> str:
-    """What is left of a text when case, width and typography are set aside."""
+    """Return what is left of a text when case, width and typography are set aside."""
     text = unicodedata.normalize("NFKC", clean(text)).casefold()
     return " ".join(text.replace("\u2019", "'").replace("\u2013", "-").split())
 
@@ -65,7 +65,7 @@ def is_missing(cell: Cell) -> bool:
 
 
 def missing_among(texts: Collection[str]) -> set[str]:
-    """Those of a category's clean texts that mean no value, and so are not levels."""
+    """Return those of a category's clean texts that mean no value, and so are not levels."""
     missing = {text for text in texts if text in _MISSING_LEVELS}
     if "+" in texts:
         missing.discard("-")
@@ -89,7 +89,7 @@ def truth_of(cell: Cell) -> bool | None:
 
 
 def are_booleans(cells: Collection[str]) -> bool:
-    """Whether a column's distinct values all say true or false, and not only as 0 and 1."""
+    """Return whether a column's distinct values all say true or false, and not only as 0 and 1."""
     if any(truth_of(cell) is None for cell in cells):
         return False
     words = {fold(cell) for cell in cells} - _DIGITS.keys()
@@ -102,7 +102,7 @@ def are_booleans(cells: Collection[str]) -> bool:
 
 
 def quote(cell: object) -> str:
-    """A name or cell for a message: quoted, on one line, and short."""
+    """Return a name or cell for a message: quoted, on one line, and short."""
     text = repr(cell)
     return text if len(text) <= 80 else f"{text[:60]}...{text[-10:]}"
 

@@ -54,7 +54,7 @@ KNOWN = re.compile(
 
 
 def singular(unit: str) -> str:
-    """The same for kg, Kg and kgs. Case tells m from M, and ms and h:mm:ss are no plurals."""
+    """Return one spelling for kg, Kg and kgs. Case tells m from M, and ms is no plural."""
     if len(unit) == 1 or ":" in unit:
         return unit
     return unit.lower().removesuffix("s" * (len(unit) > 2))
@@ -72,7 +72,7 @@ def is_suffix(unit: str) -> bool:
 
 
 def ratio(unit: str, wanted: str | None) -> float | None:
-    """How many of `wanted` make one `unit`, or None if they measure different things."""
+    """Return how many of `wanted` make one `unit`, or None if they measure different things."""
     is_count = wanted is None or (wanted in CURRENCIES and is_suffix(unit))
     kind, size = next(iter(_meanings("" if is_count else str(wanted)).items()))
     own = _meanings(unit).get(kind)

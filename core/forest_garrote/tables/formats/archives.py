@@ -68,7 +68,10 @@ def naming_damage(kind: str) -> Iterator[None]:
 
 
 def unpack(data: bytes, limits: Limits) -> bytes:
-    """What a gzip file holds, or the one table in a zip archive. Anything else stays as it is."""
+    """Return what a gzip file holds, or the one table in a zip archive.
+
+    Anything else stays as it is.
+    """
     if data.startswith(b"\x1f\x8b"):
         with naming_damage("gzip file"):
             data = decompress(data, "gzip", limits.check_bytes if limits.max_bytes else None)
@@ -89,7 +92,7 @@ def _is_hidden(path: str) -> bool:
 
 
 def is_workbook(data: bytes, limits: Limits) -> bool:
-    """Also holds any zip archive to the limits."""
+    """Return whether the file is a workbook, and hold any zip archive to the limits."""
     if not data.startswith(_ZIP):
         return data.startswith(_OLE)
     with naming_damage("workbook or zip archive"):

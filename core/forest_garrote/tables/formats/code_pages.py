@@ -35,7 +35,7 @@ _MISSPELT = re.compile(r"[ΐΰ]|[ςךםןףץ]\w|[\u03c3כמנצ]\b|\b[\u0391-\u
 
 
 def page_by_known(sample: bytes, known: Sequence[str]) -> str | None:
-    """The page in which the sample spells most of the names and levels that the caller knows."""
+    """Return the page in which the sample spells most of the known names and levels."""
     foreign = [text for text in known if not text.isascii()][:200]
     pages = (*_LATIN, "cp1257", *_OTHERS, "koi8_r", "cp866")
     texts = {page: sample.decode(page, errors="replace") for page in pages}
@@ -88,7 +88,7 @@ def _by_statistics(sample: bytes, pages: list[str]) -> str | None:
 
 
 def _is_latin(text: str) -> bool:
-    """Accents among plain letters, and common signs outside words."""
+    """Return whether accents stand among plain letters, and common signs outside words."""
     for word in _WORD.findall(text):
         accents = [letter for letter in word if not letter.isascii() and letter not in _SIGNS]
         if (

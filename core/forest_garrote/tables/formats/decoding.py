@@ -25,7 +25,7 @@ _ADVICE = "Save it as UTF-8, or set the option 'encoding', such as cp1252, cp125
 def to_utf8(
     data: bytes, given: str | None, declared: str | None, known: Sequence[str]
 ) -> tuple[bytes, list[str]]:
-    """The text without its byte-order mark, and a warning if the encoding had to be inferred."""
+    """Return the text without its byte-order mark, and a warning if its encoding was inferred."""
     marked = next((name for bom, name in _BOMS if data.startswith(bom)), None)
     if data.startswith(codecs.BOM_UTF8):
         data, given, declared = data.removeprefix(codecs.BOM_UTF8), None, None
@@ -104,7 +104,7 @@ def _first_bad_line(data: bytes, encoding: str) -> int:
 
 
 def _foreign_cells(data: bytes) -> bytes:
-    """Distinct cells that are not ASCII, a line each. Digits would drown what they show."""
+    """Return distinct cells that are not ASCII, a line each. Digits would drown what they show."""
     cells: dict[bytes, None] = {}
     for start in range(0, len(data), _SAMPLE):
         begin, end = (data.find(b"\n", at) + 1 if at else 0 for at in (start, start + _SAMPLE))

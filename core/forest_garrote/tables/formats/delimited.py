@@ -50,7 +50,7 @@ def _check_size(data: bytes, dialect: Dialect, limits: Limits) -> None:
 
 
 def _count(data: bytes, mark: str, start: int, *, quoted: bool = False) -> int:
-    """How often a byte occurs from `start` on: outside quotes, or with `quoted` anywhere."""
+    """Return how often a byte occurs from `start` on: outside quotes, or with `quoted` anywhere."""
     octets = np.frombuffer(data, np.uint8)
     quoted = quoted or data.find(b'"', start) < 0
     count, inside = 0, False
@@ -66,7 +66,7 @@ def _count(data: bytes, mark: str, start: int, *, quoted: bool = False) -> int:
 
 
 def _is_regular(data: bytes, dialect: Dialect) -> bool:
-    """Whether Polars would split the file as the csv module does, or else fail."""
+    """Return whether Polars would split the file as the csv module does, or else fail."""
     if dialect.delimiter == " " or data.startswith(_ZLIB_STARTS) or b"```" in data[-16:]:
         return False
     octets = np.frombuffer(data, np.uint8)
@@ -78,7 +78,7 @@ def _is_regular(data: bytes, dialect: Dialect) -> bool:
 
 
 def _quotes_enclose_cells(octets: NDArray[np.uint8], dialect: Dialect) -> bool:
-    """Whether quotes open only at a cell's start and close only at its end, or are doubled."""
+    """Return whether quotes only open at a cell's start, close at its end, or are doubled."""
     is_edge = np.zeros(256, bool)
     is_edge[list(f'{dialect.delimiter}\r\n"'.encode())] = True
     n_quotes = 0
@@ -92,7 +92,7 @@ def _quotes_enclose_cells(octets: NDArray[np.uint8], dialect: Dialect) -> bool:
 
 
 def split_quickly(data: bytes, dialect: Dialect, types: Schema) -> pl.DataFrame | None:
-    """The cells, or None if the file needs care."""
+    """Return the cells, or None if the file needs care."""
     if not _is_regular(data, dialect):
         return None
     width = len(dialect.header)
@@ -117,7 +117,7 @@ def split_quickly(data: bytes, dialect: Dialect, types: Schema) -> pl.DataFrame 
 
 
 def _number_types(dialect: Dialect, features: Sequence[Feature]) -> Schema:
-    """Columns that can be parsed at once, as their spelling tells nothing more. Others stay text.
+    """Return the types of columns that can be parsed at once, as their spelling tells no more.
 
     Where a cell shows a decimal point, 1.234 is not in doubt. Digits alone may be codes such as
     007, unless the model knows them as numbers.

@@ -99,7 +99,7 @@ def _first_lines(data: bytes, at_least: int, limits: Limits) -> list[str]:
 
 
 def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
-    """The rows, and the line on which each ends."""
+    """Return the rows, and the line on which each ends."""
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     rows, ends = [], []
     try:

@@ -26,7 +26,7 @@ _ROW_KEYS = ("rows", "data", "records")
 
 
 def parse_json(data: bytes, limits: Limits = NO_LIMITS) -> Any:
-    """Also takes NaN and Infinity, as Python and pandas write them."""
+    """Return the document. It may hold NaN and Infinity, as Python and pandas write them."""
     _check_structure(data, limits)
     try:
         return orjson.loads(data)
@@ -88,7 +88,7 @@ def _check_structure(data: bytes, limits: Limits) -> None:
 
 
 def read_json(data: bytes, options: ReadOptions, limits: Limits, expect: Expected) -> Table:
-    """From UTF-8: one document, or an object on each line."""
+    """Return the table in UTF-8 text that is one document, or has an object on each line."""
     first, _, rest = data.lstrip().replace(b"\r", b"\n").partition(b"\n")
     if first.startswith(b"{") and first.rstrip().endswith(b"}") and rest.lstrip().startswith(b"{"):
         _check_structure(data, limits)
@@ -131,7 +131,7 @@ def _is_grid(document: Any) -> bool:
 
 
 def _to_table(document: Any, limits: Limits) -> Table:
-    """Rows, alone or under a key, or any of the layouts of pandas' to_json."""
+    """Return the table of rows, alone or under a key, or in any layout of pandas' to_json."""
     if isinstance(document, list):
         return table_from_rows(document, None, limits)
     if not isinstance(document, dict):

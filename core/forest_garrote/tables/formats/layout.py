@@ -49,7 +49,7 @@ class Header(NamedTuple):
 
 
 def is_note(row: Sequence[str]) -> bool:
-    """A comment, or the fence of a code block."""
+    """Return whether a row is a comment, or the fence of a code block."""
     return bool(row) and row[0].startswith(("#", "```", "//")) and not is_missing(row[0])
 
 
@@ -67,7 +67,7 @@ def find_header(
 
 
 def _search(rows: Sequence[Sequence[str]], expect: Sequence[str]) -> Header | None:
-    """The row with most of the expected names or, failing that, the first that is about full."""
+    """Return each value's bin, by a walk down a binary tree whose nodes are numbered from 1."""
     filled = [sum(1 for cell in row if cell.strip()) for row in rows]
     if not any(filled):
         return None
@@ -136,7 +136,7 @@ def join_header_rows(rows: list[list[str]], given: int | None) -> None:
 
 
 def _or_left(left: str, cell: str) -> str:
-    """A merged cell has its text in its first column."""
+    """Return a cell or, if it is empty, the one to its left, as for merged cells."""
     return cell or left
 
 
@@ -145,7 +145,7 @@ def _is_year(text: str) -> bool:
 
 
 def _is_full(n_filled: int, usual: int) -> bool:
-    """A header may leave an index column unnamed."""
+    """Return whether a row is full enough for a header, which may leave an index unnamed."""
     return n_filled >= min(usual, max(2, usual - 1))
 
 
@@ -154,7 +154,7 @@ def is_value(text: str) -> bool:
 
 
 def belongs(text: str, column: Column, start: int = 0) -> bool | None:
-    """Whether a text is like a column's cells from `start` on. None if they do not tell."""
+    """Return whether a text is like a column's cells from `start` on. None if they do not tell."""
     if is_missing(text):
         return None
     counts = _count(column, start)
@@ -168,7 +168,7 @@ def belongs(text: str, column: Column, start: int = 0) -> bool | None:
 
 
 def holds_values(column: Column, start: int = 0) -> bool:
-    """Whether most cells from `start` on are numbers or dates."""
+    """Return whether most cells from `start` on are numbers or dates."""
     sample = _count(column, start).most_common(10)
     return sum(count if is_value(text) else -count for text, count in sample) > 0
 

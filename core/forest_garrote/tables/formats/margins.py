@@ -44,7 +44,7 @@ _FOOTNOTE = re.compile(r"[*†‡©¹²³]+ ?\w|(data )?(sources?|notes?|quelle|
 def to_table(
     header: Sequence[str], columns: Sequence[Column], options: ReadOptions, expect: Expected
 ) -> Table:
-    """A column without a name is dropped if it is empty, and else numbered."""
+    """Return the data as a table. A column without a name is numbered, or dropped if empty."""
     named = [
         (clean(name) or _spare_name(place, header), column)
         for place, (name, column) in enumerate(zip(header, columns, strict=True))
@@ -89,13 +89,16 @@ def _keep(table: Table, rows: Bools, *warnings: str) -> Table:
 
 
 def _filled(table: Table, row: int) -> Iterator[tuple[str, Column]]:
-    """The texts in a row, each with its column."""
+    """Return the texts in a row, each with its column."""
     cells = ((to_text(cell_at(column, row)), column) for column in table.columns.values())
     return ((text, column) for text, column in cells if text)
 
 
 def _is_data(text: str, table: Table, expect: Expected) -> bool:
-    """Whether a text is a value, or known to stand for one. It is then no heading and no note."""
+    """Return whether a text is a value, or known to stand for one.
+
+    It is then no heading and no note.
+    """
     markers = [table.options.missing_values, *(f.missing_values for f in expect.features)]
     return (
         is_value(text)
@@ -161,7 +164,7 @@ def _drop_footnotes(table: Table, expect: Expected) -> Table:
 
 
 def _drop_repeated_header(table: Table) -> Table:
-    """As where files were joined end to end."""
+    """Return the table without repeats of its header, as where files were joined end to end."""
     if any(map(is_numeric, table.columns.values())) or any(map(is_value, table.columns)):
         return table
     rows = np.arange(table.n_rows)
@@ -188,7 +191,7 @@ def _drop_headings(table: Table, expect: Expected) -> Table:
 
 
 def _starts_with_heading(table: Table, expect: Expected) -> bool:
-    """Whether no cell of the first row is like those below it, and some are clearly unlike."""
+    """Return whether no cell of the first row is like those below, and some clearly differ."""
     is_short = table.n_rows < 3 * _MOST_HEADINGS
     n_unlike = n_over_numbers = n_units = 0
     for text, column in _filled(table, 0):

@@ -37,7 +37,7 @@ def read_parquet(data: bytes, limits: Limits, features: Sequence[Feature]) -> Ta
         raise DataError("The Parquet file is damaged or cut short.") from None
     with polars_errors("The Parquet file"):
         schema = pl.read_parquet_schema(data)
-        # Columns go by place, since Polars would take a name such as ^a$ for a pattern.
+        # Columns go by index, since Polars would take a name such as ^a$ for a pattern.
         flat = {
             name: str(i) for i, (name, kind) in enumerate(schema.items()) if not kind.is_nested()
         }
@@ -107,7 +107,7 @@ def _measure(data: bytes, footer: dict[int, Any], limits: Limits) -> None:
 
 
 def _unpacked_size(data: bytes, chunk: dict[int, Any]) -> int:
-    """From the pages' own headers, since it is they that a reader believes."""
+    """Return a column chunk's size by its pages' headers, which are what a reader believes."""
     at = chunk.get(11) or chunk[9]
     end, size, n_values = at + chunk[7], 0, 0
     if not 0 <= at <= end <= len(data):

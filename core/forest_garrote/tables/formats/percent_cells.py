@@ -15,7 +15,7 @@ _LITERAL = re.compile(rb'"[^"]*"|&quot;.*?&quot;|[\\_*]\0?.')
 
 
 def make_twin(data: bytes) -> bytes | None:
-    """None if the workbook has no percentages."""
+    """Return the workbook with durations for its percentages, or None if it has none."""
     if not data.startswith(b"PK"):
         twin = _patch_records(data, rb"\x1e\x04(.)\0(?=(..).\0[\0\x01])", rb"\xe0\0\x14\0..", 3)
         return twin if twin != data else None

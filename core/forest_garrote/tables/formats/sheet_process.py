@@ -17,7 +17,10 @@ _EPOCH = datetime(1899, 12, 31)
 
 
 def read_sheets(data: bytes, twin: bytes | None) -> list[tuple[str, bool, list[list[Any]]]]:
-    """Each sheet's name, whether it is visible, and its columns. `percent_cells` makes `twin`."""
+    """Return each sheet's name, whether it is visible, and its columns.
+
+    `percent_cells` makes `twin`.
+    """
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     other = CalamineWorkbook.from_filelike(io.BytesIO(twin)) if twin else book
     sheets = []
@@ -44,7 +47,7 @@ def _spell_column(cells: tuple[Any, ...], twins: tuple[Any, ...]) -> list[Any]:
 
 
 def _spell(cell: Any, twin: Any, among_times: bool) -> Any:
-    """Numbers and booleans as they are, and the rest as a CSV file would have it."""
+    """Return numbers and booleans as they are, and the rest as a CSV file would have it."""
     if type(cell) in (int, float):
         if type(twin) not in (int, float):
             digits = f"{100 * cell:.14g}"
@@ -60,7 +63,7 @@ def _spell(cell: Any, twin: Any, among_times: bool) -> Any:
 
 
 def main(memory: int) -> Any:
-    """The sheets, or why they cannot be read. Running out of memory ends the process."""
+    """Return the sheets, or why they cannot be read. Running out of memory ends the process."""
     with suppress(ImportError, ValueError, OSError):  # not every system has these limits
         import resource
 
