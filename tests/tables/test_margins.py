@@ -173,6 +173,20 @@ def test_a_block_of_notes_and_their_keys_is_skipped(width, is_padded):
     assert (table.n_rows, table.warnings) == (12, ("Skipped 3 lines of notes below the header.",))
 
 
+@pytest.mark.parametrize(
+    "notes",
+    [
+        [[], ["Contact", "stats@example.org"], ["Version", 3]],
+        [["Notes:"], [1, "Rounded"]],
+        [[], *([n, "Provisional"] for n in range(40))],
+    ],
+)
+def test_notes_that_are_narrower_than_the_data_need_no_sentence(notes):
+    table = load(text([["a", "b", "kind"], *FLOWERS, *notes]))
+    assert table.n_rows == 12
+    assert "of notes" in table.warnings[0]
+
+
 def test_short_rows_after_a_blank_line_are_no_notes():
     rows = [["town", "b", "c"], ["Ely", 1, 2], []]
     for rest in [["New York", 3]], [["Second half"], ["Ely", 3, 4]]:

@@ -158,7 +158,13 @@ def test_a_letter_after_a_code_is_no_suffix(letter):
     assert train_on(["1.5M", *map(str, range(1, 900, 40))]).values[0, 0] == 1.5e6
 
 
-def test_street_addresses_do_not_look_like_numbers():
-    streets = ["Mill Lane", "high street", "5th Ave", "Rue de Lyon, Paris"]
+@pytest.mark.parametrize(
+    "streets",
+    [
+        ["Mill Lane", "high street", "5th Ave", "Rue de Lyon, Paris"],
+        ["Main", "Elm", "Broadway", "Oak"],
+    ],
+)
+def test_street_addresses_do_not_look_like_numbers(streets):
     [warning] = train_on([f"{n} {streets[n % 4]}" for n in range(1, 60)]).warnings
     assert "identifier" in warning

@@ -40,6 +40,7 @@ SHEETS = {
         ["Median", None, of(ROWS, np.median)],
         ["Max", None, of(ROWS, np.max)],
     ],
+    "overall": [*ROWS, ["Overall", None, of(ROWS, np.mean)]],
     "a pivot's weighted mean": [*ROWS, ["Grand Total", None, 99]],
 }
 
@@ -71,7 +72,9 @@ def test_a_cycle_is_no_run_of_subtotals():
     assert load(text([["kind", "n"], *rows])).n_rows == 30
 
 
-@pytest.mark.parametrize("level", ["Total", "Average", "Total loss", "Above average", "Max", None])
+@pytest.mark.parametrize(
+    "level", ["Total", "Average", "Total loss", "Above average", "Max", "All", None]
+)
 def test_a_level_that_only_sounds_like_a_total_is_data(level):
     rng = np.random.default_rng(0)
     for n_rows, n_marked in [(30, 1), (30, 4), (200, 2), (200, 30)] * 3:

@@ -13,12 +13,13 @@ from forest_garrote.tables.cells.levels import count_texts, to_text
 from forest_garrote.tables.cells.numerals import Numbers, parse_numeral
 from forest_garrote.tables.cells.quantities import Scale, bare_rows
 from forest_garrote.tables.cells.spellings import quote, quote_some
-from forest_garrote.tables.cells.units import CLOCK, CURRENCIES, LAP, PERCENT, SPAN
+from forest_garrote.tables.cells.units import CLOCK, CURRENCIES, KNOWN, LAP, PERCENT, SPAN
 from forest_garrote.tables.columns import Column, cell_at, take, to_coded
 from forest_garrote.words import count_of
 
 _MOST_NAMED = 20
 _FEW = 10
+_NUMBER_AND_NAME = re.compile(r"[0-9]+ ([A-Z][a-z]{2,})")
 # It starts with a number, and no two words follow as they do in an address. Or it ends in a year.
 _NEARLY_A_VALUE = re.compile(
     r"^(?:[^\w\s]+ ?|[A-Za-z]{1,3}[ .$]+)?\d(?!.*[^\W\d]{2}[.,]* [^\W\d]{2})|(?<!\d)(?:19|20)\d\d$"
@@ -91,6 +92,11 @@ def on_short_years(name: str, first: int, last: int) -> str:
     )
 
 
+def _is_address(text: str) -> bool:
+    match = _NUMBER_AND_NAME.fullmatch(text)
+    return bool(match and not KNOWN.fullmatch(match[1]) and not is_date(f"{text} 2000"))
+
+
 def _is_exact(text: str) -> bool:
     numeral = parse_numeral(text)
     return not numeral.is_bound if numeral else is_date(text)
@@ -107,11 +113,11 @@ def on_mostly_values(name: str, column: Column) -> str | None:
     if are_seasons(counts):
         return None
     sample = counts.most_common()[:: len(counts) // 200 + 1]
-    unread = {text: count for text, count in sample if not _is_exact(text)}
+    unread = {text: count for text, count in sample if _is_address(text) or not _is_exact(text)}
     n_words = sum(
         count
         for text, count in unread.items()
-        if len(counts) <= _FEW or not _NEARLY_A_VALUE.search(text)
+        if len(counts) <= _FEW or _is_address(text) or not _NEARLY_A_VALUE.search(text)
     )
     if 2 * n_words >= sum(count for _, count in sample):
         return None

@@ -11,9 +11,10 @@ import polars as pl
 from forest_garrote.errors import DataError
 from forest_garrote.tables.cells.numerals import parse_numeral
 from forest_garrote.tables.formats.delimiters import Dialect
-from forest_garrote.tables.formats.layout import is_note
+from forest_garrote.tables.formats.layout import is_note, is_value
 from forest_garrote.tables.formats.margins import (
     MOST_FOOTNOTES,
+    heads_notes,
     may_be_note,
     note_skipped,
     opens_notes,
@@ -21,6 +22,7 @@ from forest_garrote.tables.formats.margins import (
 from forest_garrote.tables.options import Limits, ReadOptions
 from forest_garrote.words import count_of
 
+_MOST_NOTES = 200  # where they are narrower than the data, and so cannot be taken for it
 _LONG_LINE = 1 << 18
 _CELLS_PER_BATCH = 200_000
 _ROWS_PER_BATCH = 250  # each batch costs a buffer for every column
@@ -91,13 +93,13 @@ class _Splitter:
                     is_apart = self.n_rows > 0
                 else:
                     texts = [cell.strip() for cell in row if cell.strip()]
-                    in_block |= (
-                        is_apart and len(row) < self.n_named and opens_notes(texts, self.width)
-                    )
+                    in_block |= len(row) < self.n_named and self._opens_notes(texts, is_apart)
                     is_note = may_be_note(texts, self.width) if in_block else self._is_footnote(row)
                     notes.append((row, reader.line_num))
                     is_apart = False
-                    if not is_note or len(notes) > MOST_FOOTNOTES:
+                    if not is_note or len(notes) > (
+                        _MOST_NOTES if self.width > 2 else MOST_FOOTNOTES
+                    ):
                         yield from starmap(self._as_data, notes)
                         notes, in_block = [], False
         except csv.Error as error:
@@ -108,6 +110,13 @@ class _Splitter:
                 row=self.n_rows + 1,
             ) from None
         self.n_notes += len(notes)
+
+    def _opens_notes(self, texts: list[str], is_apart: bool) -> bool:
+        """Return whether a short row starts the notes. One that was cut short ends in a value."""
+        if not is_apart:
+            return self.n_rows > 0 and heads_notes(texts)
+        is_text = not self.pads and 0 < len(texts) <= 2 and not is_value(texts[-1])
+        return is_text or opens_notes(texts, self.width)
 
     def _as_data(self, row: list[str], line: int) -> list[str]:
         if error := self._check_width(row, line):

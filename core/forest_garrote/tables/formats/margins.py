@@ -79,6 +79,11 @@ def opens_notes(cells: Sequence[str], width: int) -> bool:
     return any(" " in text or text.endswith(":") or _FOOTNOTE.match(text) for text in cells)
 
 
+def heads_notes(cells: Sequence[str]) -> bool:
+    """Return whether a row's texts are one such as "Notes:", which needs no blank line before."""
+    return len(cells) == 1 and bool(_FOOTNOTE.match(cells[0]))
+
+
 def note_skipped(n_lines: int) -> list[str]:
     return [f"Skipped {count_of(n_lines, 'line')} of notes below the header."] if n_lines else []
 

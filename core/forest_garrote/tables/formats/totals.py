@@ -20,7 +20,7 @@ from forest_garrote.tables.columns import Column, blanks, cell_at, is_numeric, i
 from forest_garrote.tables.formats.layout import Expected
 from forest_garrote.tables.table import Table
 
-_TOTAL = "total[se]?|totaal|sum|summe|gesamt|ergebnis|итого|合计|合計"
+_TOTAL = "total[se]?|overall|all|totaal|sum|summe|gesamt|ergebnis|итого|合计|合計"
 _MEAN = "average|mean|avg|mittelwert|moyenne"
 _OTHER = r"median|min|minimum|max|maximum|count|st(?:d|andard)?\.? ?dev[a-z]*"
 _ANY_WORD = f"(?i){_TOTAL}|{_MEAN}|{_OTHER}"
