@@ -4,8 +4,10 @@ import csv
 import io
 import re
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias
 
+import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
@@ -14,6 +16,8 @@ from forest_garrote.tables.columns import Coded
 from forest_garrote.tables.frames import to_column
 
 _FORMULA = r"^(?:\s*[=@]|\s*[-+][\s\S]|[\t\r])"
+_PLAIN_TEXT = re.compile(r"[A-Za-z0-9<>][ !#-~]*")
+_FEW_ROWS = 16
 _NUMBER = r"^[-+][0-9]+(?:\.[0-9]+)?$"
 
 
@@ -22,14 +26,45 @@ Columns: TypeAlias = Mapping[str, Sequence[Any] | NDArray[Any]]
 
 def write_csv(columns: Columns, delimiter: str = ",") -> bytes:
     """Return CSV, with an apostrophe before text that a spreadsheet would run as a formula."""
-    header = io.StringIO()
-    csv.writer(header, delimiter=delimiter).writerow(map(_defuse, columns))
+    header = _header(tuple(columns), delimiter)
+    if (rows := _few_plain_rows(columns, delimiter)) is not None:
+        return header + rows
     output = io.BytesIO()
-    output.write(header.getvalue().removesuffix("\r\n").encode() + b"\n")
+    output.write(header)
     series = (_defused(_to_series(cells)) for cells in columns.values())
     frame = pl.DataFrame({str(index): column for index, column in enumerate(series)})
     frame.write_csv(output, include_header=False, separator=delimiter)
     return output.getvalue()
+
+
+@lru_cache(maxsize=64)
+def _header(names: tuple[str, ...], delimiter: str) -> bytes:
+    line = io.StringIO()
+    csv.writer(line, delimiter=delimiter).writerow(map(_defuse, names))
+    return line.getvalue().removesuffix("\r\n").encode() + b"\n"
+
+
+def _few_plain_rows(columns: Columns, delimiter: str) -> bytes | None:
+    """Return what Polars would write, in less time than it takes to start. None if in doubt."""
+    texts = []
+    for column in columns.values():
+        is_usual = not isinstance(column, np.ndarray) or column.dtype.char in "dl?OU"
+        if len(column) > _FEW_ROWS or not is_usual:
+            return None
+        cells = column.tolist() if isinstance(column, np.ndarray) else column
+        spelled = [text for cell in cells if (text := _spell_plain(cell)) and delimiter not in text]
+        if len(spelled) < len(cells) or len(set(map(type, cells))) > 1:
+            return None
+        texts.append(spelled)
+    return "".join(f"{delimiter.join(row)}\n" for row in zip(*texts, strict=True)).encode()
+
+
+def _spell_plain(cell: object) -> str | None:
+    if type(cell) is float:
+        return repr(cell) if 1e-4 <= abs(cell) < 1e15 else None  # exponents are spelled apart
+    if type(cell) is str:
+        return cell if _PLAIN_TEXT.fullmatch(cell) else None
+    return str(cell).lower() if type(cell) in (int, bool) else None
 
 
 def write_parquet(columns: Columns) -> bytes:
