@@ -52,6 +52,7 @@ def test_another_frequent_value_that_stands_apart_is_kept_and_named(code):
         [*range(-1, 30)] * 6,
         [0] * 50 + [*range(1950, 2020)],
         [99, 499, 999],
+        [0.871] * 9 + [n / 100 for n in range(38, 60)],
     ],
 )
 def test_ordinary_numbers_are_no_codes(cells):

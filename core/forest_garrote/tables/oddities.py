@@ -71,7 +71,7 @@ def _clear_codes(distinct: Floats, counts: Ints) -> list[int | float]:
 
 
 def _on_lone_ends(subject: str, distinct: Floats, counts: Ints) -> Iterator[str]:
-    """Yield a warning of a frequent value that stands apart from a varied column. Zero may."""
+    """Yield a warning of a frequent whole number, other than 0, apart from a varied column."""
     if len(distinct) <= _FEW + 1:
         return
     for end, near, far in ((0, 1, -1), (-1, -2, 0)):
@@ -79,7 +79,7 @@ def _on_lone_ends(subject: str, distinct: Floats, counts: Ints) -> Iterator[str]
         is_apart = abs(value - next_value) > abs(next_value - last)
         if value < 0 <= next_value and not end:  # such as -1 for never
             is_apart |= next_value > -value or counts[end] > 3 * counts[1:_FEW].max()
-        if value and is_apart and counts[end] >= max(5, counts.sum() / 100):
+        if value and value.is_integer() and is_apart and counts[end] >= max(5, counts.sum() / 100):
             yield (
                 f"{subject} has {value:.10g} in {count_of(counts[end], 'row')}, apart from all its "
                 "other values. If that is a code for no value, name it in the option "
