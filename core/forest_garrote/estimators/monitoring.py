@@ -1,4 +1,4 @@
-"""Looking after a fitted estimator: evaluating it on new rows, and editing it."""
+"""Evaluating a fitted estimator on new rows, and editing it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -10,11 +10,17 @@ import numpy as np
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d
 
 from forest_garrote.editing import edit_model
+from forest_garrote.errors import OptionError
 from forest_garrote.estimators.answers import Answers
-from forest_garrote.estimators.inputs import as_frame_or_matrix, exposure_of_rows, name_columns
+from forest_garrote.estimators.inputs import (
+    as_frame_or_matrix,
+    data_errors,
+    exposure_of_rows,
+    name_columns,
+)
 from forest_garrote.model import Model
 from forest_garrote.model.history import Edit, PastEdit
-from forest_garrote.reporting.evaluation import Evaluation, evaluate
+from forest_garrote.reporting.evaluation import Evaluation, Rival, evaluate
 from forest_garrote.tables import Table
 from forest_garrote.tables.columns import from_array
 from forest_garrote.tables.new_rows import read_features, read_truth
@@ -35,7 +41,12 @@ class Upkeep(Answers, ABC):
         return self.model_.history
 
     def evaluate(
-        self, X: Any, y: Any = None, sample_weight: Any = None, exposure: Any = None
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        exposure: Any = None,
+        versus: "Upkeep | None" = None,
     ) -> Evaluation:
         """Measure how new rows have drifted since training and, given `y`, how the model does.
 
@@ -43,7 +54,7 @@ class Upkeep(Answers, ABC):
         ----------
         X : array-like or data frame of shape (n_samples, n_features)
             The rows. A frame's columns are matched by name, and those that no pattern uses may be
-            left out. An array's are matched by place.
+            left out. An array's are matched by position.
         y : array-like of shape (n_samples,) or None, default=None
             The true target. Rows where it is missing count for drift alone.
         sample_weight : array-like of shape (n_samples,) or None, default=None
@@ -51,6 +62,9 @@ class Upkeep(Answers, ABC):
         exposure : array-like of shape (n_samples,) or None, default=None
             What `y` was exposed to, if the model was fitted with that. None reads it from `X`, as
             `predict` does.
+        versus : fitted estimator or None, default=None
+            Another model to score on the same rows. The result's `versus` says whether the
+            difference is noise, and how far the two models' predictions differ.
 
         Returns
         -------
@@ -70,20 +84,36 @@ class Upkeep(Answers, ABC):
         """
         check_is_fitted(self)
         X, model = as_frame_or_matrix(X), self.model_
-        check_consistent_length(X, y, sample_weight)
+        with data_errors():
+            check_consistent_length(X, y, sample_weight)
+            if y is not None:
+                y = column_or_1d(np.asarray(y, object if isinstance(y, list | tuple) else None))
+            if sample_weight is not None:
+                sample_weight = column_or_1d(sample_weight)
         rows = read_features(self._as_trained(X), model)
         if y is not None:
-            labels = column_or_1d(np.asarray(y, object if isinstance(y, list | tuple) else None))
-            truth, notes = Table({model.target: from_array(labels)}, len(labels)), [*rows.warnings]
+            truth, notes = Table({model.target: from_array(y)}, len(y)), [*rows.warnings]
             rows = replace(
                 rows,
                 y=read_truth(truth, model.target, model, notes),
-                exposure=exposure_of_rows(model.exposure, X, exposure, len(labels), notes),
+                exposure=exposure_of_rows(model.exposure, X, exposure, len(y), notes),
                 warnings=tuple(notes),
             )
         if sample_weight is not None:
-            rows = replace(rows, weights=weights_from_array(column_or_1d(sample_weight)))
-        return evaluate(self._predictor, rows)
+            rows = replace(rows, weights=weights_from_array(sample_weight))
+        if versus is None:
+            return evaluate(self._predictor, rows)
+        if not isinstance(versus, Upkeep):
+            raise OptionError("Option 'versus' must be a fitted Forest Garrote estimator.")
+        check_is_fitted(versus)
+        its_rows, notes = read_features(versus._as_trained(X), versus.model_), list[str]()
+        if y is not None:
+            given = exposure if versus.model_.exposure else None
+            amounts = exposure_of_rows(versus.model_.exposure, X, given, len(rows.values), notes)
+            its_rows = replace(its_rows, exposure=amounts, warnings=(*its_rows.warnings, *notes))
+        return evaluate(
+            self._predictor, rows, Rival("the other model", versus._predictor, its_rows)
+        )
 
     def edit(
         self,
@@ -94,14 +124,14 @@ class Upkeep(Answers, ABC):
     ) -> Self:
         """Make a new estimator without some patterns or columns, or with some patterns scaled.
 
-        The mean score of the training rows stays, and this estimator is left as it is.
+        The total predicted for the training rows stays, and this estimator is left as it is.
 
         Parameters
         ----------
         remove : str, list of str or None, default=None
             The ids of patterns to remove, such as "p7". The others keep their ids.
         remove_variables : column, list of columns or None, default=None
-            Columns to average out, by name or by place. Predictions no longer need them.
+            Columns to average out, by name or by position. Predictions no longer need them.
         scale : dict or None, default=None
             From a pattern's id to a factor from 0 to 1000.
         note : str or None, default=None

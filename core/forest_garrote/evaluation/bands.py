@@ -6,39 +6,52 @@ from forest_garrote.arrays import Floats, Ints
 from forest_garrote.model.diagnostics import Band, Histogram, Noise
 from forest_garrote.stats import quantiles
 
+TENTHS, RESIDUAL_BANDS = (10, 10), (25, 20)
+"""The fewest rows in a band, and the most bands."""
+RESIDUAL_LEVELS = [0.05, 0.25, 0.75, 0.95]
+
 _BINS = 41
 _ROWS_PER_SCALE, _MOST_SCALES = 40, 25
 _LARGE = np.linspace(0.7, 0.95, 6)  # the ranks of residuals that intervals are asked for
 _MOST_RANKS = 999
 
 
-def split_by(predicted: Floats, least_rows: int, most_bands: int) -> list[Ints]:
-    """Bands of about equally many rows, by ascending prediction. Equal ones stay together."""
+def split_by(
+    predicted: Floats, least_rows: int, most_bands: int, counts: Floats | None = None
+) -> list[Ints]:
+    """Return bands of about equally many rows, by ascending prediction. Equal ones stay together.
+
+    `counts` says how many rows each entry stands for, if not one.
+    """
     order = np.argsort(predicted, kind="stable")
-    ordered, n_bands = predicted[order], min(max(len(order) // least_rows, 1), most_bands)
-    ends = [0]
-    for place in np.arange(1, n_bands) * len(order) // n_bands:
-        end = int(np.searchsorted(ordered, ordered[place]))
-        if 2 * (end - ends[-1]) >= least_rows:
+    before = np.arange(len(order) + 1) if counts is None else np.append(0, counts[order].cumsum())
+    ordered, n_rows = predicted[order], int(before[-1])
+    n_bands, ends = min(max(n_rows // least_rows, 1), most_bands), [0]
+    for rank in np.arange(1, n_bands) * n_rows // n_bands:
+        end = int(np.searchsorted(ordered, ordered[np.searchsorted(before, rank, "right") - 1]))
+        if 2 * (before[end] - before[ends[-1]]) >= least_rows:
             ends.append(end)
     return np.split(order, ends[1:])
 
 
-def calibration(predicted: Floats, actual: Floats, weights: Floats) -> tuple[Band, ...]:
-    return tuple(_band(predicted[r], actual[r], weights[r]) for r in split_by(predicted, 30, 10))
+def calibration(
+    predicted: Floats, actual: Floats, weights: Floats, counts: Floats | None = None
+) -> tuple[Band, ...]:
+    split = split_by(predicted, 30, 10, counts)
+    return tuple(_band(predicted[rows], actual[rows], weights[rows]) for rows in split)
 
 
 def tenths(rates: Floats, predicted: Floats, actual: Floats, weights: Floats) -> tuple[Band, ...]:
     """Rows are ranked by their predicted rate, since their exposure is no merit of the model."""
-    return tuple(_band(predicted[r], actual[r], weights[r]) for r in split_by(rates, 10, 10))
+    return tuple(_band(predicted[r], actual[r], weights[r]) for r in split_by(rates, *TENTHS))
 
 
 def residual_bands(predicted: Floats, actual: Floats, weights: Floats) -> tuple[Band, ...]:
     def band(rows: Ints) -> Band:
-        ranked = quantiles((actual - predicted)[rows], [0.05, 0.25, 0.75, 0.95], weights[rows])
+        ranked = quantiles((actual - predicted)[rows], RESIDUAL_LEVELS, weights[rows])
         return _band(predicted[rows], actual[rows], weights[rows], ranked.tolist())
 
-    return tuple(map(band, split_by(predicted, 25, 20)))
+    return tuple(map(band, split_by(predicted, *RESIDUAL_BANDS)))
 
 
 def _band(predicted: Floats, actual: Floats, weights: Floats, ranked: object = None) -> Band:
@@ -50,8 +63,8 @@ def _band(predicted: Floats, actual: Floats, weights: Floats, ranked: object = N
 def residual_histogram(residuals: Floats, weights: Floats) -> Histogram:
     """Centred on zero, and without the far tails."""
     reach = float(quantiles(np.abs(residuals), [0.99], weights)[0]) or 1.0
-    places = ((residuals.clip(-reach, reach) / reach + 1) * _BINS / 2).astype(np.int64)
-    shares = np.bincount(np.minimum(places, _BINS - 1), weights / weights.sum(), _BINS)
+    bins = ((residuals.clip(-reach, reach) / reach + 1) * _BINS / 2).astype(np.int64)
+    shares = np.bincount(np.minimum(bins, _BINS - 1), weights / weights.sum(), _BINS)
     return Histogram(low=-reach, high=reach, shares=shares.round(5).tolist())
 
 

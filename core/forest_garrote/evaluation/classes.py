@@ -9,6 +9,7 @@ from forest_garrote.evaluation.bands import calibration
 from forest_garrote.model.diagnostics import ClassCurves
 from forest_garrote.model.features import Value
 from forest_garrote.stats import area_under_roc as area_under_roc  # public here in 0.2.0
+from forest_garrote.stats import quantiles
 
 _MOST_CURVES = 10
 
@@ -27,18 +28,24 @@ def recall_by_class(confusion: Floats) -> tuple[float | None, ...]:
 def class_curves(
     classes: Sequence[Value], chances: Floats, actual: Ints, weights: Floats
 ) -> tuple[ClassCurves, ...]:
-    """A class that no row has, or that all have, gets none."""
-    totals = np.bincount(actual, weights, len(classes))
-    commonest = sorted(np.argsort(-totals, kind="stable")[:_MOST_CURVES].tolist())
     return tuple(
-        _curves(classes[code], chances[:, code], actual == code, weights)
-        for code in (commonest if len(classes) > 2 else [1])
-        if np.ptp(1 * (actual == code))
+        curves_of(classes[code], chances[:, code], actual == code, weights, np.ones(len(actual)))
+        for code in plotted_classes(np.bincount(actual, weights, len(classes)).astype(np.float64))
     )
 
 
-def _curves(label: Value, chances: Floats, is_event: Bools, weights: Floats) -> ClassCurves:
-    thresholds = _thresholds(chances)
+def plotted_classes(totals: Floats) -> list[int]:
+    """Return the event, or the commonest classes, but none that no row has or that all have."""
+    commonest = sorted(np.argsort(-totals, kind="stable")[:_MOST_CURVES].tolist())
+    is_mixed = np.count_nonzero(totals) > 1
+    return [code for code in (commonest if len(totals) > 2 else [1]) if is_mixed and totals[code]]
+
+
+def curves_of(
+    label: Value, chances: Floats, is_event: Bools, weights: Floats, counts: Floats
+) -> ClassCurves:
+    """`counts` says how many rows each entry stands for."""
+    thresholds = _thresholds(chances, counts)
     reached = np.searchsorted(thresholds, chances, side="right") - 1
     hits, false_alarms = (
         np.bincount(reached, weights * rows, len(thresholds))[::-1].cumsum()[::-1]
@@ -54,13 +61,13 @@ def _curves(label: Value, chances: Floats, is_event: Bools, weights: Floats) -> 
         recall=(hits / hits[0]).round(4).tolist(),
         precision=_rates(hits, hits + false_alarms),
         false_positive_rate=(false_alarms / false_alarms[0]).round(4).tolist(),
-        calibration=calibration(chances, is_event.astype(np.float64), weights),
+        calibration=calibration(chances, is_event.astype(np.float64), weights, counts),
     )
 
 
-def _thresholds(chances: Floats) -> Floats:
-    """Each hundredth, and finer ones where the probabilities crowd near 0 or 1."""
-    crowded = np.quantile(chances, np.linspace(0.02, 0.98, 49))
+def _thresholds(chances: Floats, counts: Floats) -> Floats:
+    """Return each hundredth, and finer ones where the probabilities crowd near 0 or 1."""
+    crowded = quantiles(chances, np.linspace(0.02, 0.98, 49), counts)
     rare = [float(f"{chance:.2g}") for chance in crowded if chance < 0.1]
     sure = [round(1 - float(f"{1 - chance:.2g}"), 12) for chance in crowded if chance > 0.9]
     return np.unique([*np.arange(101) / 100, *rare, *sure])

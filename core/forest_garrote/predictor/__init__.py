@@ -12,12 +12,14 @@ from forest_garrote.errors import DataError
 from forest_garrote.explain.partial_dependence import baseline_of
 from forest_garrote.jit import count_threads
 from forest_garrote.model import Model
+from forest_garrote.model.features import OTHER
 from forest_garrote.predictor.kernels import run
 from forest_garrote.predictor.plan import Plan, make_plan
 from forest_garrote.predictor.shapley import make_shapley_plan
 
 _ROWS_PER_THREAD = 4096
 _BYTES_PER_RECORD = 600
+_SIDES = np.array([-1.0, 1.0])
 
 
 class Predictor:
@@ -54,8 +56,10 @@ class Predictor:
 
     def has_compiled(self, *, contributions: bool, shapley: bool) -> bool:
         """Whether these are quick to give. The first call of each makes its plan."""
-        needed = {"_plan_by_pattern": contributions, "_shapley_plan": shapley}
-        return all(name in vars(self) for name, is_needed in needed.items() if is_needed)
+        made = vars(self)
+        return ("_plan_by_pattern" in made or not contributions) and (
+            "_shapley_plan" in made or not shapley
+        )
 
     def reading(self, columns: Ints, width: int) -> "Predictor":
         """A twin that finds its inputs at these columns of a wider matrix, which saves a copy."""
@@ -78,15 +82,22 @@ class Predictor:
 
     def shapley(self, values: Floats, n_jobs: int | None = None) -> Floats:
         """Rows by inputs, and by classes if there are over two. With `baseline`, they add up."""
-        sums = self._run(*self._shapley_plan, values, count_threads(n_jobs))
-        return sums.reshape(len(values), len(self.model.inputs), *np.shape(self.model.intercept))
+        sums, n_scores = (
+            self._run(*self._shapley_plan, values, count_threads(n_jobs)),
+            len(self._intercept),
+        )
+        return (
+            sums if n_scores == 1 else sums.reshape(len(values), len(self.model.inputs), n_scores)
+        )
 
     def _run(self, plan: Plan, base: Floats, values: Floats, threads: int) -> Floats:
         if values.ndim != 2 or values.shape[1] != self._width:
             raise DataError(f"Expected rows of {self._width} values; got shape {values.shape}.")
         sums = np.empty((len(values), len(base)))
         work = *plan, base, values, self._columns, np.zeros(1, np.int64), sums
-        n_helpers = min(threads, len(values) // _ROWS_PER_THREAD) - 1
+        if (n_helpers := min(threads, len(values) // _ROWS_PER_THREAD) - 1) < 1:
+            run(*work)
+            return sums
         helpers = [_pool(os.getpid()).submit(run, *work) for _ in range(n_helpers)]
         run(*work)
         for helper in helpers:
@@ -101,15 +112,25 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix=f"predict-{process}")
 
 
-def to_predictions(model: Model, scores: Floats, exposure: Floats | None = None) -> Floats:
-    """From what `Predictor.scores` returns for a regression. No exposure means one unit."""
+def pool_rare_levels(model: Model, values: Floats) -> Floats:
+    """Return values that are coded by `model.inputs_in_full` as `model.inputs` codes them."""
+    if not any(feature.rare_levels for feature in model.inputs):
+        return values
+    limits = [len(f.levels or ()) if f.rare_levels else np.nan for f in model.inputs]
+    return np.where(values >= np.array(limits), OTHER, values)
+
+
+def to_predictions(
+    model: Model, scores: Floats, exposure: Floats | None = None, first_row: int = 1
+) -> Floats:
+    """Return a regression's predictions for its scores. No exposure means one unit."""
     rates = model.link.inverse(scores)
     if exposure is None:
         return rates
     with np.errstate(over="ignore"):
         totals = rates * exposure
     if np.isinf(totals).any():
-        row = int(totals.argmax()) + 1
+        row = int(totals.argmax()) + first_row
         raise DataError(
             f"Row {row} has so large an exposure that its prediction overflows.", row=row
         )
@@ -117,8 +138,9 @@ def to_predictions(model: Model, scores: Floats, exposure: Floats | None = None)
 
 
 def to_probabilities(scores: Floats) -> Floats:
-    """Rows by classes, from what `Predictor.scores` returns for a classifier."""
-    if scores.ndim == 1:
-        scores = np.column_stack([np.zeros_like(scores), scores])
+    """Return rows by classes, from what `Predictor.scores` returns for a classifier."""
+    if scores.ndim == 1:  # the same sums, without the reductions that are slow over short rows
+        odds = np.exp(np.minimum(scores[:, None] * _SIDES, 0.0))
+        return np.asarray(odds / (odds[:, :1] + odds[:, 1:]))
     odds = np.exp(scores - scores.max(axis=1, keepdims=True))
     return np.asarray(odds / odds.sum(axis=1, keepdims=True))

@@ -1,16 +1,18 @@
 """How a model does on a new table, beside how it did in training: as a record and as text."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 from pydantic import Field
 
-from forest_garrote.arrays import Floats
-from forest_garrote.dataset import Dataset, Exposure
-from forest_garrote.errors import DataError, UnavailableError
-from forest_garrote.evaluation.drift import Drift, measure_drift
+from forest_garrote.errors import DataError, OptionError, UnavailableError
+from forest_garrote.evaluation import comparison
+from forest_garrote.evaluation.comparison import Comparison
+from forest_garrote.evaluation.drift import ROWS_FOR_PSI, Drift, measure_drift
+from forest_garrote.evaluation.new_scores import measure_scores
+from forest_garrote.evaluation.summarising import blocks_of, summarise_block, take
+from forest_garrote.evaluation.summary import Summary
 from forest_garrote.model import Model
 from forest_garrote.model.diagnostics import Diagnostics
 from forest_garrote.model.links import ByLink
@@ -27,12 +29,39 @@ from forest_garrote.reporting.quality import (
 )
 from forest_garrote.reporting.terminal import lay_out
 from forest_garrote.reporting.verdict import measured_on, measures, own_score
-from forest_garrote.tables.new_rows import NewRows
-from forest_garrote.words import count_of, factor, join, signed, spell
+from forest_garrote.tables import Table as RawTable
+from forest_garrote.tables import read_exposure
+from forest_garrote.tables.new_rows import NewRows, read_features
+from forest_garrote.words import amount, count_of, factor, join, percent, signed, spell
 
 _SOME_DRIFT, _MUCH_DRIFT = 0.1, 0.25
-_ROWS_FOR_PSI = 200
 _MOST_NAMED = 5
+_WIDEST_WEIGHT = 1e12
+METRIC_NAMES = {"mse": "mean squared error", "log_loss": "log loss", "deviance": "deviance"}
+
+
+class Rival(NamedTuple):
+    """Another model to score on the same rows, which it has read in its own way."""
+
+    name: str
+    predictor: Predictor
+    rows: NewRows
+
+
+def read_rival(
+    name: str, predictor: Predictor, table: RawTable, model: Model, target: str | None
+) -> Rival:
+    """`model` is the one that is evaluated, and `target` is the option of that name."""
+    rival = predictor.model
+    if target is None and rival.target != model.target:
+        raise OptionError(
+            f"Option 'versus' names a model of {rival.target!r}, and this one predicts "
+            f"{model.target!r}. If those mean the same, name the column in the option 'target'."
+        )
+    rows, warnings = read_features(table, rival), list[str]()
+    exposure = read_exposure(table, rival.exposure, warnings)
+    rows = replace(rows, exposure=exposure, warnings=(*rows.warnings, *warnings))
+    return Rival(name, predictor, rows)
 
 
 class Evaluation(Record):
@@ -41,6 +70,8 @@ class Evaluation(Record):
     """What it found, in a few sentences."""
     scores: Score | None = omitted_if_none()
     """Like `diagnostics`, only if the table has the target."""
+    versus: Comparison | None = omitted_if_none()
+    """With the option `versus`: another model on the same rows."""
     drift: tuple[Drift, ...]
     """For each column of training that the table has, the largest `shift` first."""
     units: str
@@ -64,85 +95,127 @@ class Evaluation(Record):
         return evaluation_as_text(self)
 
 
-def evaluate(predictor: Predictor, rows: NewRows) -> Evaluation:
-    model, warnings = predictor.model, list(rows.warnings)
-    if not rows.weights.any():
+def evaluate(
+    predictor: Predictor,
+    rows: NewRows,
+    versus: Rival | None = None,
+    between_blocks: Callable[[], None] = lambda: None,
+) -> Evaluation:
+    """Return the evaluation of rows that are in memory. `between_blocks` may raise to stop it."""
+    model, warnings, top = predictor.model, rows.warnings, rows.weights.max()
+    if top and not 1 / _WIDEST_WEIGHT < top < _WIDEST_WEIGHT:  # or their squares would not fit
+        rows = replace(rows, weights=rows.weights / top)
+    if versus is not None:
+        its_rows = comparison.rows_for_rival(model, rows, versus.predictor.model, versus.rows)
+        if rows.y is None:  # then the model's exposure was not read, so both predict rates
+            its_rows = replace(its_rows, exposure=None)
+        notes = (f"For {versus.name}: {text}" for text in its_rows.warnings if text not in warnings)
+        warnings = (*warnings, *notes)
+
+    ours = theirs = paired = Summary()
+    for block in blocks_of(predictor, rows):
+        between_blocks()
+        ours += summarise_block(predictor, some := take(rows, block))
+        if versus is not None:
+            theirs += summarise_block(versus.predictor, same := take(its_rows, block))
+            paired += comparison.summarise_pair(predictor, some, versus.predictor, same)
+    if versus is None or "weight" not in ours.sums:
+        return evaluation_of(model, ours, warnings)
+    rival = versus.predictor.model
+    compared = Comparison(
+        name=versus.name,
+        scores=measure_scores(rival, theirs)[0] if theirs.count("scored rows") else None,
+        difference=comparison.measure_difference(model, rival, paired),
+        predictions=comparison.measure_disagreement(paired),
+    )
+    return evaluation_of(model, ours, warnings, compared)
+
+
+def evaluation_of(
+    model: Model, summary: Summary, warnings: Sequence[str] = (), versus: Comparison | None = None
+) -> Evaluation:
+    """Return the evaluation of the rows that a summary stands for, with their reader's warnings."""
+    if "weight" not in summary.sums:
         raise DataError("Every row's weight is zero. At least one must be positive.")
-    rows = replace(rows, weights=_within_range(rows.weights))
-    labelled, drift = _labelled(model, rows, warnings), measure_drift(predictor, rows)
+    notes, drift = list(warnings), measure_drift(model, summary)
+    if n_rows := summary.count("rows without a target"):
+        notes.append(f"The scores leave out {count_of(n_rows, 'row')} without a target.")
+    if n_rows := summary.count("rows without exposure"):
+        notes.append(f"The scores leave out {count_of(n_rows, 'row')} with no exposure.")
+    is_scored = summary.count("scored rows") > 0
     if model.profiles is None:
         lack = UnavailableError.from_earlier_release("measures of drift")
-        if labelled is None:
+        if not is_scored and versus is None:
             raise lack
-        warnings.append(str(lack))
+        notes.append(str(lack))
 
     unscored = f"The table has no values of {model.target} to score the model on."
-    found = {"summary": [unscored]} if labelled is None else _scored(predictor, labelled)
+    found = _scored(model, summary, versus) if is_scored else {"summary": [unscored]}
     return Evaluation(
-        n_rows=len(rows.values),
-        summary=(*found.pop("summary"), *_describe_drift(model, drift, len(rows.values))),
+        n_rows=summary.n_rows,
+        summary=(
+            *found.pop("summary"),
+            *(_describe_comparison(versus) if versus else ()),
+            *describe_drift(model, drift, summary.n_rows),
+        ),
+        versus=versus,
         drift=drift,
         units=units(model),
-        warnings=tuple(warnings),
+        warnings=tuple(notes),
         **found,
     )
 
 
-def _within_range(weights: Floats) -> Floats:
-    """So that their sum cannot overflow."""
-    return weights / weights.max() if weights.max() > 1e12 else weights
-
-
-def _labelled(model: Model, rows: NewRows, warnings: list[str]) -> Dataset | None:
-    """The rows that have a target and count for something, if there are any."""
-    if rows.y is None:
-        return None
-    if n_without := int(np.isnan(rows.y).sum()):
-        warnings.append(f"The scores leave out {count_of(n_without, 'row')} without a target.")
-    used = ~np.isnan(rows.y) & (rows.weights > 0)
-    exposure = None
-    if model.exposure and rows.exposure is not None:
-        if n_without := int((used & (rows.exposure == 0)).sum()):
-            warnings.append(f"The scores leave out {count_of(n_without, 'row')} with no exposure.")
-        used &= rows.exposure > 0
-        exposure = Exposure(model.exposure, rows.exposure[used])
-    if not used.any():
-        return None
-    values, y, weights = rows.values[used], rows.y[used], rows.weights[used]
-    return Dataset(
-        rows.features, values, model.target, y, weights, model.classes, exposure=exposure
-    )
-
-
-def _scored(predictor: Predictor, rows: Dataset) -> dict[str, Any]:
-    from forest_garrote.evaluation.new_scores import score_rows  # loads SciPy
-
-    model, (score, diagnostics) = predictor.model, score_rows(predictor, rows)
+def _scored(model: Model, summary: Summary, versus: Comparison | None) -> dict[str, Any]:
+    score, diagnostics = measure_scores(model, summary)
     then, when = own_score(model), measured_on(model)
     ours, theirs = measures(score), measures(then)
-    title = next(iter(ours))
+    shared = [title for title in ours if title in theirs]
+    title = "AUROC" if "AUROC" in shared and len(model.classes or ()) == 2 else shared[0]
+    rival = {f"{versus.name}, on it": versus.scores} if versus and versus.scores else {}
     return {
         "summary": [
-            f"On {count_of(len(rows.y), 'row')} of this table its {title} is {ours[title]}, "
-            f"against {theirs[title]} on {when}."
+            f"On {count_of(summary.count('scored rows'), 'row')} of this table its {title} is "
+            f"{ours[title]}, against {theirs[title]} on {when}."
         ],
         "scores": score,
         "diagnostics": diagnostics,
         "worst": describe_slices(model, diagnostics, score),
         "tables": (
-            compare_scores("Scores", {"This table": score, when.capitalize(): then}),
+            compare_scores("Scores", {"This table": score, **rival, when.capitalize(): then}),
             *diagnostic_tables(model, diagnostics),
         ),
         "training_tables": tuple(diagnostic_tables(model, model.diagnostics)),
     }
 
 
-def _describe_drift(model: Model, drift: Sequence[Drift], n_rows: int) -> Iterator[str]:
+def _describe_comparison(versus: Comparison) -> Iterator[str]:
+    apart, found = versus.predictions, versus.difference
+    if not apart.mean:
+        yield f"It predicts the same as {versus.name} for every row."
+        return
+    if found is not None:
+        judged = "neither clearly better nor worse" if found.verdict == "noise" else None
+        yield (
+            f"It is {judged or f'clearly {found.verdict}'} than {versus.name} on these rows: its "
+            f"{METRIC_NAMES[found.metric]} is {amount(abs(found.error))} "
+            f"{'lower' if found.error < 0 else 'higher'}, give or take {amount(found.margin, 2)}."
+        )
+    what = "predictions" if apart.changed_classes is None else "probabilities"
+    yield (
+        f"Its {what} differ from those of {versus.name} by {amount(apart.mean)} on average, and by "
+        f"at most {amount(apart.percentile_95)} for 95% of the rows."
+    )
+    if apart.changed_classes is not None:
+        yield f"The likeliest class differs for {percent(apart.changed_classes)} of the rows."
+
+
+def describe_drift(model: Model, drift: Sequence[Drift], n_rows: int) -> Iterator[str]:
     if not drift:
         return
-    drifted = [own.variable for own in drift if own.psi >= _SOME_DRIFT]
-    if n_rows < _ROWS_FOR_PSI:
-        yield f"With under {_ROWS_FOR_PSI} rows, chance alone often gives a high PSI."
+    drifted = [column.variable for column in drift if column.psi >= _SOME_DRIFT]
+    if n_rows < ROWS_FOR_PSI:
+        yield f"With under {ROWS_FOR_PSI} rows, chance alone often gives a high PSI."
     elif drifted:
         named, others = drifted[:_MOST_NAMED], drifted[_MOST_NAMED:]
         names = join([*named, f"{len(others):,} more"] if others else named)

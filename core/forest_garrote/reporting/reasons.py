@@ -1,6 +1,5 @@
 """Why a row gets its prediction: its largest Shapley values, in the data's own words."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -15,8 +14,11 @@ from forest_garrote.model import Model
 from forest_garrote.model.features import OTHER, Feature, Value
 from forest_garrote.model.record import Record, omitted_if_none
 from forest_garrote.model.wording import Outcome, cell_of, name_value
+from forest_garrote.predictor import pool_rare_levels as pool_rare_levels  # public here in 0.2.0
 
 Top: TypeAlias = int | Literal["all"]
+
+_ROWS_AT_ONCE = 1024
 
 
 class Reason(Record):
@@ -34,6 +36,8 @@ class Reason(Record):
 
 def count_reasons(model: Model, top: Top | str, option: str = "reasons") -> int:
     """How many reasons each row gets. A flag gives its number as text."""
+    if type(top) is int and 0 < top < 2**63:
+        return min(top, len(model.inputs))
     text = str(top)
     if text == "all":
         return len(model.inputs)
@@ -42,23 +46,15 @@ def count_reasons(model: Model, top: Top | str, option: str = "reasons") -> int:
     return min(int(text), len(model.inputs))
 
 
-def pool_rare_levels(model: Model, values: Floats) -> Floats:
-    """From the codes of `inputs_in_full` to those of `inputs`, which predict to the last bit."""
-    if not any(feature.rare_levels for feature in model.inputs):
-        return values
-    limits = [len(f.levels or ()) if f.rare_levels else math.nan for f in model.inputs]
-    return np.where(values >= np.array(limits), OTHER, values)
-
-
 def state(feature: Feature, code: float) -> str:
     """Such as "area is 71"."""
-    is_unseen = cell_of(feature, code) is None and not math.isnan(code)
+    is_unseen = code == OTHER and feature.levels is not None
     value = "a level that training never saw" if is_unseen else name_value(feature, code)
     is_plain = feature.type == "number" and not feature.thousands  # it may be a postcode
     return f"{feature.name} is {value.replace(',', '') if is_plain else value}"
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Reasons:
     """The reasons of many rows. The arrays are rows by reasons, largest first."""
 
@@ -72,11 +68,15 @@ class Reasons:
 
     @classmethod
     def of(cls, model: Model, values: Floats, scores: Floats, shapley: Floats, top: int) -> Self:
-        outputs = scores.argmax(axis=1) if scores.ndim > 1 else np.zeros(len(scores), np.int64)
-        own = shapley[np.arange(len(scores)), :, outputs] if scores.ndim > 1 else shapley
-        inputs = np.argsort(-np.abs(own), axis=1, kind="stable")[:, :top]
-        rows = np.arange(len(scores))[:, None]
-        return cls(model, inputs, values[rows, inputs], own[rows, inputs], outputs)
+        if scores.ndim > 1:
+            outputs = scores.argmax(axis=1)
+            shapley = shapley[np.arange(len(scores)), :, outputs]
+        else:
+            outputs = np.zeros(len(scores), np.int64)
+        inputs = (-np.abs(shapley)).argsort(axis=1, kind="stable")[:, :top]
+        # One row's indices are already those into the flattened arrays.
+        flat = inputs if len(scores) == 1 else inputs + shapley.shape[1] * np.c_[: len(scores)]
+        return cls(model, inputs, values.take(flat), shapley.take(flat), outputs)
 
     def take(self, rows: slice) -> Self:
         cells = self.values[rows], self.contributions[rows]
@@ -84,35 +84,46 @@ class Reasons:
 
     def __iter__(self) -> Iterator[list[dict[str, Any]]]:
         """Each row's reasons, with the fields of `Reason`."""
-        model = self.model
-        labels = model.labels
-        outcomes = [Outcome.of(model, label) for label in labels]
+        model, labels = self.model, self.model.labels
+        features, outcomes = model.inputs_in_full, [Outcome.of(model, label) for label in labels]
 
-        def read(place: int, code: float) -> tuple[str, Value | None, str]:
-            feature = model.inputs_in_full[place]
-            return feature.name, cell_of(feature, code), state(feature, code)
+        def read(index: int, code: float) -> tuple[Value | None, str]:
+            return cell_of(features[index], code), state(features[index], code)
 
         if len(self.outputs) > 1:
             read = lru_cache(1 << 16)(read)
-
-        def reason(output: int, place: int, code: float, change: float) -> dict[str, Any]:
-            (name, cell, fact), outcome = read(place, code), outcomes[output]
-            text = f"{fact}, which {outcome.moved(change)}"
-            fields = {"variable": name, "value": cell, "contribution": change, "text": text}
-            return fields if labels[output] is None else fields | {"class": labels[output]}
-
         tables = self.inputs, self.values, self.contributions
-        for row, output in enumerate(self.outputs.tolist()):
-            cells = zip(*(table[row].tolist() for table in tables), strict=True)
-            yield [reason(output, *cell) for cell in cells]
+        for start in range(0, len(self.outputs), _ROWS_AT_ONCE):
+            lists = [
+                table[start : start + _ROWS_AT_ONCE].tolist() for table in (self.outputs, *tables)
+            ]
+            for output, *cells in zip(*lists, strict=True):
+                reasons = []
+                for index, code, change in zip(*cells, strict=True):
+                    cell, fact = read(index, code)
+                    reason = {
+                        "variable": features[index].name,
+                        "value": cell,
+                        "contribution": change,
+                    }
+                    reason["text"] = f"{fact}, which {outcomes[output].moved(change)}"
+                    if labels[output] is not None:
+                        reason["class"] = labels[output]
+                    reasons.append(reason)
+                yield reasons
+
+    def variables(self) -> NDArray[Any]:
+        return np.array([feature.name for feature in self.model.inputs], object)[self.inputs]
+
+    def texts(self) -> NDArray[Any]:
+        texts = np.array([[reason["text"] for reason in row] for row in self], object)
+        return texts.reshape(self.inputs.shape)
 
     def to_columns(self) -> dict[str, NDArray[Any]]:
-        names = np.array([feature.name for feature in self.model.inputs], object)
-        texts = np.array([[reason["text"] for reason in row] for row in self], object)
-        texts = texts.reshape(self.inputs.shape)
+        variables, texts = self.variables(), self.texts()
         columns = {}
         for rank in range(self.inputs.shape[-1]):
             columns[f"reason_{rank + 1}"] = texts[:, rank]
-            columns[f"reason_{rank + 1}_variable"] = names[self.inputs[:, rank]]
+            columns[f"reason_{rank + 1}_variable"] = variables[:, rank]
             columns[f"reason_{rank + 1}_contribution"] = self.contributions[:, rank]
         return columns

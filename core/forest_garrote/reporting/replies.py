@@ -7,12 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from forest_garrote.arrays import Floats
+from forest_garrote.arrays import Floats, Ints
 from forest_garrote.errors import OptionError
 from forest_garrote.model import Model
-from forest_garrote.predictor import Predictor, to_predictions, to_probabilities
+from forest_garrote.predictor import Predictor, pool_rare_levels, to_predictions, to_probabilities
 from forest_garrote.predictor.intervals import doubts_of_intervals, intervals_around
-from forest_garrote.reporting.reasons import Reasons, Top, count_reasons, pool_rare_levels
+from forest_garrote.reporting.reasons import Reasons, Top, count_reasons
+
+ROW_FIELDS = ("predictions", "probabilities", "intervals", "contributions", "reasons")
+"""The fields of `Predictions.to_json` that have an entry for each row."""
+
+_NUMERIC = ({bool}, {int}, {float})
 
 
 @dataclass(slots=True)
@@ -29,6 +34,8 @@ class Predictions:
     warnings: Sequence[str] = ()
     reasons: Reasons | None = None
     baseline: float | tuple[float, ...] | None = None
+    codes: Ints | None = None
+    """For a classifier: the index in its classes of each prediction."""
 
     def to_json(self) -> dict[str, Any]:
         """For orjson with OPT_SERIALIZE_NUMPY, which writes arrays far faster than lists."""
@@ -87,27 +94,31 @@ def predict(
     threshold: float | None = None,
     warnings: Sequence[str] = (),
     n_jobs: int | None = None,
+    first_row: int = 1,
 ) -> Predictions:
     """`values` and `warnings` are what `tables.read_inputs` gives for the model's inputs.
 
-    For `reasons` that can name a rare level, read `model.inputs_in_full`.
+    For `reasons` that can name a rare level, read `model.inputs_in_full`. `first_row` is the number
+    that errors give the first row, if these rows are a block of a larger table.
     """
     model = predictor.model
     if threshold is not None:
         _check_threshold(model, threshold)
-    in_full, values = values, values if reasons is None else pool_rare_levels(model, values)
+    in_full, values = values, pool_rare_levels(model, values)
     scores = predictor.scores(values, n_jobs)
-    result = Predictions(
-        model, np.ascontiguousarray(to_predictions(model, scores, exposure)), warnings=warnings
-    )
-    if model.classes is not None:
-        is_numeric = {type(label) for label in model.classes} in ({bool}, {int}, {float})
+    result = Predictions(model, scores, warnings=warnings)
+    if model.classes is None:
+        predictions = to_predictions(model, scores, exposure, first_row)
+        result.predictions = np.ascontiguousarray(predictions)
+    else:
+        is_numeric = set(map(type, model.classes)) in _NUMERIC
         labels = np.array(model.classes, None if is_numeric else object)
         result.probabilities = np.ascontiguousarray(to_probabilities(scores))
         if threshold is None:
-            result.predictions = labels[result.probabilities.argmax(axis=1)]
+            result.codes = result.probabilities.argmax(axis=1)
         else:
-            result.predictions = labels[(result.probabilities[:, 1] >= threshold).astype(np.int64)]
+            result.codes = (result.probabilities[:, 1] >= threshold).astype(np.int64)
+        result.predictions = labels[result.codes]
     if interval is not None:
         result.intervals = intervals_around(model, result.predictions, interval)
         result.warnings = [*warnings, *doubts_of_intervals(model)]

@@ -16,8 +16,11 @@ from forest_garrote_service.cli.streams import (
     print_json,
     print_text,
     read_bytes,
+    say,
     write_bytes,
 )
+
+_CHECK_FAILED = 3
 
 
 @flags_of(ReadOptions)
@@ -34,24 +37,56 @@ def evaluate(
         Path | None,
         typer.Option(metavar="FILE", help="Also write the HTML report, with this in it."),
     ] = None,
+    versus: Annotated[
+        Path | None, typer.Option(metavar="MODEL", help="Score this model on the same rows too.")
+    ] = None,
+    max_psi: Annotated[
+        float | None,
+        typer.Option(metavar="PSI", min=0, help="Fail if a column in use has a higher PSI."),
+    ] = None,
+    max_error_increase: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SHARE",
+            min=0,
+            help="Fail if the error is higher by more than this share, such as 0.1, than on "
+            "held-out rows, or than that of --versus.",
+        ),
+    ] = None,
     as_json: AsJson = False,
     **flags: Any,
 ) -> None:
-    """Measure a new table's drift and, if it has the target, how the model does on it."""
+    """Measure a new table's drift and, if it has the target, how the model does on it.
+
+    The exit status is 3 if a --max check fails.
+    """
     if report:
-        check_output(report, model_path, data)
+        check_output(report, model_path, data, versus or data)
     model = model_file.loads(read_bytes(model_path))
     options, expect = ReadOptions.parse(given(ReadOptions, flags)), expected_columns(model)
     table = read_table(read_bytes(data), filename=data.name, options=options, expect=expect)
     rows = read_new_rows(table, model, target, weight)
 
     from forest_garrote.predictor import Predictor  # loads Numba, so bad input is refused before
-    from forest_garrote.reporting import evaluation
+    from forest_garrote.reporting import evaluation, gates
 
-    found = evaluation.evaluate(Predictor(model), rows)
+    rival = None
+    if versus is not None:
+        other = Predictor(model_file.loads(read_bytes(versus)))
+        rival = evaluation.read_rival(str(versus), other, table, model, target)
+    del table  # a large file's text is of no more use
+    found = evaluation.evaluate(Predictor(model), rows, rival)
+    failures = [
+        *gates.on_drift(model, found, max_psi),
+        *gates.on_error(model, found, max_error_increase),
+    ]
     if report:
         write_bytes(report, to_html(model, evaluation=found).encode())
     if as_json:
         print_json(found.model_dump(mode="json"))
     else:
         print_text(partial(evaluation.evaluation_as_text, found))
+    for failure in failures:
+        say(f"Failed: {failure}")
+    if failures:
+        raise typer.Exit(_CHECK_FAILED)

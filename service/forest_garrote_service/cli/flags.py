@@ -31,9 +31,9 @@ def flags_of(record: type[Record]) -> Callable[[Command], Command]:
 
     def add(command: Command) -> Command:
         signature = inspect.signature(command)
-        own = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
+        declared = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
         added = [_parameter(name, field) for name, field in record.model_fields.items()]
-        command.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]
+        command.__signature__ = signature.replace(parameters=declared + added)  # type: ignore[attr-defined]
         command.__annotations__.update({flag.name: flag.annotation for flag in added})
         return command
 
@@ -45,12 +45,12 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     text = field.description or ""
     sentence = text if text.endswith(".") else f"Takes {text}."
     default = "" if field.default is None else f" Default: {field.default}."
-    option = typer.Option(
-        f"--{(field.alias or name).replace('_', '-')}",
-        metavar=_METAVARS[container],
-        help=sentence + default,
-    )
+    flag = f"--{(field.alias or name).replace('_', '-')}"
+    option = typer.Option(flag, metavar=_METAVARS[container], help=sentence + default)
     kind: Any = list[str] | None if container else str | None
+    if field.annotation is bool:  # described as "true to ..., or false"
+        action = text.removeprefix("true to ").removesuffix(", or false")
+        option, kind = typer.Option(flag, help=f"{action[:1].upper()}{action[1:]}."), bool | None
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option]
     )
