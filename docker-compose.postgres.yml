@@ -15,13 +15,11 @@ services:
   worker:
     <<: *database
     build: .
-    command: [worker]
+    command: [worker, --port, "8000"] # where the image's health check asks
     init: true
     restart: unless-stopped
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
-    healthcheck:
-      disable: true # the image's check asks for a port, and a worker has none
 
   postgres:
     image: postgres:15-bookworm

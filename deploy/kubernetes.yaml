@@ -1,4 +1,5 @@
 # Servers and workers on a PostgreSQL database of your own. docs/operations.md has the steps.
+# Neither Deployment sets `replicas`, so that applying this file keeps what you scaled them to.
 apiVersion: v1
 kind: Service
 metadata:
@@ -17,7 +18,6 @@ kind: Deployment
 metadata:
   name: forest-garrote-server
 spec:
-  replicas: 2
   selector:
     matchLabels:
       app.kubernetes.io/name: forest-garrote
@@ -44,6 +44,7 @@ spec:
             # Reading a table takes several times its bytes, so these go with the memory limit.
             - { name: FOREST_GARROTE_MAX_BODY_BYTES, value: 128MiB }
             - { name: FOREST_GARROTE_MAX_UNPACKED_BYTES, value: 512MiB }
+            - { name: FOREST_GARROTE_MAX_CELLS, value: "50000000" }
           ports:
             - { name: http, containerPort: 8000 }
           startupProbe:
@@ -83,14 +84,11 @@ spec:
       app.kubernetes.io/name: forest-garrote
       app.kubernetes.io/component: server
 ---
-# A worker has no port to probe. Its heartbeat is in the database, and if that stops, the others
-# take its jobs.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
   name: forest-garrote-worker
 spec:
-  replicas: 1
   selector:
     matchLabels:
       app.kubernetes.io/name: forest-garrote
@@ -110,7 +108,7 @@ spec:
       containers:
         - name: worker
           image: forest-garrote:0.2.0
-          args: [worker]
+          args: [worker, --port, "8000"]
           env:
             - name: FOREST_GARROTE_DATABASE_URL
               valueFrom:
@@ -118,6 +116,19 @@ spec:
             # Below the memory limit, so that a job fails with its reason and the pod lives on.
             - { name: FOREST_GARROTE_JOB_MEMORY_BYTES, value: 8GiB }
             - { name: FOREST_GARROTE_JOB_NICENESS, value: "0" }
+          ports:
+            - { name: probes, containerPort: 8000 }
+          startupProbe:
+            httpGet: { path: /health/live, port: probes }
+            periodSeconds: 2
+            failureThreshold: 90
+          livenessProbe:
+            httpGet: { path: /health/live, port: probes }
+            timeoutSeconds: 10
+            failureThreshold: 6
+          readinessProbe: # so that an update waits for each new worker to reach the queue
+            httpGet: { path: /health/ready, port: probes }
+            timeoutSeconds: 5
           resources:
             requests: { cpu: "2", memory: 10Gi }
             limits: { cpu: "2", memory: 10Gi }

@@ -7,7 +7,6 @@ import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import cache, partial
-from importlib.metadata import version
 from types import FrameType
 
 from anyio import to_thread
@@ -19,6 +18,7 @@ from starlette.middleware import Middleware
 from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp
 
+from forest_garrote import __version__
 from forest_garrote.warmup import warm_prediction
 from forest_garrote_service import web
 from forest_garrote_service.api import openapi
@@ -44,6 +44,7 @@ from forest_garrote_service.jobs import local
 from forest_garrote_service.metrics import Metrics
 from forest_garrote_service.settings import Settings
 from forest_garrote_service.store import Store
+from forest_garrote_service.traffic import TrafficCounter
 
 logger = logging.getLogger(__name__)
 
@@ -71,18 +72,20 @@ def create_app(settings: Settings) -> ASGIApp:
     async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Context]]:
         with Store(settings) as store, local.training(store, settings) as runner:
             served = ModelCache(store, metrics, settings.cache_bytes, settings.cache_seconds)
-            context = Context(settings, store, served, metrics)
+            traffic = TrafficCounter(store.traffic, metrics, settings.traffic_hours)
+            context = Context(settings, store, served, metrics, traffic)
             _notice_shutdown(context)
             warm_prediction()
             await to_thread.run_sync(runner.wait_until_warm)
             gc.freeze()  # or each full collection would walk every imported module
             logger.info("Ready")
-            yield {"context": context}
+            with traffic.running():
+                yield {"context": context}
 
     app = FastAPIOffline(  # /docs then needs no CDN
         title="Forest Garrote",
         summary="Models as accurate as a Random Forest and small enough to read.",
-        version=version("forest-garrote"),
+        version=__version__,
         lifespan=lifespan,
         middleware=[Middleware(Problems)],  # or FastAPI would answer 500 to each of our errors
         exception_handlers={HTTPException: _refuse, RequestValidationError: _refuse},
@@ -105,6 +108,7 @@ def _wrap(app: ASGIApp, settings: Settings, metrics: Metrics) -> ASGIApp:
         app,
         keys=[key.get_secret_value() for key in settings.api_keys],
         predict_keys=[key.get_secret_value() for key in settings.predict_keys],
+        read_keys=[key.get_secret_value() for key in settings.read_keys],
         hosts=settings.allowed_hosts,
         origins=settings.allowed_origins,
     )

@@ -78,7 +78,7 @@ class ModelCache:
         """A client is about to hear of this model, and may expect its name to follow at once."""
         served = self._served.get(model.name or "")
         is_newer = served is None or (model.version or 0) > (served.reference.version or 0)
-        if model.status == "ready" and is_newer:
+        if model.promoted and is_newer:
             self.expire(model)
 
     def expire(self, model: Reference) -> None:
@@ -117,7 +117,7 @@ class ModelCache:
         while True:
             asked_at = monotonic()
             reference = await to_thread.run_sync(self._store.resolve, key)
-            reference.require_ready()
+            reference.require_served_as(key)
             if (earlier := self._served.get(key)) and earlier.reference.id != reference.id:
                 earlier.is_outdated = True
             try:

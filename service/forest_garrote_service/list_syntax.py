@@ -1,5 +1,6 @@
 """Lists and maps as query strings, forms and flags spell them."""
 
+import json
 import re
 from collections.abc import Collection, Iterable
 from contextlib import suppress
@@ -31,9 +32,7 @@ def read_map(option: str, texts: Iterable[str]) -> dict[str, Any]:
     read_pairs = _key_and_list if option == "ordered" else _keys_and_words
     pairs: list[tuple[str, Any]] = []
     for text in texts:
-        pairs += (
-            own.items() if isinstance(own := _as_json(text), dict) else read_pairs(option, text)
-        )
+        pairs += found if isinstance(found := _as_json(text), tuple) else read_pairs(option, text)
     result = dict(pairs)
     for key, value in pairs:
         if result[key] != value:
@@ -59,6 +58,8 @@ def _key_and_list(option: str, text: str) -> Iterable[tuple[str, Any]]:
 
 
 def _as_json(text: str) -> Any:
+    """Return an object as a tuple of its pairs, so that a repeated key is not lost."""
     with suppress(orjson.JSONDecodeError):
-        return orjson.loads(text)
+        value = orjson.loads(text)
+        return json.loads(text, object_pairs_hook=tuple) if isinstance(value, dict) else value
     return None

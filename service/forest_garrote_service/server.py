@@ -15,6 +15,7 @@ import uvicorn
 from starlette.types import ASGIApp
 from uvicorn.supervisors import Multiprocess
 
+from forest_garrote_service import model_files
 from forest_garrote_service.errors import SettingsError
 from forest_garrote_service.logs import configure_logging
 from forest_garrote_service.metrics import remove_shared_counts, shared_between_processes
@@ -28,6 +29,11 @@ logger = logging.getLogger(__name__)
 def serve(settings: Settings) -> None:
     """Answer requests until SIGTERM or Ctrl-C, and then finish those in progress."""
     configure_logging(settings.log_level)
+    with model_files.with_data_dir(settings) as settled:
+        _serve(settled)
+
+
+def _serve(settings: Settings) -> None:
     config = uvicorn.Config(
         partial(_load_app, settings),
         factory=True,
@@ -42,8 +48,9 @@ def serve(settings: Settings) -> None:
         timeout_worker_healthcheck=60,  # a process that parses a large body is busy, not dead
     )
     with closing(_bind(settings)) as listener, suppress(KeyboardInterrupt):
-        with Store(settings):
-            pass  # a database that no process could use is one message, and not a stack from each
+        # A database that no process could use is one message, and not a stack from each.
+        with Store(settings) as store:
+            model_files.store_all(store, settings.models)
         host, port = listener.getsockname()[:2]
         logger.info("Starting on http://%s:%d", f"[{host}]" if ":" in host else host, port)
         # uvicorn raises the signal again once it has drained, and that is a clean exit.
@@ -72,7 +79,8 @@ def _bind(settings: Settings) -> socket.socket:
 
 def check_exposure(address: str, settings: Settings) -> None:
     """Refuse to let other machines reach a service that has no keys, unless that is meant."""
-    is_meant = settings.api_keys or settings.predict_keys or settings.allow_unauthenticated
+    has_keys = settings.api_keys or settings.predict_keys or settings.read_keys
+    is_meant = has_keys or settings.allow_unauthenticated
     if not is_meant and not ipaddress.ip_address(address).is_loopback:
         raise SettingsError(
             f"Without API keys the service listens only on loopback, and {address} is not. Set "

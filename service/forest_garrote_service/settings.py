@@ -52,12 +52,16 @@ class Settings(BaseSettings):
     cache_seconds: Seconds = 1
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     access_log: bool = True
+    traffic_hours: Annotated[int, Field(ge=0, le=24 * 366)] = 168
+    models: Names = ()
+    worker_port: Annotated[int, Field(ge=1, le=65535)] | None = None
 
     data_dir: Path = Path("data")
     database_url: SecretStr | None = None
 
     api_keys: Keys = ()
     predict_keys: Keys = ()
+    read_keys: Keys = ()
     allow_unauthenticated: bool = False
     allowed_hosts: Names = ()
     allowed_origins: Names = ()
@@ -90,12 +94,12 @@ class Settings(BaseSettings):
             name, _, reason = first_problem(error).partition(": ")
             raise SettingsError(f"{PREFIX}{name.upper()} is not valid: {reason}.") from None
 
-    @field_validator("port", mode="before")
+    @field_validator("port", "worker_port", mode="before")
     @classmethod
-    def _ignore_service_link(cls, port: Any) -> Any:
-        """Kubernetes sets this variable to the address of any Service named forest-garrote."""
+    def _ignore_service_link(cls, port: Any, info: ValidationInfo) -> Any:
+        """Kubernetes sets these to the address of a Service named forest-garrote(-worker)."""
         is_link = isinstance(port, str) and port.startswith(("tcp://", "udp://", "sctp://"))
-        return cls.model_fields["port"].default if is_link else port
+        return cls.model_fields[str(info.field_name)].default if is_link else port
 
     @field_validator("max_in_flight_bytes")
     @classmethod

@@ -1,7 +1,7 @@
 """Multipart forms, split in memory."""
 
 import io
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from python_multipart import FormParser
 from python_multipart.exceptions import FormParserError
@@ -11,8 +11,7 @@ from starlette.exceptions import HTTPException
 _MAX_PARTS = 1000
 
 
-@dataclass(frozen=True)
-class Part:
+class Part(NamedTuple):
     name: str
     data: bytes
     filename: str | None = None

@@ -29,12 +29,14 @@ class Guard:
         *,
         keys: Iterable[str],
         predict_keys: Iterable[str],
+        read_keys: Iterable[str],
         hosts: Iterable[str],
         origins: Iterable[str],
     ) -> None:
         self.app = app
         self.keys = [_digest(key.encode()) for key in keys]
         self.predict_keys = [_digest(key.encode()) for key in predict_keys]
+        self.read_keys = [_digest(key.encode()) for key in read_keys]
         self.hosts = {host.lower() for host in hosts}
         self.origins = {origin.encode() for origin in origins}
 
@@ -42,10 +44,10 @@ class Guard:
         if scope["type"] == "http" and not _PROBES.fullmatch(scope["path"]):
             headers = dict(scope["headers"])
             self._check_origin(scope["method"], headers)
-            if not self.keys and not self.predict_keys:
+            if not (self.keys or self.predict_keys or self.read_keys):
                 self._check_host(headers)
             elif not is_public(scope["path"]):
-                self._check_key(scope["path"], headers)
+                self._check_key(scope["method"], scope["path"], headers)
         await self.app(scope, receive, send)
 
     def _check_origin(self, method: str, headers: Mapping[bytes, bytes]) -> None:
@@ -75,18 +77,23 @@ class Guard:
                 "Set FOREST_GARROTE_API_KEYS, or list the name in FOREST_GARROTE_ALLOWED_HOSTS.",
             )
 
-    def _check_key(self, path: str, headers: Mapping[bytes, bytes]) -> None:
+    def _check_key(self, method: str, path: str, headers: Mapping[bytes, bytes]) -> None:
         scheme, _, key = headers.get(b"authorization", b"").partition(b" ")
         if scheme.lower() != b"bearer":
             detail = "This service needs an API key. Send it as 'Authorization: Bearer KEY'."
             raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
         given = _digest(key.strip())
-        is_full, is_predict_only = _is_among(given, self.keys), _is_among(given, self.predict_keys)
-        if not is_full and not is_predict_only:
+        is_full, may_predict, may_read = (
+            _is_among(given, keys) for keys in (self.keys, self.predict_keys, self.read_keys)
+        )
+        if not (is_full or may_predict or may_read):
             challenge = {"WWW-Authenticate": 'Bearer error="invalid_token"'}
             raise HTTPException(401, "The API key is not valid.", challenge)
-        if not is_full and not _PREDICTION.fullmatch(path):
-            raise HTTPException(403, "This API key may only predict.")
+        if is_full or (may_read and method in ("GET", "HEAD")):
+            return
+        if not (may_predict and _PREDICTION.fullmatch(path)):
+            rights = ["predict"] * may_predict + ["read"] * may_read
+            raise HTTPException(403, f"This API key may only {' and '.join(rights)}.")
 
 
 def _digest(key: bytes) -> bytes:

@@ -7,7 +7,7 @@ from forest_garrote.model import Model
 from forest_garrote.tables import Limits
 from forest_garrote_service.api.forms import Part
 from forest_garrote_service.api.options import Given
-from forest_garrote_service.api.uploads import Upload, as_object, column_order, open_upload
+from forest_garrote_service.api.uploads import Upload, as_object, column_orders, open_upload
 
 _KEYS = ("dataframe_split", "dataframe_records", "instances", "inputs")
 
@@ -26,9 +26,9 @@ def open_payload(
         raise DataError("'params' must be an object.")
 
     rows, columns = _to_rows(keys[0], document[keys[0]], limits)
-    if _are_places(columns, model):
+    if _are_positions(columns, model):
         columns = None
-    elif rows and isinstance(rows[0], dict) and _are_places([*rows[0]], model):
+    elif rows and isinstance(rows[0], dict) and _are_positions([*rows[0]], model):
         rows, columns = [_in_order(row) for row in rows], None
     if columns is None and rows and not isinstance(rows[0], dict):
         rows, columns = _by_position(rows, model)
@@ -54,29 +54,30 @@ def _to_rows(key: str, payload: Any, limits: Limits) -> tuple[list[Any], Any]:
     return [list(row) for row in zip(*columns, strict=True)], list(payload)
 
 
-def _are_places(names: Any, model: Model) -> bool:
+def _are_positions(names: Any, model: Model) -> bool:
     """pandas numbers the columns of a frame without names, and MLflow sends those numbers."""
     if not isinstance(names, list) or not names:
         return False
-    is_numbered = all(str(name) == str(place) for place, name in enumerate(names))
-    return is_numbered and set(map(str, names)).isdisjoint(column_order(model))
+    is_numbered = names[0] in (0, "0") and [*map(str, names)] == [*map(str, range(len(names)))]
+    return is_numbered and set(map(str, names)).isdisjoint(column_orders(model)[0])
 
 
 def _in_order(row: Any) -> list[Any]:
-    """The cells of a record whose keys are places. One that has other keys gives too few."""
+    """Return the cells of a record with numbered keys. One that has other keys gives too few."""
     keys = map(str, range(len(row))) if isinstance(row, dict) else ()
     return [row[key] for key in keys if key in row]
 
 
 def _by_position(rows: list[Any], model: Model) -> tuple[list[Any], list[str]]:
-    names = list(column_order(model))
+    orders = column_orders(model)
     if not isinstance(rows[0], list):
-        rows = [[cell] for cell in rows] if len(names) == 1 else [rows]
+        rows = [[cell] for cell in rows] if len(orders[-1]) == 1 else [rows]
+    names = [*next((order for order in orders if len(order) == len(rows[0])), orders[0])]
     for number, row in enumerate(rows, 1):
         if not isinstance(row, list) or len(row) != len(names):
             raise DataError(
                 f"Row {number} must name its columns, or hold a value for each of the model's "
-                f"{len(names)} features, in the order {', '.join(map(repr, names))}.",
+                f"{len(names)} columns, in the order {', '.join(map(repr, names))}.",
                 row=number,
             )
     return rows, names

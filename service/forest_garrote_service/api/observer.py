@@ -42,8 +42,8 @@ class Observer:
         async def send_marked(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
-                status, own = message["status"], (b"x-request-id", identifier.encode())
-                message["headers"] = [*message["headers"], own, *_BROWSER_HEADERS]
+                status, own_id = message["status"], (b"x-request-id", identifier.encode())
+                message["headers"] = [*message["headers"], own_id, *_BROWSER_HEADERS]
             await send(message)
 
         try:
@@ -57,10 +57,16 @@ class Observer:
     def _record(self) -> None:
         """All that ended in one turn of the event loop, after their replies and in one write."""
         ended, self._ended = self._ended, []
+        durations: dict[tuple[str, str, int, str], list[float]] = {}
+        n_rows: dict[tuple[str, str, int, str], int] = {}
         for scope, _, status, seconds in ended:
             # Labels take the route's template, so that clients cannot create series without end.
             route = getattr(scope.get("route"), "path", "other")
-            self.metrics.count_request(scope["method"], route, status, seconds)
+            labels = scope["method"], route, status, scope.get("model", "")
+            durations.setdefault(labels, []).append(seconds)
+            n_rows[labels] = n_rows.get(labels, 0) + scope.get("n_rows", 0)
+        for labels, times in durations.items():
+            self.metrics.count_requests(*labels, times, n_rows[labels])
         if self.access_log:
             now = datetime.now(UTC)
             write_lines(_line(now, *request) for request in ended)

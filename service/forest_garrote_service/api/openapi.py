@@ -17,6 +17,7 @@ from forest_garrote_service.api.options import (
     EVALUATION,
     PREDICTION,
     TRAINING,
+    EditOptions,
     ImportOptions,
     WaterfallOptions,
 )
@@ -127,7 +128,8 @@ WATERFALL = _operation(_WATERFALL, _table(_WATERFALL, examples.PREDICT, examples
 _EVALUATION = _options(*EVALUATION)
 EVALUATE = _operation(_EVALUATION, _table(_EVALUATION, examples.PREVIEW, examples.TRAIN_CSV))
 EDIT = _operation(
-    {}, {"application/json": {"schema": Edit.model_json_schema(), "example": examples.EDIT}}
+    _options(EditOptions),
+    {"application/json": {"schema": Edit.model_json_schema(), "example": examples.EDIT}},
 )
 INVOKE = _operation(
     _PREDICTION,

@@ -13,14 +13,27 @@ from forest_garrote.model.record import OptionRecord
 from forest_garrote.reporting.figures import Format
 from forest_garrote.tables import ReadOptions
 from forest_garrote_service.list_syntax import read_list, read_map
+from forest_garrote_service.promotion import Promote
 
 Kind = TypeVar("Kind", bound=OptionRecord)
 
-_LISTS = ("ignore", "categorical", "no_interactions", "calendar", "missing_values")
+_COLUMN_LISTS = ("ignore", "categorical", "no_interactions", "calendar")
+_LISTS = (*_COLUMN_LISTS, "missing_values")
 _MAPS = ("monotone", "ordered", "class_weight")
 
 
-class ImportOptions(OptionRecord):
+class PromoteOptions(OptionRecord):
+    promote: Promote = "always"
+    """always, checked to serve a name's new version only if it passes the checks, or never"""
+
+
+class EditOptions(PromoteOptions):
+    branch: bool | None = None
+    """true to edit a version that has later ones, false to refuse that, or left out to allow it
+    unless the model is given by its name alone"""
+
+
+class ImportOptions(PromoteOptions):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     name: str | None = None
@@ -66,6 +79,8 @@ class EvaluationOptions(OptionRecord):
     """the column of true values, or left out for training's, if the table has it"""
     weight: str | None = None
     """a column of row weights, or left out for training's, if the table has it"""
+    versus: str | None = None
+    """the id, name or name:version of another model to score on the same rows"""
     format: Literal["json", "html"] = "json"
     """json, or html for the model's report with the evaluation in it"""
 
@@ -87,10 +102,18 @@ TRAINING = (JobOptions, Options, ReadOptions)
 PREDICTION = (PredictOptions, ReadOptions)
 EVALUATION = (EvaluationOptions, ReadOptions)
 
+_CHECKED: dict[str, PredictOptions] = {}
+_MOST_CHECKED = 256
+
 
 @cache
-def _names_of(kind: type[OptionRecord]) -> tuple[str, ...]:
-    return tuple(kind.descriptions())
+def names_of(*kinds: type[OptionRecord]) -> tuple[str, ...]:
+    return tuple(name for kind in kinds for name in kind.descriptions())
+
+
+@cache
+def _name_set(kind: type[OptionRecord]) -> frozenset[str]:
+    return frozenset(names_of(kind))
 
 
 class Given:
@@ -104,23 +127,38 @@ class Given:
     def __bool__(self) -> bool:
         return bool(self._values)
 
+    def for_prediction(self) -> PredictOptions:
+        """Clients send the same few options again and again, so each set is checked once."""
+        if (options := _CHECKED.get(text := repr(self._values))) is None:
+            self.check_names(PREDICTION, "target")  # as harmless as the target's column
+            options = self.read(PredictOptions)
+            if max(len(text), len(_CHECKED)) < _MOST_CHECKED:
+                _CHECKED[text] = options
+        return options
+
     def has_any(self, kind: type[OptionRecord]) -> bool:
-        return bool(self._values) and not self._values.keys().isdisjoint(_names_of(kind))
+        return bool(self._values) and not _name_set(kind).isdisjoint(self._values)
 
     def check_names(self, kinds: Iterable[type[OptionRecord]], *others: str) -> None:
-        known = [name for kind in kinds for name in _names_of(kind)]
+        known = names_of(*kinds)
         for name in self._values:
             if name not in known and name not in others:
                 raise unknown("option", name, known)
 
     def read(self, kind: type[Kind], columns: Collection[str] = ()) -> Kind:
         """Those of the options that belong to `kind`. Lists take a name in `columns` whole."""
-        own = _names_of(kind)
+        names = names_of(kind)
         return kind.parse(
-            {name: self._merge(name, columns) for name in self._values if name in own}
+            {name: self._merge(name, columns) for name in self._values if name in names}
         )
 
     def _merge(self, name: str, columns: Collection[str]) -> Any:
+        value = self._join(name, columns)
+        if name in _COLUMN_LISTS and type(value) is list and all(type(x) is str for x in value):
+            return list(dict.fromkeys(value))  # they are stored, so the table must bound their size
+        return value
+
+    def _join(self, name: str, columns: Collection[str]) -> Any:
         first, *others = values = self._values[name]
         if all(isinstance(value, str) for value in values):
             if name in _LISTS:

@@ -1,22 +1,23 @@
 """How records and predictions are written out."""
 
 import json
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import Any
 
 import orjson
 from pydantic import BaseModel
 from starlette.responses import Response
+from starlette.types import Receive, Scope, Send
 
-from forest_garrote.reporting.replies import Predictions
+from forest_garrote.reporting.replies import ROW_FIELDS, Predictions
 from forest_garrote.tables import write_csv
+from forest_garrote_service.cache import Served
 from forest_garrote_service.store import Reference
 
 JSON = "application/json"
 # Reports and figures hold users' text and open in our own origin, so nothing in them may run.
 INERT = {"content-security-policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}
 
-_CELLS_PER_STEP = 20_000
 _MAX_HEADER = 3000
 
 
@@ -51,35 +52,67 @@ def prefers_csv(accept: str) -> bool:
     return best == "text/csv" and ranks[best] > 0
 
 
-def json_reply(result: Predictions, model: Reference) -> Response:
-    content = orjson.dumps(_to_json(result), option=orjson.OPT_SERIALIZE_NUMPY)
-    return Response(content, headers=model_headers(model), media_type=JSON)
+class PredictionReply(Response):
+    """Sent in the pieces that it was written in, since joining them would double its memory.
+
+    It also skips the constructor of `Response`, which takes as long as a prediction does.
+    """
+
+    status_code, background = 200, None
+
+    def __init__(
+        self,
+        pieces: list[bytes],
+        media_type: bytes,
+        model: Reference,
+        *headers: tuple[bytes, bytes],
+    ) -> None:
+        self._pieces = pieces[::-1]
+        self.raw_headers = [
+            (b"content-length", b"%d" % sum(map(len, pieces))),
+            (b"content-type", media_type),
+            (b"model-id", model.id.encode()),
+            *headers,
+        ]
+        if model.version is not None:
+            self.raw_headers.append((b"model-version", b"%d" % model.version))
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
+        while pieces := self._pieces:
+            piece = pieces.pop()
+            await send({"type": "http.response.body", "body": piece, "more_body": bool(pieces)})
 
 
-def _to_json(result: Predictions) -> dict[str, Any]:
-    """Many explanations are written in steps: as objects they would take memory and the GIL."""
-    if result.reasons is not None and len(result.predictions) > 1:
-        rows = b",".join(map(orjson.dumps, result.reasons))
-        reasons = {"baseline": result.baseline, "reasons": orjson.Fragment(b"[%s]" % rows)}
-        return _to_json(replace(result, reasons=None)) | reasons
-    table = result.contributions
-    if table is None or table.size <= _CELLS_PER_STEP:
-        return result.to_json()
-    step = _CELLS_PER_STEP // table.shape[1] + 1
-    pieces = []
-    for start in range(0, len(table), step):
-        some = slice(start, start + step)
-        piece = Predictions(result.model, result.predictions[some], contributions=table[some])
-        pieces.append(orjson.dumps(piece.to_json()["contributions"])[1:-1])
-    reply = replace(result, contributions=table[:0]).to_json()
-    return reply | {"contributions": orjson.Fragment(b"[%s]" % b",".join(pieces))}
+def json_reply(blocks: Iterator[Predictions], served: Served) -> Response:
+    document = next(blocks).to_json()
+    further: dict[str, list[bytes]] = {}
+    for block in blocks:
+        for name, rows in block.to_json().items():
+            if name in ROW_FIELDS:
+                further.setdefault(name, []).append(b"," + _dumps(rows)[1:-1])
+    if not further:
+        return PredictionReply([_dumps(document)], b"application/json", served.reference)
+    pieces: list[bytes] = []
+    for name, value in document.items():
+        start = (b"," if pieces else b"{") + _dumps(name) + b":" + _dumps(value)
+        pieces += [start[:-1], *further[name], b"]"] if name in further else [start]
+    return PredictionReply([*pieces, b"}"], b"application/json", served.reference)
 
 
-def csv_reply(result: Predictions, model: Reference) -> Response:
-    headers = model_headers(model)
-    if result.warnings:
-        headers["prediction-warnings"] = _as_header([*result.warnings])
-    return Response(write_csv(result.to_columns()), headers=headers, media_type="text/csv")
+def _dumps(value: Any) -> bytes:
+    return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)
+
+
+def csv_reply(blocks: Iterator[Predictions], served: Served) -> Response:
+    first, headers = next(blocks), []
+    if first.warnings:
+        headers.append((b"prediction-warnings", _as_header([*first.warnings]).encode()))
+    pieces = [write_csv(columns := first.to_columns())]
+    for block in blocks:
+        n_header_bytes = len(write_csv({name: cells[:0] for name, cells in columns.items()}))
+        pieces.append(write_csv(block.to_columns())[n_header_bytes:])
+    return PredictionReply(pieces, b"text/csv; charset=utf-8", served.reference, *headers)
 
 
 def _as_header(warnings: list[str]) -> str:

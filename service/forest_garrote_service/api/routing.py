@@ -1,12 +1,16 @@
 """What stands in for FastAPI's routing where that is too slow, or says too little."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 from fastapi import APIRouter
 from fastapi.routing import APIRoute
+from opentelemetry import metrics, trace
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.types import ASGIApp, Receive, Scope, Send
+
+_NO_PROVIDERS = trace.NoOpTracerProvider, metrics.NoOpMeterProvider
 
 
 def routes_of(*routers: APIRouter) -> list[APIRoute]:
@@ -16,15 +20,24 @@ def routes_of(*routers: APIRouter) -> list[APIRoute]:
 class Shortcut:
     """Calls the routers' POST endpoints, which take only the request, directly.
 
-    FastAPI's routing and dependencies cost more than predicting for a row does.
+    FastAPI's routing and dependencies cost more than predicting for a row does. But FastAPI also
+    makes the spans and metrics of OpenTelemetry, so it gets every request if those are collected.
     """
 
     def __init__(self, app: ASGIApp, routers: Sequence[APIRouter]) -> None:
         self.app = app
         self.routes = [route for route in routes_of(*routers) if route.methods == {"POST"}]
 
+    @cached_property
+    def is_observed(self) -> bool:
+        """Asked at the first request, since FastAPI sets providers from `OTEL_*` as it starts."""
+        providers = trace.get_tracer_provider(), metrics.get_meter_provider()
+        return not all(
+            isinstance(p, _NO_PROVIDERS) or "Proxy" in type(p).__name__ for p in providers
+        )
+
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "http" and scope["method"] == "POST":
+        if scope["type"] == "http" and scope["method"] == "POST" and not self.is_observed:
             for route in self.routes:
                 if match := route.path_regex.match(scope["path"]):
                     scope["route"], scope["path_params"] = route, match.groupdict()

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, NotRequired, TypeAlias
 
 import numpy as np
 import orjson
 from numpy.typing import NDArray
-from pydantic import BaseModel, Field, StrictBool
+from pydantic import BaseModel, ConfigDict, Field, StrictBool
+from typing_extensions import TypedDict
 
 from forest_garrote.errors import DataError
 
@@ -33,12 +34,13 @@ class InputParameters(BaseModel):
     binary_data_size: Size | None = None
 
 
-class InputTensor(BaseModel):
+class InputTensor(TypedDict):
+    # A request has one for each column, and a dictionary is checked twice as fast as a model.
     name: str
-    shape: list[Size] = Field(min_length=1, max_length=2)
+    shape: Annotated[list[Size], Field(min_length=1, max_length=2)]
     datatype: Datatype
-    parameters: InputParameters | None = None
-    data: list[Any] | None = None
+    parameters: NotRequired[InputParameters | None]
+    data: NotRequired[list[Any] | None]
 
 
 class OutputParameters(BaseModel):
@@ -51,11 +53,15 @@ class RequestedOutput(BaseModel):
 
 
 class RequestParameters(BaseModel):
+    """Also the options of `predict`, such as `reasons` and `threshold`."""
+
+    model_config = ConfigDict(extra="allow")
+
     binary_data_output: StrictBool = False
 
 
 class InferRequest(BaseModel):
-    """One tensor per column, or one tensor of rows by all the model's features in their order."""
+    """One tensor per column, or one tensor of rows by all the model's inputs in their order."""
 
     id: str | None = None
     parameters: RequestParameters | None = None
@@ -64,62 +70,68 @@ class InferRequest(BaseModel):
 
 
 def read_columns(
-    tensors: Sequence[InputTensor], binary: memoryview, features: Sequence[str]
+    tensors: Sequence[InputTensor], binary: memoryview, orders: Sequence[Sequence[str]]
 ) -> dict[str, Cells]:
-    """The request's cells by column name."""
+    """Return the cells by column name. `orders` are what one tensor's columns may stand for."""
     columns: dict[str, Cells] = {}
     for tensor in tensors:
-        if tensor.name in columns:
-            raise DataError(f"There are two tensors named {tensor.name!r}.", tensor.name)
-        size = tensor.parameters.binary_data_size if tensor.parameters else None
+        if tensor["name"] in columns:
+            raise DataError(f"There are two tensors named {tensor['name']!r}.", tensor["name"])
+        parameters = tensor.get("parameters")
+        size = parameters.binary_data_size if parameters else None
         if size is None:
             cells: Cells = _flatten(tensor)
         elif size > len(binary):
             raise _refuse(tensor, f"declares {size} bytes, but only {len(binary)} follow")
         else:
             cells, binary = _unpack(tensor, binary[:size]), binary[size:]
-        if len(cells) != math.prod(tensor.shape):
-            raise _refuse(tensor, f"has shape {tensor.shape} but holds {len(cells)} values")
-        columns[tensor.name] = cells
+        if len(cells) != math.prod(tensor["shape"]):
+            raise _refuse(tensor, f"has shape {tensor['shape']} but holds {len(cells)} values")
+        columns[tensor["name"]] = cells
     if len(binary):
         raise DataError(f"{len(binary)} bytes follow the JSON header that no tensor declares.")
 
     first = tensors[0]
-    if len(tensors) == 1 and (first.name not in features or first.shape[1:] not in ([], [1])):
-        return _split(first, columns[first.name], features)
+    if len(tensors) == 1 and (
+        first["name"] not in orders[0] or first["shape"][1:] not in ([], [1])
+    ):
+        fitting = [order for order in orders if len(order) == first["shape"][-1]]
+        only_column = [order for order in orders if len(order) == len(first["shape"]) == 1]
+        return _split(first, columns[first["name"]], [*only_column, *fitting, *orders][0])
+    rows = first["shape"][0]
+    shapes = [rows], [rows, 1]
     for tensor in tensors:
-        if tensor.shape not in ([first.shape[0]], [first.shape[0], 1]):
-            rows = first.shape[0]
-            raise _refuse(tensor, f"has shape {tensor.shape}, not [{rows}] or [{rows}, 1]")
+        if tensor["shape"] not in shapes:
+            raise _refuse(tensor, f"has shape {tensor['shape']}, not [{rows}] or [{rows}, 1]")
     return columns
 
 
 def _split(tensor: InputTensor, cells: Cells, features: Sequence[str]) -> dict[str, Cells]:
     width = len(features)
-    if tensor.shape[-1] != width and (width > 1 or len(tensor.shape) > 1):
+    if tensor["shape"][-1] != width and (width > 1 or len(tensor["shape"]) > 1):
         raise _refuse(
             tensor,
-            f"has shape {tensor.shape}. Send one tensor per column, or one of shape "
+            f"has shape {tensor['shape']}. Send one tensor per column, or one of shape "
             f"[rows, {width}] with the columns in the order of the model's metadata",
         )
-    return {name: cells[place::width] for place, name in enumerate(features)}
+    return {name: cells[index::width] for index, name in enumerate(features)}
 
 
 def _flatten(tensor: InputTensor) -> list[Any]:
-    if tensor.data is None:
+    if (data := tensor.get("data")) is None:
         raise _refuse(tensor, "has neither data nor a binary_data_size")
-    if not tensor.data or not isinstance(tensor.data[0], list):
-        return tensor.data
-    if any(not isinstance(row, list) or [len(row)] != tensor.shape[1:] for row in tensor.data):
-        raise _refuse(tensor, f"has nested data that is not of shape {tensor.shape}")
-    return [cell for row in tensor.data for cell in row]
+    if not data or not isinstance(data[0], list):
+        return data
+    if any(not isinstance(row, list) or [len(row)] != tensor["shape"][1:] for row in data):
+        raise _refuse(tensor, f"has nested data that is not of shape {tensor['shape']}")
+    return [cell for row in data for cell in row]
 
 
 def _unpack(tensor: InputTensor, data: memoryview) -> Cells:
-    if tensor.datatype != "BYTES":
-        dtype = _DTYPES[tensor.datatype]
+    if tensor["datatype"] != "BYTES":
+        dtype = _DTYPES[tensor["datatype"]]
         if len(data) % dtype.itemsize:
-            raise _refuse(tensor, f"has {len(data)} bytes, which is no whole {tensor.datatype}")
+            raise _refuse(tensor, f"has {len(data)} bytes, which is no whole {tensor['datatype']}")
         return np.frombuffer(data, dtype)
     cells, end = [], 0
     while end < len(data):
@@ -137,7 +149,7 @@ def _unpack(tensor: InputTensor, data: memoryview) -> Cells:
 
 
 def _refuse(tensor: InputTensor, fault: str) -> DataError:
-    return DataError(f"Tensor {tensor.name!r} {fault}.", tensor.name)
+    return DataError(f"Tensor {tensor['name']!r} {fault}.", tensor["name"])
 
 
 def datatype_of(array: NDArray[Any]) -> str:
@@ -159,10 +171,10 @@ def write_reply(
         tensor: dict[str, Any] = {"name": name, "datatype": datatype, "shape": array.shape}
         binary = parameters.binary_data if parameters else None
         if all_binary if binary is None else binary:
-            blobs.append(_pack_text(array) if datatype == "BYTES" else array.tobytes())
+            blobs.append(_pack_text(array.ravel()) if datatype == "BYTES" else array.tobytes())
             tensor["parameters"] = {"binary_data_size": len(blobs[-1])}
         else:
-            tensor["data"] = array.tolist() if datatype == "BYTES" else array.ravel()
+            tensor["data"] = array.ravel().tolist() if datatype == "BYTES" else array.ravel()
         tensors.append(tensor)
     header = orjson.dumps({**head, "outputs": tensors}, option=orjson.OPT_SERIALIZE_NUMPY)
     return b"".join([header, *blobs]), len(header) if blobs else None

@@ -1,10 +1,11 @@
 """A table and its options, however they were sent: as JSON rows, as a form, or as the body."""
 
+import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 from urllib.parse import parse_qsl
 
 from starlette.exceptions import HTTPException
@@ -18,19 +19,20 @@ from forest_garrote.tables import (
     Limits,
     ReadOptions,
     Table,
-    parse_json,
+    read_columns,
     read_exposure,
     read_inputs,
     read_rows,
+    read_small_csv,
     read_table,
+    table_from_columns,
     table_from_rows,
 )
 from forest_garrote.tables.exposure import read_exposure_directly
-from forest_garrote.tables.formats.documents import check_keys
 from forest_garrote_service.api.bodies import header, read_body
-from forest_garrote_service.api.context import Context
+from forest_garrote_service.api.context import Context, Result
 from forest_garrote_service.api.forms import Part, split_form
-from forest_garrote_service.api.json_bodies import parse_document
+from forest_garrote_service.api.json_bodies import RepeatedKeyError, parse_document, parse_strictly
 from forest_garrote_service.api.options import Given
 
 SMALL = 8192
@@ -38,10 +40,20 @@ SMALL = 8192
 
 _FIRST_MARK = re.compile(rb"(?:\xef\xbb\xbf)?\s*(.?)", re.DOTALL)
 _CURL_DEFAULT = "application/x-www-form-urlencoded"
+_TABLE_KEYS = ("rows", "columns")
+_PLAIN_CSV = ("", "text/csv", "text/csv; charset=utf-8", "text/plain", _CURL_DEFAULT)
 _NO_DATA = (
     'Send JSON with "rows", a file as the body (curl --data-binary @FILE), or a form with the '
     "field 'file' (curl -F file=@FILE)."
 )
+
+
+class Inputs(NamedTuple):
+    values: Floats
+    """Rows by `model.inputs_in_full`."""
+    exposure: Floats | None
+    """Set if both the model and the table have one."""
+    warnings: list[str]
 
 
 @dataclass(slots=True)
@@ -51,19 +63,20 @@ class Upload:
     limits: Limits
     document: dict[str, Any] | None = None
     """Set if the table is the `rows` of a JSON object."""
+    columns: Mapping[str, Any] | None = None
+    """Set if the table came as tensors."""
 
     @property
-    def is_small(self) -> bool:
-        return self.document is not None and len(self.file.data) <= SMALL
+    def _is_file(self) -> bool:
+        return self.document is None and self.columns is None
 
     def table(self, expect: Sequence[str | Feature] = ()) -> Table:
         options = self.given.read(ReadOptions)
+        if self.columns is not None:
+            return replace(table_from_columns(self.columns, self.limits), options=options)
         if self.document is not None:
-            check_keys(self.file.data)
-            table = table_from_rows(
-                self.document["rows"], self.document.get("columns"), self.limits
-            )
-            return replace(table, options=options)
+            rows, columns = self.document["rows"], self.document.get("columns")
+            return replace(table_from_rows(rows, columns, self.limits), options=options)
         return read_table(
             self.file.data,
             media_type=self.file.media_type,
@@ -74,39 +87,70 @@ class Upload:
         )
 
     def inputs(self, features: Sequence[Feature]) -> tuple[Floats, list[str]]:
-        """Rows by features, and warnings."""
-        if self.document is None or self.given.has_any(ReadOptions):
+        """Return rows by features, and warnings."""
+        if self._is_file or self.given.has_any(ReadOptions):
             return read_inputs(self.table(features), features)
+        return self._cells(features)
+
+    def _cells(self, features: Sequence[Feature]) -> tuple[Floats, list[str]]:
+        if self.document is None:
+            return read_columns(self.columns or {}, features, self.limits)
         rows, columns = self.document["rows"], self.document.get("columns")
         if isinstance(rows, list) and rows:
             width = len(rows[0]) if isinstance(rows[0], list | dict) else 0
             self.limits.check_shape(len(rows), max(width, len(features)))
         return read_rows(rows, columns, features)
 
-    def exposed_inputs(
-        self, features: Sequence[Feature], exposure: Feature | None
-    ) -> tuple[Floats, Floats | None, list[str]]:
-        """Rows by features, their exposure if both model and table have one, and warnings."""
-        if exposure is None:
-            values, warnings = self.inputs(features)
-            return values, None, warnings
-        if self.document is not None and not self.given.has_any(ReadOptions):
-            values, warnings = self.inputs(features)
-            amounts = read_exposure_directly(self.inputs, self.table, exposure, warnings)
-            return values, amounts, warnings
-        table = self.table(features)
-        values, warnings = read_inputs(table, features)
-        return values, read_exposure(table, exposure, warnings), warnings
+    def read_for(self, model: Model) -> Inputs:
+        if not (self._is_file or self.given.has_any(ReadOptions)):
+            return self._read_cells(model)
+        table = self.table(model.inputs_in_full)
+        values, warnings = read_inputs(table, model.inputs_in_full)
+        return Inputs(values, read_exposure(table, model.exposure, warnings), warnings)
+
+    def _read_cells(self, model: Model) -> Inputs:
+        values, warnings = self._cells(model.inputs_in_full)
+        if model.exposure is None:
+            return Inputs(values, None, warnings)
+        amounts = read_exposure_directly(self._cells, self.table, model.exposure, warnings)
+        return Inputs(values, amounts, warnings)
+
+    def read_at_once(self, model: Model) -> Inputs | None:
+        """Return what `read_for` does if that is quick enough for the event loop, or else None."""
+        if self.given.has_any(ReadOptions):
+            return None
+        if not self._is_file:
+            return self._read_cells(model)
+        if (self.file.media_type or "").lower() not in _PLAIN_CSV:
+            return None
+        exposure = (model.exposure,) if model.exposure else ()
+        found = read_small_csv(self.file.data, model.inputs_in_full + exposure, self.limits)
+        if found is None or not exposure:
+            return found and Inputs(found[0], None, found[1])
+        values, warnings = found
+        is_sound = not warnings and 0 <= values[0, -1] < math.inf
+        return Inputs(values[:, :-1], values[:, -1], warnings) if is_sound else None
 
 
-def column_order(model: Model) -> Sequence[str]:
-    """What unnamed values stand for. Not only the columns in use: those change between versions."""
-    return model.column_names
+def column_orders(model: Model) -> list[Sequence[str]]:
+    """Return what unnamed values may stand for: all the columns, with or without an exposure.
+
+    Not only the columns in use, since those change between versions.
+    """
+    names = model.column_names
+    if model.exposure is None or model.exposure.name in names:
+        return [names]
+    return [(*names, model.exposure.name), names]
 
 
 def query_pairs(request: Request) -> list[tuple[str, Any]]:
     query = request.scope["query_string"]
-    return parse_qsl(query.decode("latin-1"), keep_blank_values=True) if query else []
+    return [*_parse_query(query)] if query else []
+
+
+@lru_cache(maxsize=64)
+def _parse_query(query: bytes) -> list[tuple[str, str]]:
+    return parse_qsl(query.decode("latin-1"), keep_blank_values=True)
 
 
 def open_upload(
@@ -120,17 +164,23 @@ def open_upload(
     document = as_object(body, content_type, limits)
     if document is None or "rows" not in document:
         return Upload(file, Given(query), limits)
-    fields = [(name, value) for name, value in document.items() if name not in ("rows", "columns")]
-    return Upload(file, Given(query + _spread_options(fields)), limits, document)
+    if len(document) > 1:
+        query = query + _spread_options([f for f in document.items() if f[0] not in _TABLE_KEYS])
+    return Upload(file, Given(query), limits, document)
 
 
-async def receive_upload(
-    request: Request, context: Context, opener: Callable[..., Upload] = open_upload
-) -> Upload:
+async def receive_upload(request: Request, context: Context) -> Upload:
+    """For a table that should be small. `work_on_upload` bounds the memory of a large one."""
+    return await work_on_upload(request, context, lambda upload: upload)
+
+
+async def work_on_upload(
+    request: Request, context: Context, work: Callable[[Upload], Result]
+) -> Result:
+    """Open the body and work on it in one turn, so that no parsed table waits in memory."""
     body = await read_body(request, context.settings.max_body_bytes)
-    content_type = header(request.scope, b"content-type")
-    work = partial(opener, body, content_type, query_pairs(request), context.limits)
-    return await context.compute(work, is_quick=len(body) <= SMALL)
+    arguments = body, header(request.scope, b"content-type"), query_pairs(request), context.limits
+    return await context.lanes.run(request, body, lambda: work(open_upload(*arguments)))
 
 
 def open_form(
@@ -158,13 +208,13 @@ def as_object(body: bytes, content_type: str, limits: Limits) -> dict[str, Any] 
     if mark == b"{":
         try:
             document: dict[str, Any] = parse_document(body, limits)
-        except LimitError:
+        except (LimitError, RepeatedKeyError):
             raise
         except DataError:
             return None  # perhaps JSON Lines; if not, the reader finds the same error
         return document
     if media_type == "application/json" and mark not in (b"[", b"\x1f"):
-        parsed = parse_json(body, limits)  # in UTF-16, or not JSON at all
+        parsed = parse_strictly(body, limits)  # in UTF-16, or not JSON at all
         if not isinstance(parsed, dict | list):
             raise DataError(f"The JSON holds no table. {_NO_DATA}")
         return parsed if isinstance(parsed, dict) else None
@@ -175,7 +225,7 @@ def as_object(body: bytes, content_type: str, limits: Limits) -> dict[str, Any] 
 
 def _read_field(part: Part, limits: Limits) -> Any:
     if part.name == "options":
-        return parse_json(part.data, limits)
+        return parse_strictly(part.data, limits)
     try:
         return part.data.decode()
     except UnicodeDecodeError:

@@ -31,10 +31,11 @@ class LocalRunner:
         self._stop = threading.Event()
         self._supervisor = Supervisor(store.runs, self._launcher, settings, self._stop)
         self._is_elected = False
+        self._warms_early = not settings.models  # a server of model files may never train
 
     def wait_until_warm(self) -> None:
         """Give the warm process some time to load, so that the first job is as quick as any."""
-        if self._is_elected:
+        if self._is_elected and self._warms_early:
             self._launcher.warm_up(_WARM_SECONDS)
 
     @contextmanager
@@ -52,7 +53,8 @@ class LocalRunner:
     def _stand(self, lock: IO[str]) -> bool:
         with suppress(BlockingIOError):
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            self._launcher.warm_up()
+            if self._warms_early:
+                self._launcher.warm_up()
             self._is_elected = True
         return self._is_elected
 

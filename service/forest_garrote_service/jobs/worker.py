@@ -15,6 +15,7 @@ from procrastinate.manager import JobManager
 from psycopg_pool import AsyncConnectionPool
 
 from forest_garrote_service.errors import SettingsError, StorageError
+from forest_garrote_service.jobs.health import Health
 from forest_garrote_service.jobs.launcher import Launcher
 from forest_garrote_service.jobs.supervisor import TICK_SECONDS, Supervisor
 from forest_garrote_service.logs import configure_logging
@@ -70,15 +71,16 @@ def work(settings: Settings) -> None:
     with closing(Launcher(settings)) as launcher:
         launcher.warm_up()
         with Store(settings) as store:
-            asyncio.run(_until_signalled(Worker(store, launcher, settings)))
+            asyncio.run(_until_signalled(Worker(store, launcher, settings), settings))
 
 
-async def _until_signalled(worker: "Worker") -> None:
-    task = asyncio.create_task(worker.run())
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, task.cancel)
-    with suppress(asyncio.CancelledError):
-        await task
+async def _until_signalled(worker: "Worker", settings: Settings) -> None:
+    async with worker.health.answering(settings.host, settings.worker_port):
+        task = asyncio.create_task(worker.run())
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+        with suppress(asyncio.CancelledError):
+            await task
 
 
 async def _prune(context: procrastinate.JobContext, timestamp: int) -> None:
@@ -93,14 +95,16 @@ class Worker:
         self._launcher, self._settings = launcher, settings
         self._heartbeat_seconds = settings.stall_seconds / 5
         self._slots = ThreadPoolExecutor(settings.job_slots, "jobs")
+        self.health = Health(settings.stall_seconds)
 
     async def run(self) -> None:
         """Procrastinate's worker stops when it loses the database, so start another."""
         while not _cancellations():
+            self.health.beat(is_ready=False)
             try:
                 await asyncio.to_thread(self._database.check)
                 while not await asyncio.to_thread(self._launcher.warm_up, TICK_SECONDS):
-                    pass  # meanwhile a warm worker can take the job
+                    self.health.beat(is_ready=False)  # meanwhile a warm worker can take the job
                 await self._take_jobs()
             except StorageError as error:
                 logger.warning("The worker waits for the database. %s", error)
@@ -157,12 +161,15 @@ class Worker:
     async def _keep_rescuing(self, app: procrastinate.App, pool: AsyncConnectionPool) -> None:
         """Not a periodic task, because that would wait for a slot behind a long job."""
         while not _cancellations():  # which a lost connection's error can take the place of
+            is_ready = False
             with suppress(StorageError, *_LOST):
                 async with pool.connection() as connection:
                     # One worker at a time, or the second would interrupt the retry.
                     turn = "SELECT 1 WHERE pg_try_advisory_xact_lock(%s)"
                     if (await connection.execute(turn, [lock_key("rescue")])).rowcount:
                         await self._rescue(app.job_manager)
+                is_ready = True
+            self.health.beat(is_ready)
             await asyncio.sleep(self._heartbeat_seconds)
 
     async def _rescue(self, queue: JobManager) -> None:
@@ -177,8 +184,8 @@ class Worker:
     def _reissue_tickets(self) -> None:
         with self._database.read() as connection:
             forgotten = self._database.without_ticket(connection)
-        for model_id in forgotten:
-            for run in self._runs.running(model_id):
+        for model_id, status in forgotten:
+            for run in self._runs.running(model_id) if status == "running" else ():
                 self._runs.release(run)
             with self._database.write() as connection:
                 self._database.enqueue(connection, model_id)

@@ -2,6 +2,22 @@
 
 from forest_garrote_service.store.models import Store
 from forest_garrote_service.store.names import check_name
-from forest_garrote_service.store.records import Idempotency, ModelRecord, Page, Reference, Status
+from forest_garrote_service.store.records import (
+    Edited,
+    Idempotency,
+    ModelRecord,
+    Page,
+    Reference,
+    Status,
+)
 
-__all__ = ["Idempotency", "ModelRecord", "Page", "Reference", "Status", "Store", "check_name"]
+__all__ = [
+    "Edited",
+    "Idempotency",
+    "ModelRecord",
+    "Page",
+    "Reference",
+    "Status",
+    "Store",
+    "check_name",
+]

@@ -34,6 +34,7 @@ class Database(ABC):
     def read(self) -> Iterator[Connection]:
         """A connection on which each statement stands alone."""
         with self._translated(), self._connect() as connection:
+            _require_current(connection)
             yield connection
 
     @contextmanager
@@ -41,6 +42,7 @@ class Database(ABC):
         """A transaction, which is on disk when the block ends."""
         with self._translated(), self._connect() as connection:
             self._begin(connection)
+            _require_current(connection)
             yield connection
             connection.commit()
 
@@ -111,3 +113,9 @@ class Database(ABC):
         except exc.DBAPIError as error:
             self._trusted_until = 0.0
             raise StorageError(self._explain(error.orig)) from error
+
+
+def _require_current(connection: Connection) -> None:
+    """In a rolling update this process goes on predicting from memory, and does nothing else."""
+    if not migrations.is_current(connection):
+        raise StorageError("A newer release has upgraded the database. Replace this process.")

@@ -4,6 +4,7 @@
 import hashlib
 import logging
 import threading
+from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any, Self, get_args
 
@@ -15,11 +16,13 @@ from forest_garrote.model import Model, model_file
 from forest_garrote.model.options import Options
 from forest_garrote_service import errors, job_input
 from forest_garrote_service.model_overview import ModelOverview
+from forest_garrote_service.promotion import Promote
 from forest_garrote_service.settings import Settings
-from forest_garrote_service.store import names, queries, runs
+from forest_garrote_service.store import names, queries, runs, versions
 from forest_garrote_service.store.database import Database
 from forest_garrote_service.store.records import (
     ACTIVE,
+    Edited,
     Idempotency,
     ModelRecord,
     Page,
@@ -28,6 +31,7 @@ from forest_garrote_service.store.records import (
 )
 from forest_garrote_service.store.schema import model_files, models, summaries, training_data
 from forest_garrote_service.store.sqlite import SQLite
+from forest_garrote_service.store.traffic import TrafficStore
 
 _DAMAGED = "The stored file of model {} is damaged. Train or import it again."
 
@@ -38,6 +42,7 @@ class Store:
     def __init__(self, settings: Settings) -> None:
         self.database = _database(settings)
         self.runs = runs.Runs(self.database)
+        self.traffic = TrafficStore(self.database)
         self.job_submitted = threading.Event()
         self._max_queued = settings.max_queued_jobs
 
@@ -71,13 +76,15 @@ class Store:
         options: Options,
         name: str | None = None,
         idempotency: Idempotency | None = None,
+        promote: Promote = "always",
     ) -> ModelRecord:
         """Queue a job, or return the one that this idempotency key has queued already."""
         options = Options(**{option: options[option] for option in Options.model_fields})
         with self.database.write() as connection:
             if (model_id := _earlier(connection, idempotency)) is None:
                 self.database.require_room(dataset.values.nbytes + 2 * dataset.y.nbytes)
-                draft = _draft(connection, ModelOverview.of(dataset, options), status="queued")
+                overview = ModelOverview.of(dataset, options)
+                draft = _draft(connection, overview, status="queued", promote=promote)
                 for part, content in enumerate(job_input.pack(dataset, options)):
                     row = {"model_id": draft, "part": part, "content": content}
                     connection.execute(training_data.insert(), row)
@@ -89,17 +96,27 @@ class Store:
         return record
 
     def add_model(
-        self, model: Model, name: str | None = None, idempotency: Idempotency | None = None
+        self,
+        model: Model,
+        name: str | None = None,
+        idempotency: Idempotency | None = None,
+        promote: Promote = "always",
+        edited: Edited | None = None,
     ) -> ModelRecord:
-        """Store a model that was trained elsewhere."""
+        """Store a model that was trained elsewhere, or edited."""
+        names.check_name(name)
         overview, file = ModelOverview.of(model, model.options), model_file.dumps(model)
         ready = {"status": "ready", "progress": 1, "finished_at": datetime.now(UTC)}
         with self.database.write() as connection:
             if (model_id := _earlier(connection, idempotency)) is None:
                 self.database.require_room(len(file))
-                draft = _draft(connection, overview, **ready)
+                parent = edited.parent.id if edited else None
+                draft = _draft(connection, overview, promote=promote, parent=parent, **ready)
                 runs.add_file(connection, draft, file)
-                model_id = self._register(connection, draft, name, idempotency)
+                versions.lock_name(self.database, connection, name)
+                if (model_id := self._register(connection, draft, name, idempotency)) == draft:
+                    notes = versions.check_edit(connection, edited, promote) if edited else []
+                    versions.settle(connection, draft, file, notes)
             return queries.find_record(self.database, connection, model_id)
 
     def find_retried(self, idempotency: Idempotency | None) -> ModelRecord | None:
@@ -176,22 +193,31 @@ class Store:
         self.database.scrub()
         return model
 
+    def promote(self, reference: str) -> ModelRecord:
+        """Make this version the one that its name means."""
+        return self._choose(reference, versions.promote)
+
     def pin(self, reference: str) -> ModelRecord:
         """Hold the model's name at this version."""
-        with self.database.write() as connection:
-            self.database.lock(connection, "pin")
-            model = queries.find_reference(connection, reference)
-            model.require_ready()
-            connection.execute(_versions(model).values(pinned=models.c.id == model.id))
-            return queries.find_record(self.database, connection, model.id)
+        return self._choose(reference, versions.pin)
 
     def unpin(self, reference: str) -> ModelRecord:
-        """Let the model's name follow its newest ready version again, and return that."""
+        """Let the model's name follow its newest promoted version again, and return that."""
         with self.database.write() as connection:
-            self.database.lock(connection, "pin")
             model = queries.find_reference(connection, reference)
-            connection.execute(_versions(model).values(pinned=False))
+            versions.lock_name(self.database, connection, model.name)
+            versions.unpin(connection, model)
             return queries.find_record(self.database, connection, str(model.name))
+
+    def _choose(
+        self, reference: str, change: Callable[[sa.Connection, Reference], None]
+    ) -> ModelRecord:
+        with self.database.write() as connection:
+            model = queries.find_reference(connection, reference)
+            model.require_ready()
+            versions.lock_name(self.database, connection, model.name)
+            change(connection, model)
+            return queries.find_record(self.database, connection, model.id)
 
     def _register(
         self,
@@ -212,6 +238,8 @@ class Store:
             return earlier
         version = None if name is None else names.next_version(connection, name)
         update = models.update().where(is_draft).values(name=name, version=version)
+        if name is not None and (present := queries.find_served(connection, name)):
+            update = update.values(parent=sa.func.coalesce(models.c.parent, present.id))
         if idempotency is not None:
             update = update.values(
                 idempotency_key=idempotency.digest, fingerprint=idempotency.fingerprint
@@ -263,15 +291,10 @@ def _earlier(connection: sa.Connection, idempotency: Idempotency | None) -> str 
     if idempotency is None:
         return None
     query = sa.select(models.c.id, models.c.fingerprint)
+    known = idempotency.fingerprint, *idempotency.earlier_fingerprints
     row = connection.execute(query.where(models.c.idempotency_key == idempotency.digest)).first()
-    if row is not None and row.fingerprint != idempotency.fingerprint:
+    if row is not None and row.fingerprint not in known:
         raise errors.IdempotencyError(
             f"This Idempotency-Key was used for a different request, which made model {row.id}."
         )
     return None if row is None else str(row.id)
-
-
-def _versions(model: Reference) -> sa.Update:
-    if model.name is None:
-        raise errors.ConflictError(f"Model {model.id} has no name, and only a name can be pinned.")
-    return models.update().where(models.c.name == model.name)

@@ -41,7 +41,7 @@ def next_version(connection: sa.Connection, name: str) -> int:
 
 
 def meant_by(reference: str) -> sa.ColumnElement[bool]:
-    """A name means its pinned version, or its newest ready one, or failing that its newest."""
+    """A name means its pinned version, or its newest promoted one, or else its newest."""
     if _ID.fullmatch(reference):
         return models.c.id == reference
     name, colon, version = reference.partition(":")
@@ -50,6 +50,6 @@ def meant_by(reference: str) -> sa.ColumnElement[bool]:
     if colon:
         return (models.c.name == name) & (models.c.version == int(version))
     other = models.alias()
-    preferred = other.c.pinned.desc(), (other.c.status == "ready").desc(), other.c.version.desc()
+    preferred = other.c.pinned.desc(), other.c.promoted.desc(), other.c.version.desc()
     best = sa.select(other.c.id).where(other.c.name == name).order_by(*preferred).limit(1)
     return models.c.id == best.scalar_subquery()

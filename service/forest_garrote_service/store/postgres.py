@@ -16,7 +16,7 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from forest_garrote_service.errors import SettingsError
 from forest_garrote_service.store.database import BUSY, DISK_FULL, WAIT_SECONDS, Database
-from forest_garrote_service.store.records import ACTIVE
+from forest_garrote_service.store.records import ACTIVE, Status
 from forest_garrote_service.store.schema import models
 
 Result = TypeVar("Result")
@@ -150,17 +150,19 @@ class PostgreSQL(Database):
         is_alive = _workers.c.last_heartbeat > sa.func.now() - self._stall
         return bool(connection.scalar(sa.select(sa.exists().where(is_alive))))
 
-    def without_ticket(self, connection: sa.Connection) -> list[str]:
-        """Unfinished jobs that the queue has forgotten.
+    def without_ticket(self, connection: sa.Connection) -> list[tuple[str, Status]]:
+        """Return the unfinished jobs that no ticket would bring to an end, with their status.
 
         A worker that was given up for dead, and wakes, hands in a ticket that is no longer its own.
+        And one of an earlier release sits on the ticket of a queued job until it is replaced.
         """
+        status = sa.cast(_tickets.c.status, sa.Text)
         has_ticket = sa.exists().where(
             _tickets.c.args["model_id"].as_string() == models.c.id,
-            sa.cast(_tickets.c.status, sa.Text).in_(("todo", "doing")),
+            (status == "todo") | ((status == "doing") & (models.c.status == "running")),
         )
-        query = sa.select(models.c.id).where(models.c.status.in_(ACTIVE), ~has_ticket)
-        return list(connection.scalars(query))
+        query = sa.select(models.c.id, models.c.status)
+        return [*connection.execute(query.where(models.c.status.in_(ACTIVE), ~has_ticket))]
 
     def scrub(self) -> None:
         """Autovacuum does this."""

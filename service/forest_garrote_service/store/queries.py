@@ -22,7 +22,7 @@ shown_status = sa.case((_IS_DAMAGED, sa.literal_column("'failed'")), else_=model
 _SHOWN = [
     shown_status.label("status") if column is models.c.status else column
     for column in models.c
-    if column.name in ModelRecord.model_fields
+    if column.key in ModelRecord.model_fields
 ]
 _OVERVIEW = sa.cast(summaries.c.summary, sa.LargeBinary)  # SQLite lets any type into any column
 RECORDS = sa.select(*_SHOWN, models.c.number, _OVERVIEW).outerjoin_from(models, summaries)
@@ -32,11 +32,18 @@ _NO_WORKER = (
     "which compiles for about a minute after an install"
 )
 
-_REFERENCES = sa.select(*(models.c[name] for name in Reference.model_fields))
+_REFERENCES = sa.select(*(models.c[name].label(name) for name in Reference.model_fields))
 
 
 def find_reference(connection: sa.Connection, reference: str) -> Reference:
     return Reference(**_find(connection, _REFERENCES, reference)._asdict())
+
+
+def find_served(connection: sa.Connection, name: str) -> Reference | None:
+    """Return the version that answers for a name, if any does."""
+    query = _REFERENCES.where(meant_by(name), models.c.pinned | models.c.promoted)
+    row = connection.execute(query).first()
+    return None if row is None else Reference(**row._asdict())
 
 
 def find_record(database: Database, connection: sa.Connection, reference: str) -> ModelRecord:
@@ -45,6 +52,7 @@ def find_record(database: Database, connection: sa.Connection, reference: str) -
 
 def as_record(database: Database, connection: sa.Connection, row: Row) -> ModelRecord:
     fields = {column.name: _in_utc(value) for column, value in zip(_SHOWN, row, strict=False)}
+    fields["held_back"] = row.held_back or ()
     try:
         fields.update(ModelOverview.model_validate_json(row[-1] or b""))
     except ValidationError:  # one damaged model must not break the list of all

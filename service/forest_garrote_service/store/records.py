@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from forest_garrote.model.record import Record
 from forest_garrote_service.errors import ConflictError
 from forest_garrote_service.model_overview import ModelOverview
+from forest_garrote_service.promotion import Promote
 
 Status: TypeAlias = Literal["queued", "running", "ready", "failed", "cancelled"]
 ACTIVE: tuple[Status, ...] = ("queued", "running")
@@ -22,6 +23,10 @@ class Reference(Record):
     status: Status
     error: str | None
     """Why the job failed, or that the stored model is damaged."""
+    pinned: bool
+    """Whether its name is held at this version."""
+    promoted: bool
+    """Whether its name may mean it. Unless it is pinned, a name means the newest such version."""
 
     @property
     def has_ended(self) -> bool:
@@ -34,12 +39,25 @@ class Reference(Record):
                 f"Model {self.id} is not ready: its status is {self.status}.{reason}"
             )
 
+    def require_served_as(self, key: str) -> None:
+        """A name that has no promoted version still finds a model to show, but not to use."""
+        self.require_ready()
+        if key == self.name and not (self.promoted or self.pinned):
+            raise ConflictError(
+                f"No version of {key!r} is promoted yet. Ask for '{key}:{self.version}', or "
+                f"promote that with POST /models/{self.id}/promote."
+            )
+
 
 class ModelRecord(ModelOverview, Reference):
     """A model and the job that trains it."""
 
-    pinned: bool
-    """Whether its name is held at this version."""
+    promote: Promote
+    """The option that it was made with."""
+    held_back: tuple[str, ...]
+    """Why `promote=checked` did not serve it. Empty otherwise, and once it is promoted."""
+    parent: str | None
+    """The id of the model that was edited, or else of the version that its name meant before."""
     progress: float
     """From 0 to 1."""
     stage: str | None
@@ -61,8 +79,18 @@ class Idempotency(NamedTuple):
 
     key: str
     fingerprint: str
+    earlier_fingerprints: tuple[str, ...] = ()
+    """What earlier releases stored for the same request."""
 
     @property
     def digest(self) -> str:
         """What is stored for the key, which may be of any length and hold any character."""
         return hashlib.sha256(self.key.encode(errors="surrogatepass")).hexdigest()
+
+
+class Edited(NamedTuple):
+    """The model that an edit was made to."""
+
+    parent: Reference
+    may_branch: bool
+    """Whether the edit is meant for this version even if its name has later ones."""

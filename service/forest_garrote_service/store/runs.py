@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from forest_garrote_service.store import versions
 from forest_garrote_service.store.database import Database
 from forest_garrote_service.store.records import Status
 from forest_garrote_service.store.schema import model_files, models, summaries, training_data
@@ -80,11 +81,14 @@ class Runs:
 
     def finish(self, run: Run, overview: bytes, file: bytes) -> None:
         with self._database.write() as connection:
+            name = connection.scalar(sa.select(models.c.name).where(run.is_current))
+            versions.lock_name(self._database, connection, name)
             if not end(connection, run.is_current, "ready", progress=1):
                 return
             mine = summaries.c.model_id == run.model_id
             connection.execute(summaries.update().where(mine).values(summary=overview))
             add_file(connection, run.model_id, file)
+            versions.settle(connection, run.model_id, file, [])
         self._ended(run, "ready")
 
     def fail(self, run: Run, error: str) -> None:

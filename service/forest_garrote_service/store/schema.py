@@ -18,7 +18,13 @@ models = sa.Table(
     sa.Column("name", sa.Text),
     sa.Column("version", sa.Integer),
     sa.Column("pinned", sa.Boolean, nullable=False, default=False),
-    sa.Column("status", sa.Text, nullable=False, index=True),
+    # While it is pinned: the newest ready version at the time, which the pin knowingly passed over.
+    sa.Column("pinned_over", sa.Integer),
+    sa.Column("promote", sa.Text, nullable=False, server_default="always"),
+    sa.Column("promoted", sa.Boolean, nullable=False, server_default=sa.false()),
+    sa.Column("held_back", sa.JSON(none_as_null=True)),
+    sa.Column("parent", sa.Text),
+    sa.Column("state", sa.Text, key="status", nullable=False),  # migration 0002 says why
     sa.Column("progress", sa.Double, nullable=False, default=0),
     sa.Column("stage", sa.Text),
     sa.Column("error", sa.Text),
@@ -31,6 +37,7 @@ models = sa.Table(
     sa.Column("started_at", sa.DateTime(timezone=True)),
     sa.Column("finished_at", sa.DateTime(timezone=True)),
     sa.UniqueConstraint("name", "version"),
+    sa.Index("ix_models_status", "status"),
     sqlite_autoincrement=True,
 )
 
@@ -57,6 +64,16 @@ training_data = sa.Table(
     _model_id(),
     sa.Column("part", sa.Integer, primary_key=True),
     sa.Column("content", sa.LargeBinary, nullable=False),
+)
+
+# Each server process overwrites its own row, so a write is safe to repeat and waits for no other.
+traffic = sa.Table(
+    "traffic",
+    metadata,
+    _model_id(),
+    sa.Column("hour", sa.Integer, primary_key=True, index=True),  # since 1970, in UTC
+    sa.Column("writer", sa.Text, primary_key=True),
+    sa.Column("summary", sa.LargeBinary, nullable=False),
 )
 
 # Outlives the models, so that `name:3` never comes to mean another one.

@@ -60,6 +60,17 @@ async def delete_model(key: Key, context: Shared) -> None:
     logger.info("Model deleted", extra={"model_id": model.id})
 
 
+@router.post("/models/{id}/promote", response_model=ModelRecord)
+async def promote_version(key: Key, context: Shared) -> Response:
+    """Make this version the one that its name means, until a later one is promoted."""
+    chosen = await to_thread.run_sync(context.store.resolve, key)
+    await context.cache.get(chosen.id)  # a name must never come to mean what cannot be served
+    model = await to_thread.run_sync(context.store.promote, chosen.id)
+    context.cache.expire(model)
+    logger.info("Version promoted", extra={"model_id": model.id})
+    return record_reply(model)
+
+
 @router.put("/models/{id}/pin", response_model=ModelRecord)
 async def pin_version(served: Ready, context: Shared) -> Response:
     """Hold the model's name at this version, whatever is trained under the name later."""
@@ -71,7 +82,7 @@ async def pin_version(served: Ready, context: Shared) -> Response:
 
 @router.delete("/models/{id}/pin", response_model=ModelRecord)
 async def unpin_name(key: Key, context: Shared) -> Response:
-    """Let the name follow its newest ready version again, and show that version."""
+    """Let the name follow its newest promoted version again, and show that version."""
     model = await to_thread.run_sync(context.store.unpin, key)
     context.cache.expire(model)
     logger.info("Name unpinned", extra={"model_id": model.id})

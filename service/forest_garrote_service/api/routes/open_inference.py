@@ -1,34 +1,41 @@
 """The Open Inference Protocol (KServe V2) over REST."""
 
+from contextlib import suppress
 from functools import partial
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
-from anyio import to_thread
+from anyio import move_on_after, to_thread
 from fastapi import APIRouter, Request, Response
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
+from forest_garrote import __version__
 from forest_garrote.errors import DataError
 from forest_garrote.model import Model
 from forest_garrote.model.features import Value
 from forest_garrote.model.record import Record, first_problem
-from forest_garrote.tables import parse_json, read_columns, table_from_columns
+from forest_garrote.reporting.replies import Predictions
 from forest_garrote.tables.cells.levels import to_text
-from forest_garrote.tables.exposure import read_exposure_directly
 from forest_garrote_service.api import openapi, tensors
-from forest_garrote_service.api.bodies import header, read_body
-from forest_garrote_service.api.context import Context, Shared, context_of
-from forest_garrote_service.api.replies import JSON, model_headers
-from forest_garrote_service.api.routes.predict import run_model
-from forest_garrote_service.api.uploads import SMALL, column_order
+from forest_garrote_service.api.bodies import header
+from forest_garrote_service.api.context import Shared, context_of
+from forest_garrote_service.api.forms import Part
+from forest_garrote_service.api.json_bodies import parse_strictly
+from forest_garrote_service.api.options import PREDICTION, Given, names_of
+from forest_garrote_service.api.predicting import Blocks, Writer, answer
+from forest_garrote_service.api.replies import PredictionReply
+from forest_garrote_service.api.uploads import Upload, column_orders
 from forest_garrote_service.cache import Served
+from forest_garrote_service.errors import StorageError
 
 router = APIRouter(tags=["Open Inference Protocol"])
 
 _DATATYPES = {"number": "FP64", "boolean": "BOOL"}
 _JSON_LENGTH = tensors.JSON_LENGTH.lower().encode()
+_OPTIONS = names_of(*PREDICTION)
+_PROTOCOL_PARAMETERS = ("content_type", "headers", "priority", "timeout")
+_PATIENCE = 2
 _MODEL = "/v2/models/{id}"
 _VERSION = "/v2/models/{id}/versions/{version}"
 
@@ -48,7 +55,7 @@ class TensorMetadata(Record):
 class ModelMetadata(Record):
     name: str
     versions: list[str]
-    """The name's ready versions, up to the newest hundred."""
+    """The name's ready versions, up to the newest hundred. Without the database, this one alone."""
     platform: str
     inputs: list[TensorMetadata]
     outputs: list[TensorMetadata]
@@ -86,8 +93,9 @@ def _key(request: Request) -> str:
 @router.get("/v2")
 async def server_metadata() -> ServerMetadata:
     """Name the server and the protocol's extensions that it supports."""
-    release = version("forest-garrote")
-    return ServerMetadata(name="forest-garrote", version=release, extensions=["binary_tensor_data"])
+    return ServerMetadata(
+        name="forest-garrote", version=__version__, extensions=["binary_tensor_data"]
+    )
 
 
 @router.get(_VERSION, name="version_metadata", openapi_extra=openapi.BY_VERSION)
@@ -98,8 +106,11 @@ async def model_metadata(request: Request, context: Shared) -> ModelMetadata:
     name, model = served.reference.name, served.predictor.model
     versions = []
     if name is not None:
-        page = await to_thread.run_sync(context.store.page, 100, None, name, "ready")
-        versions = [str(other.version) for other in reversed(page.models)]
+        versions = [str(served.reference.version)]
+        with suppress(StorageError), move_on_after(_PATIENCE):  # the model predicts without it
+            listing = partial(context.store.page, 100, None, name, "ready")
+            page = await to_thread.run_sync(listing, abandon_on_cancel=True)
+            versions = [str(other.version) for other in reversed(page.models)]
     labels = "FP64" if model.classes is None else tensors.datatype_of(_to_tensor(model.classes))
     outputs = [TensorMetadata(name="predictions", datatype=labels, shape=[-1])]
     if model.classes is not None:
@@ -117,10 +128,9 @@ async def model_metadata(request: Request, context: Shared) -> ModelMetadata:
 
 def _describe_inputs(model: Model) -> list[TensorMetadata]:
     datatypes = {feature.name: _DATATYPES.get(feature.type, "BYTES") for feature in model.features}
-    exposure = [model.exposure.name] if model.exposure else []
     return [
         TensorMetadata(name=name, datatype=datatypes.get(name, "FP64"), shape=[-1])
-        for name in dict.fromkeys([*column_order(model), *exposure])
+        for name in column_orders(model)[0]
     ]
 
 
@@ -143,52 +153,79 @@ async def model_ready(request: Request, context: Shared) -> ModelReady:
 )
 async def infer(request: Request) -> Response:
     """Predict from tensors, as JSON or with Triton's binary extension."""
-    context = context_of(request)
-    served = await context.cache.get(_key(request))
-    body = await read_body(request, context.settings.max_body_bytes)
-    length = header(request.scope, _JSON_LENGTH) or str(len(body))
+    return await answer(request, _key(request), _open_tensors)
+
+
+def _open_tensors(request: Request, body: bytes, served: Served) -> tuple[Upload, Writer]:
+    length, limits = (
+        header(request.scope, _JSON_LENGTH) or str(len(body)),
+        context_of(request).limits,
+    )
     if not (length.isdecimal() and len(length) < 20 and int(length) <= len(body)):
         raise DataError(f"{tensors.JSON_LENGTH} must be from 0 to the body's {len(body)} bytes.")
-    return await context.compute(
-        lambda: _infer(body, int(length), served, context), is_quick=len(body) <= SMALL
-    )
-
-
-def _infer(body: bytes, json_length: int, served: Served, context: Context) -> Response:
-    reference, model, limits = served.reference, served.predictor.model, context.limits
     try:
-        request = tensors.InferRequest.model_validate(parse_json(body[:json_length], limits))
+        asked = tensors.InferRequest.model_validate(parse_strictly(body[: int(length)], limits))
     except ValidationError as error:
         raise DataError(f"The request is not valid: {first_problem(error)}.") from None
-    for n_rows, *width in {tuple(tensor.shape) for tensor in request.inputs}:
-        limits.check_shape(n_rows, max(len(request.inputs), *width, 1))
-    columns = tensors.read_columns(
-        request.inputs, memoryview(body)[json_length:], column_order(model)
-    )
-    values, warnings = read_columns(columns, model.inputs, limits)
-    exposure = None
-    if model.exposure:
-        read, table = partial(read_columns, columns), partial(table_from_columns, columns, limits)
-        exposure = read_exposure_directly(read, table, model.exposure, warnings)
-    result = run_model(served, values, warnings, context, exposure=exposure)
+    for n_rows, *width in {tuple(tensor["shape"]) for tensor in asked.inputs}:
+        limits.check_shape(n_rows, max(len(asked.inputs), *width, 1))
+    binary, orders = memoryview(body)[int(length) :], column_orders(served.predictor.model)
+    columns = tensors.read_columns(asked.inputs, binary, orders)
 
-    outputs = {"predictions": result.predictions}
-    if model.classes is not None and result.probabilities is not None:
-        classes = _to_tensor(model.classes)
-        labels = classes[result.probabilities.argmax(axis=1)]
-        outputs = {"predictions": labels, "probabilities": result.probabilities, "classes": classes}
+    # Clients and gateways add parameters of their own, so an unknown one is no error.
+    parameters = (asked.parameters.model_extra or {}) if asked.parameters else {}
+    given = Given(pair for pair in parameters.items() if pair[0] in _OPTIONS)
+    notes = [
+        f"The parameter {name[:200]!r} is unknown, and was ignored."
+        for name in parameters
+        if name not in _OPTIONS and name not in _PROTOCOL_PARAMETERS
+    ]
+    return Upload(Part("file", body), given, limits, columns=columns), partial(_write, asked, notes)
+
+
+def _write(
+    asked: tensors.InferRequest, notes: list[str], blocks: Blocks, served: Served
+) -> Response:
+    first, reference = next(blocks), served.reference
+    outputs = _row_outputs(first)
+    if further := [*map(_row_outputs, blocks)]:
+        outputs = {n: np.concatenate([a, *(b[n] for b in further)]) for n, a in outputs.items()}
+    model = first.model
+    if model.classes is not None:
+        outputs["classes"] = _to_tensor(model.classes)
+    if first.contributions is not None:
+        outputs["patterns"] = np.array([pattern.id for pattern in model.patterns], object)
+        outputs["intercept"] = np.array(model.intercept, ndmin=1)
+    if first.reasons is not None:
+        outputs["baseline"] = np.array(first.baseline, ndmin=1)
+    warnings = [*first.warnings, *notes]
     head = {
         "model_name": reference.name or reference.id,
         "model_version": reference.version and str(reference.version),
-        "id": request.id,
+        "id": asked.id,
         "parameters": {"warnings": " ".join(warnings)} if warnings else None,
     }
     known = {name: value for name, value in head.items() if value is not None}
-    content, length = tensors.write_reply(request, outputs, known)
-    headers = model_headers(reference)
-    if length is not None:
-        headers[tensors.JSON_LENGTH] = str(length)
-    return Response(content, 200, headers, JSON if length is None else "application/octet-stream")
+    content, length = tensors.write_reply(asked, outputs, known)
+    if length is None:
+        return PredictionReply([content], b"application/json", reference)
+    announced = _JSON_LENGTH, b"%d" % length
+    return PredictionReply([content], b"application/octet-stream", reference, announced)
+
+
+def _row_outputs(result: Predictions) -> dict[str, NDArray[Any]]:
+    outputs = {"predictions": result.predictions}
+    if (classes := result.model.classes) and result.probabilities is not None:
+        outputs["predictions"] = _to_tensor(classes)[result.codes]
+        outputs["probabilities"] = result.probabilities
+    if result.intervals is not None:
+        outputs["intervals"] = result.intervals
+    if result.contributions is not None:
+        outputs["contributions"] = result.contributions
+    if (reasons := result.reasons) is not None:
+        outputs["reasons"], outputs["reason_variables"] = reasons.texts(), reasons.variables()
+        outputs["reason_contributions"] = reasons.contributions
+    return outputs
 
 
 def _to_tensor(labels: tuple[Value, ...]) -> NDArray[Any]:

@@ -1,7 +1,6 @@
 """A look at a table before training on it."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from fastapi import APIRouter, Request, Response
@@ -15,7 +14,7 @@ from forest_garrote.tables.columns import cell_at, from_array
 from forest_garrote_service.api import openapi
 from forest_garrote_service.api.context import Shared
 from forest_garrote_service.api.replies import record_reply
-from forest_garrote_service.api.uploads import Upload, receive_upload
+from forest_garrote_service.api.uploads import Upload, work_on_upload
 
 router = APIRouter(tags=["Models"])
 
@@ -42,8 +41,7 @@ class Preview(Record):
 @router.post("/tables/preview", response_model=Preview, openapi_extra=openapi.PREVIEW)
 async def preview_table(request: Request, context: Shared) -> Response:
     """Show how a table is read: its columns, their types and its first rows. Nothing is stored."""
-    upload = await receive_upload(request, context)
-    return await context.compute(partial(_preview, upload))
+    return await work_on_upload(request, context, _preview)
 
 
 def _preview(upload: Upload) -> Response:

@@ -1,7 +1,6 @@
 """Routes that make a model: training, import and editing."""
 
 import asyncio
-import hashlib
 import logging
 from contextlib import suppress
 from functools import partial
@@ -18,16 +17,24 @@ from forest_garrote.model import model_file
 from forest_garrote.model.history import Edit
 from forest_garrote.model.options import Options
 from forest_garrote.predictor import Predictor
-from forest_garrote.tables import ReadOptions, parse_json, prepare
-from forest_garrote_service.api import openapi
+from forest_garrote.tables import ReadOptions, prepare
+from forest_garrote_service.api import openapi, retries
 from forest_garrote_service.api.bodies import read_body
 from forest_garrote_service.api.context import Context, Ready, Shared
 from forest_garrote_service.api.intake import share_of
-from forest_garrote_service.api.options import TRAINING, Given, ImportOptions, JobOptions
+from forest_garrote_service.api.json_bodies import parse_strictly
+from forest_garrote_service.api.options import (
+    TRAINING,
+    EditOptions,
+    Given,
+    ImportOptions,
+    JobOptions,
+    names_of,
+)
 from forest_garrote_service.api.replies import record_reply
-from forest_garrote_service.api.uploads import Upload, open_form, query_pairs, receive_upload
+from forest_garrote_service.api.uploads import Upload, open_form, query_pairs, work_on_upload
 from forest_garrote_service.errors import StorageError
-from forest_garrote_service.store import Idempotency, ModelRecord, check_name
+from forest_garrote_service.store import Edited, ModelRecord, check_name
 
 logger = logging.getLogger(__name__)
 router = APIRouter(tags=["Models"])
@@ -40,6 +47,7 @@ RetryKey: TypeAlias = Annotated[
     ),
 ]
 
+_MAX_EDIT_BYTES = 2**18
 _OUTCOMES: dict[int | str, dict[str, Any]] = {
     200: {"model": ModelRecord, "description": "The job failed or was cancelled within `wait`."},
     201: {"model": ModelRecord, "description": "The model became ready within `wait`."},
@@ -52,11 +60,8 @@ async def train(request: Request, context: Shared, key: RetryKey = None) -> Resp
     """Start a training job. What is wrong with the table or the options is refused at once."""
     if not key:  # a retry is answered even when the queue is full
         await to_thread.run_sync(context.store.check_room)
-    upload = await receive_upload(request, context)
-    model = await context.compute(partial(_submit, upload, key, context))
-    wait = upload.given.read(JobOptions).wait
-    del upload  # waiting may take hours
-    share_of(request.scope).release()
+    model, wait = await work_on_upload(request, context, partial(_submit, key, context))
+    share_of(request.scope).release()  # waiting may take hours
     logger.info("Job accepted", extra={"model_id": model.id})
     if not wait:
         return _created(model, 202, context)
@@ -65,7 +70,8 @@ async def train(request: Request, context: Shared, key: RetryKey = None) -> Resp
     return _created(model, status, context)
 
 
-def _submit(upload: Upload, key: str | None, context: Context) -> ModelRecord:
+def _submit(key: str | None, context: Context, upload: Upload) -> tuple[ModelRecord, float]:
+    """Return the job's model, and the seconds to wait for it."""
     given = upload.given
     given.check_names(TRAINING)
     job, options = given.read(JobOptions), given.read(Options)
@@ -80,6 +86,9 @@ def _submit(upload: Upload, key: str | None, context: Context) -> ModelRecord:
 
     table = upload.table([job.target])
     job, options = given.read(JobOptions, table.columns), given.read(Options, table.columns)
+    retry = retries.of_training(key, upload.file.data, job, options, given.read(ReadOptions))
+    if retry and (earlier := context.store.find_retried(retry)):
+        return earlier, job.wait
     dataset = prepare(
         table,
         str(job.target),
@@ -92,21 +101,11 @@ def _submit(upload: Upload, key: str | None, context: Context) -> ModelRecord:
         ignore=job.ignore,
         categorical=options.categorical,
         ordered=options.ordered,
+        calendar=options.calendar,
         limits=context.limits,
     )
     check_options(dataset, options)
-    settings = job.model_dump(exclude={"wait"}), options, given.read(ReadOptions)
-    retry = _idempotency(key, upload.file.data, settings)
-    return context.store.submit(dataset, options, job.name, retry)
-
-
-def _idempotency(key: str | None, data: bytes, settings: object) -> Idempotency | None:
-    """The digest is of the file and not the body, as a form's boundary changes with each retry."""
-    if not key:
-        return None
-    digest = hashlib.sha256(data)
-    digest.update(ascii(settings).encode())
-    return Idempotency(key, digest.hexdigest())
+    return context.store.submit(dataset, options, job.name, retry, job.promote), job.wait
 
 
 async def _wait_for_end(
@@ -138,13 +137,14 @@ async def import_model(request: Request, context: Shared, key: RetryKey = None) 
         data, fields = (form[0].data, form[1]) if form else (body, [])
         given = Given(query_pairs(request) + fields)
         given.check_names([ImportOptions])
-        name = given.read(ImportOptions).name
-        check_name(name)
+        asked = given.read(ImportOptions)
+        check_name(asked.name)
         model = model_file.loads(data)
         Predictor(model)  # a name must never come to mean a model that cannot be served
-        return context.store.add_model(model, name, _idempotency(key, data, name))
+        retry = retries.of_storing(key, data, asked.name, asked.promote)
+        return context.store.add_model(model, asked.name, retry, asked.promote)
 
-    model = await context.compute(store)
+    model = await context.lanes.run(request, body, store)
     logger.info("Model imported", extra={"model_id": model.id})
     return _created(model, 201, context)
 
@@ -157,20 +157,25 @@ async def add_edit(
 ) -> Response:
     """Make a new model with patterns removed or scaled, or with columns removed.
 
-    It is the next version of the model's name, if that has one. The original stays as it is.
+    It is the next version of the model's name, if that has one. The original stays as it is. An
+    edit that would hide a retrain or another edit is answered with 409.
     """
-    body = await read_body(request, context.settings.max_body_bytes)
-    Given(query_pairs(request)).check_names([])
+    limits = (context.settings.max_body_bytes, "max_body_bytes"), (_MAX_EDIT_BYTES, "for an edit")
+    body, path_key = await read_body(request, *min(limits)), request.path_params["id"]
 
     def store() -> ModelRecord:
-        if not isinstance(fields := parse_json(body or b"null", context.limits), dict):
+        if not isinstance(fields := parse_strictly(body or b"null", context.limits), dict):
             raise OptionError('An edit must be a JSON object, such as {"remove": ["p7"]}.')
-        edit = Edit.parse({name: value for name, value in fields.items() if value is not None})
-        model, name = served.predictor.model, served.reference.name
+        fields = {name: value for name, value in fields.items() if value is not None}
+        in_body = [(name, fields.pop(name)) for name in names_of(EditOptions) if name in fields]
+        given = Given(query_pairs(request) + in_body)
+        given.check_names([EditOptions])
+        edit, asked, parent = Edit.parse(fields), given.read(EditOptions), served.reference
         # By the time of a retry, a name means the version that the first try made.
-        retry = _idempotency(key, body, request.path_params["id"])
+        retry = retries.of_storing(key, body, path_key, asked.promote)
+        edited = Edited(parent, path_key != parent.name if asked.branch is None else asked.branch)
         return context.store.find_retried(retry) or context.store.add_model(
-            edit_model(model, edit), name, retry
+            edit_model(served.predictor.model, edit), parent.name, retry, asked.promote, edited
         )
 
     model = await context.compute(store)

@@ -15,7 +15,10 @@ const STATUSES = {
 
 export const isActive = (model) => ["queued", "running"].includes(model.status);
 
-export const badge = (model) => h(`span.badge.${model.status}`, STATUSES[model.status]);
+export const badge = (model) =>
+  model.held_back.length > 0
+    ? h("span.badge.some", "Held back")
+    : h(`span.badge.${model.status}`, STATUSES[model.status]);
 
 export const versionOf = (model) =>
   model.version && h("span.version", `version ${model.version}${model.pinned ? ", pinned" : ""}`);

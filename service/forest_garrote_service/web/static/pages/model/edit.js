@@ -1,9 +1,11 @@
 // Makes a new model without the patterns or columns that a reviewer rejects.
 
 import { fetchJson, modelPath } from "../../api.js";
-import { button, field, h, inBatches, term } from "../../parts/dom.js";
+import { field, h, inBatches, term } from "../../parts/dom.js";
 import { action } from "../../parts/notices.js";
+import { promoteField } from "../../parts/promotion.js";
 import { percent } from "../../words.js";
+import { pinCard } from "./release.js";
 import { describePattern } from "./sentences.js";
 
 const AT_FIRST = 12;
@@ -21,10 +23,11 @@ export function historyCard({ model: { history } }) {
   );
 }
 
-function editCard({ model, listing: { patterns, variables } }) {
+function editCard({ model, inUse, listing: { patterns, variables } }) {
   if (!patterns.length) return h("section.card", h("p.muted", "It has no pattern to edit."));
   const [columns, removed, factors] = [new Set(), new Set(), new Map()];
   const [note, slot] = [h("input", { type: "text", maxlength: 2000 }), h("div.slot")];
+  const promote = promoteField();
 
   function tick(chosen, key, onChange) {
     const onchange = ({ target: { checked } }) => {
@@ -57,6 +60,8 @@ function editCard({ model, listing: { patterns, variables } }) {
       remove_variables: [...columns],
       scale: Object.fromEntries(scaled.map(([id, input]) => [id, input.valueAsNumber])),
       note: note.value || null,
+      promote: promote.value(),
+      branch: model.id !== inUse?.id, // or another reviewer's edit since this page loaded is lost
     };
     const { id } = await fetchJson(modelPath(model.id, "edits"), {
       method: "POST",
@@ -66,20 +71,18 @@ function editCard({ model, listing: { patterns, variables } }) {
     location.hash = `#/models/${id}/evaluate/${model.id}`;
   }
 
-  const outcome = model.name
-    ? [
-        " It becomes the next version of ",
-        term(model.name),
-        ", in use at once unless one is pinned.",
-      ]
-    : null;
+  const outcome = model.name && [" It becomes the next version of ", term(model.name), "."];
   return h(
     "form.card.stack",
     { onsubmit: action(slot, "Saving…", save) },
     h(
       "div.stack.tight",
       h("h2", "Edit the model"),
-      h("p.muted", "This makes a new model with the same average, and keeps this one.", outcome),
+      h(
+        "p.muted",
+        "This makes a new model that predicts the same total, and keeps this one.",
+        outcome,
+      ),
     ),
     h(
       "div.beside",
@@ -87,6 +90,7 @@ function editCard({ model, listing: { patterns, variables } }) {
       choices("Remove patterns", "Or scale one: a factor of 0.5 halves it.", patterns, patternItem),
     ),
     field("Note", note, "Why, for the model's history"),
+    model.name && promote.node,
     h("div.actions", h("button.primary", "Save as a new model")),
     slot,
   );
@@ -97,27 +101,4 @@ function choices(title, help, items, render) {
   const more = inBatches(list, items, render, AT_FIRST, title.split(" ").at(-1));
   const heading = [h("h3", title), h("p.muted", help)];
   return h("div.stack.tight", { role: "group", "aria-label": title }, heading, list, more);
-}
-
-function pinCard({ model, reload }) {
-  if (!model.name) return null;
-  const slot = h("div.slot");
-  const onclick = action(slot, null, async () => {
-    await fetchJson(modelPath(model.id, "pin"), { method: model.pinned ? "DELETE" : "PUT" });
-    reload();
-  });
-  const help = [
-    "Programs that ask for ",
-    term(model.name),
-    model.pinned
-      ? " get this version, whatever is edited or trained later."
-      : " get its newest version, unless one is pinned. To undo an edit, pin the version before it.",
-  ];
-  return h(
-    "section.card.stack.tight",
-    h("h2", "Which version is in use"),
-    h("p.muted", help),
-    h("div.actions", button("", model.pinned ? "Unpin" : `Pin version ${model.version}`, onclick)),
-    slot,
-  );
 }

@@ -49,27 +49,28 @@ export function evaluateTab({ model, signal }, rivalId) {
     if (!file) throw new Error("Choose a file to evaluate on first.");
     fill(results);
     const [sent, other] = [file, rival()];
-    const of = ({ id }) =>
-      fetchJson(modelPath(id, "evaluate"), { ...upload(sent, reading.values()), signal });
-    const found = await of(model);
-    const [theirs, doubts] = [other && { name: labelOf(other) }, [...found.warnings]];
-    try {
-      if (other) theirs.scores = (await of(other)).scores;
-    } catch (error) {
-      doubts.push(`${theirs.name} could not be evaluated. ${error.message}`);
-    }
+    const ask = (options) =>
+      fetchJson(modelPath(model.id, "evaluate"), { ...upload(sent, options), signal });
+    const [options, doubts] = [{ ...reading.values(), versus: other?.id }, []];
+    const found = await ask(options).catch((error) => {
+      if (!other || error.isPassing) throw error;
+      doubts.push(`${labelOf(other)} could not be evaluated. ${error.message}`);
+      options.versus = null;
+      return ask(options);
+    });
+    const theirs = found.versus && { name: labelOf(other), scores: found.versus.scores };
     if (sent !== file) return null;
     fill(
       results,
-      summaryCard(model, found, theirs, reportOn(sent)),
+      summaryCard(model, found, theirs, reportOn(sent, options)),
       driftCard(found),
       diagnosticsCard(model, found),
     );
-    return warnings(doubts, reading.remedy);
+    return warnings([...found.warnings, ...doubts], reading.remedy);
   }
 
-  function reportOn(sent) {
-    const [options, status] = [{ ...reading.values(), format: "html" }, h("div.slot")];
+  function reportOn(sent, asked) {
+    const [options, status] = [{ ...asked, format: "html" }, h("div.slot")];
     const download = action(status, "Writing…", async () => {
       const page = await fetchBlob(modelPath(model.id, "evaluate"), upload(sent, options));
       save(page, `${fileStem(model)}-on-${stemOf(sent)}.html`);
@@ -101,10 +102,10 @@ export function evaluateTab({ model, signal }, rivalId) {
 const labelOf = (model) =>
   `${titleOf(model)}, ${model.version ? `version ${model.version}` : moment(model.created_at)}`;
 
-const card = (title, ...content) =>
+export const card = (title, ...content) =>
   h("section.card.stack", { "aria-label": title }, h("h2", title), content);
 
-const findings = (texts) =>
+export const findings = (texts) =>
   h(
     "ul.findings",
     texts.map((text) => h("li", text)),
@@ -120,7 +121,7 @@ function summaryCard(model, { summary, scores }, theirs, report) {
   return card("On this file", findings(summary), comparison, report);
 }
 
-function driftCard({ drift, units }) {
+export function driftCard({ drift, units }) {
   if (!drift.length) return null;
   const reach = Math.max(...drift.map(({ shift }) => Math.abs(shift)));
   const axis = [-reach, reach];

@@ -12,6 +12,7 @@ const STAGES = new Map([
   ["trees", "Growing the trees"],
   ["patterns", "Grouping their rules into patterns"],
   ["shapes", "Learning the shapes of the chosen patterns"],
+  ["evidence", "Testing each effect on held-out rows"],
   ["budget", "Finding how many patterns are worth keeping"],
   ["solving", "Weighing the patterns"],
   ["assessing", "Comparing with a Random Forest"],

@@ -13,11 +13,14 @@ import { gallery } from "./gallery.js";
 import { jobCard } from "./job.js";
 import { overview } from "./overview.js";
 import { patternTable } from "./patterns.js";
+import { releaseNotice, versionInUse } from "./release.js";
 import { scoringCard } from "./scoring.js";
+import { trafficTab } from "./traffic.js";
 import { trial } from "./trial.js";
 
 // Each is built from a view: the model, the replies of GET /patterns (`listing`) and of
-// GET /diagnostics (`quality`), and the `threshold` field, which two tabs share.
+// GET /diagnostics (`quality`), the version that its name means (`inUse`), and the `threshold`
+// field, which two tabs share.
 const TABS = new Map([
   ["overview", ["Overview", overview]],
   ["try", ["Try a row", trial]],
@@ -25,6 +28,7 @@ const TABS = new Map([
   ["patterns", ["Patterns", patternTable]],
   ["figures", ["Figures", gallery]],
   ["evaluate", ["Evaluate", evaluateTab]],
+  ["traffic", ["Traffic", trafficTab]],
   ["edit", ["Edit", editTab]],
   ["use", ["Score and export", (view) => [scoringCard(view), exportCard(view)]]],
 ]);
@@ -38,18 +42,20 @@ export async function modelPage(key, signal, reload) {
     return page;
   }
 
-  const [listing, quality, typical] = await Promise.all([
+  const [listing, quality, typical, inUse] = await Promise.all([
     fetchJson(modelPath(model.id, "patterns"), { query: { parts: true }, signal }),
     fetchJson(modelPath(model.id, "diagnostics"), { signal }),
     fetchJson(modelPath(model.id, "typical-row"), { signal }),
+    versionInUse(model, signal),
   ]);
   const address = (...rest) => ["#/models", key, ...rest].join("/");
-  const threshold = h("input", { type: "number", min: 0, max: 1, step: "any", placeholder: 0.5 });
+  const threshold = h("input", { type: "number", min: 0, max: 1, step: "any", indexholder: 0.5 });
   const view = {
     model,
     listing,
     quality,
     typical: typical.row,
+    inUse,
     threshold,
     signal,
     address,
@@ -59,12 +65,14 @@ export async function modelPage(key, signal, reload) {
     [...TABS].map(([tab, [text]]) => [tab, h("a", { href: address(tab) }, text)]),
   );
   const [panel, built] = [h("div.stack"), new Map()];
-  page.node.append(h("nav.tabs", { "aria-label": "Model" }, [...links.values()]), panel);
+  const tabs = h("nav.tabs", { "aria-label": "Model" }, [...links.values()]);
+  page.node.append(releaseNotice(view) ?? "", tabs, panel);
 
   page.show = (asked, detail) => {
     const tab = TABS.has(asked) ? asked : "overview";
     for (const [name, link] of links) link.ariaCurrent = name === tab ? "page" : null;
-    if (!built.has(tab)) built.set(tab, TABS.get(tab)[1](view, detail));
+    if (!built.has(tab) || (tab === "evaluate" && detail))
+      built.set(tab, TABS.get(tab)[1](view, detail));
     fill(panel, built.get(tab));
     if (detail)
       panel.querySelector(".patterns")?.dispatchEvent(new CustomEvent("reveal", { detail }));
@@ -88,7 +96,7 @@ function header(model) {
     model.history.length > 0 && count(model.history.length, "edit"),
     moment(model.created_at),
   ];
-  const about = facts.filter(Boolean).map((fact, place) => [place > 0 && " · ", fact]);
+  const about = facts.filter(Boolean).map((fact, index) => [index > 0 && " · ", fact]);
   const title = h("h1", h("bdi", titleOf(model)), " ", versionOf(model));
   return h(
     "header.stack.tight",

@@ -4,6 +4,7 @@ import { fetchJson, modelPath, upload } from "../../api.js";
 import { button, field, fill, h, select, term } from "../../parts/dom.js";
 import { picker } from "../../parts/files.js";
 import { action, notice, pending, warnings } from "../../parts/notices.js";
+import { promoteField } from "../../parts/promotion.js";
 import { asksFor, readOptions } from "../../parts/read-options.js";
 import { count, ENSEMBLES } from "../../words.js";
 import { columnChoices } from "./columns.js";
@@ -52,6 +53,9 @@ function setupForm(file) {
   const most = h("input", { type: "number", min: 1, placeholder: "No limit" });
   const onlyFirm = h("input", { type: "checkbox" });
   const name = h("input", { maxlength: 128, placeholder: "Optional" });
+  const promote = promoteField();
+  promote.node.hidden = true;
+  name.addEventListener("input", () => promote.node.toggleAttribute("hidden", !name.value.trim()));
   const remedy = (message) => [
     ...columns.remedy(message),
     asksFor(message, "task") && button("link", "Set task", () => task.focus()),
@@ -101,6 +105,7 @@ function setupForm(file) {
       max_patterns: most.value,
       only_firm: onlyFirm.checked || null,
       name: name.value.trim(),
+      promote: promote.value(),
       ...columns.values(),
       ...meaning.values(),
       ...loss.values(),
@@ -123,6 +128,7 @@ function setupForm(file) {
     field("Max patterns", most, "Fewer are easier to read, and may cost accuracy."),
     h("label.check", onlyFirm, "Keep only firm effects, which held-out rows confirm"),
     field("Name", name, "Training again under a name makes its next version."),
+    promote.node,
     meaning.node,
     loss.node,
     h("button.primary", "Train the model"),
