@@ -12,7 +12,7 @@ from forest_garrote.tables import prepare, read_table
 from forest_garrote.training.fit import fit
 from forest_garrote.warmup import warm_training
 from forest_garrote_service.settings import Settings
-from tests.service_harness import Process, Server, Service, is_alive, wait_for
+from tests.service_harness import PROGRAM, Process, Server, Service, is_alive, wait_for
 
 ROUNDS = 9
 CSV = {"Content-Type": "text/csv"}
@@ -52,7 +52,9 @@ def main() -> None:
     print("| --- | --- | --- | --- | --- |")
     for name, folder, postgres in setups(parser(__doc__).parse_args().only):
         url = postgres and postgres.new_database()
-        with Service(folder, database_url=url, job_niceness=Settings().job_niceness) as service:
+        with Service(
+            folder, PROGRAM, database_url=url, job_niceness=Settings().job_niceness
+        ) as service:
             server = service.serve()
             trainer = service.worker() if postgres else server
             local, added = added_seconds(server)

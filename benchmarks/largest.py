@@ -14,7 +14,7 @@ import psutil
 from sklearn.datasets import make_friedman1
 
 from benchmarks.markdown import markdown
-from tests.service_harness import Server, Service
+from tests.service_harness import PROGRAM, Server, Service
 
 N_COLUMNS = 20  # with the target
 PARQUET = {"Content-Type": "application/vnd.apache.parquet"}
@@ -58,7 +58,7 @@ def train(server: Server, file: Path) -> dict[str, float]:
 def main() -> None:
     results = {}
     for n_rows in 1_000_000, 10_000_000:
-        with TemporaryDirectory() as folder, Service(folder, job_threads=1) as service:
+        with TemporaryDirectory() as folder, Service(folder, PROGRAM, job_threads=1) as service:
             write_table(file := Path(folder) / "table.parquet", n_rows)
             results[f"{n_rows:,} by {N_COLUMNS}"] = train(service.serve(), file)
     print(markdown(pd.DataFrame(results).T))

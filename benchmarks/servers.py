@@ -27,11 +27,12 @@ def free_ports(count: int) -> list[int]:
 
 
 @contextmanager
-def running(command: list[Any], port: int, ready: str, folder: Path) -> Iterator[str]:
+def running(command: list[Any], port: int, ready: str, folder: Path, **given: str) -> Iterator[str]:
     """Start a server at its defaults, yield its address once `ready` answers, and stop it."""
     url, log = f"http://{HOST}:{port}", folder / f"{port}.log"
     settings = ("FOREST_GARROTE_", "MLSERVER_")
     env = {name: value for name, value in os.environ.items() if not name.startswith(settings)}
+    env |= {f"FOREST_GARROTE_{name}": value for name, value in given.items()}
     with log.open("wb") as output:
         server = subprocess.Popen(
             list(map(str, command)), cwd=folder, env=env, stdout=output, stderr=output
@@ -58,11 +59,11 @@ def _answers(url: str) -> bool:
 
 
 @contextmanager
-def forest_garrote(folder: Path) -> Iterator[str]:
+def forest_garrote(folder: Path, **settings: str) -> Iterator[str]:
     [port] = free_ports(1)
     program = Path(sys.executable).with_name("forest-garrote")
     command = [program, "serve", "--host", HOST, "--port", port, "--data-dir", folder / "data"]
-    with running(command, port, "/health/ready", folder) as url:
+    with running(command, port, "/health/ready", folder, **settings) as url:
         yield url
 
 

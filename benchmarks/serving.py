@@ -35,7 +35,7 @@ BULK_ROUNDS = 15
 
 WRK_SCRIPT = """
 wrk.method = "POST"
-wrk.headers["Content-Type"] = "application/json"
+wrk.headers["Content-Type"] = "%s"
 wrk.body = [====[%s]====]
 function done(summary, latency)
   local e = summary.errors
@@ -62,9 +62,13 @@ class Wrk:
     seconds: int
 
     def run(self, url: str, body: Any) -> Load:
-        httpx.post(url, json=body, trust_env=False).raise_for_status()
+        """Text is sent as CSV, and anything else as JSON."""
+        is_csv = isinstance(body, str)
+        kind, text = ("text/csv", body) if is_csv else ("application/json", json.dumps(body))
+        headers = {"Content-Type": kind}
+        httpx.post(url, content=text, headers=headers, trust_env=False).raise_for_status()
         script = self.folder / "request.lua"
-        script.write_text(WRK_SCRIPT % json.dumps(body))
+        script.write_text(WRK_SCRIPT % (kind, text))
         command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{self.seconds}s", "--timeout", "10s"]
         output = subprocess.check_output([*command, "-s", script, url], text=True)
         requests, seconds, p99_ms, failed = map(float, output.splitlines()[-1].split())
@@ -98,7 +102,7 @@ def throughput(wrk: Wrk, url: str, table: pl.DataFrame, mlserver: Path) -> Itera
     with servers.mlserver(mlserver, forest, wrk.folder) as forest_url:
         theirs = median(wrk.run(forest_url, {"inputs": [tensor]}).rate for _ in range(ROUNDS))
     work = "One-row requests a second"
-    yield line(work, ours, "An almost empty FastAPI route", empty, "at least 0.5", 0)
+    yield line(work, ours, "An almost empty FastAPI route", empty, "at least 0.7", 0)
     yield line(work, ours, "MLServer on the forest", theirs, "at least 25", 0)
 
 

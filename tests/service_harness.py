@@ -16,6 +16,8 @@ import httpx
 import psutil
 import psycopg
 
+from tests.preloaded import Fork
+
 PROGRAM = Path(sys.executable).with_name("forest-garrote")
 PREFIX = "FOREST_GARROTE_"
 
@@ -47,21 +49,24 @@ def job_processes(pid):
     with suppress(psutil.NoSuchProcess):
         for process in psutil.Process(pid).children(recursive=True):
             with suppress(psutil.Error, ProcessLookupError):
-                is_template = "forest_garrote_service.jobs.template" in process.cmdline()
-                if is_template and os.getpgid(process.pid) != process.pid:
+                if os.getpgid(process.pid) == process.ppid() not in (pid, os.getpgid(pid)):
                     jobs.append(process)
     return jobs
 
 
 class Process:
-    """A `forest-garrote` command, with its output in a file."""
+    """A `forest-garrote` command, with its output in a file. Without `program`, it is forked."""
 
-    def __init__(self, arguments, environment, folder, program=PROGRAM):
+    def __init__(self, arguments, environment, folder, program=None):
         self._log = folder / f"{arguments[0]}-{secrets.token_hex(4)}.log"
+        arguments = [*map(str, arguments)]
         with self._log.open("wb") as log:
-            self.process = subprocess.Popen(
-                [program, *map(str, arguments)], env=environment, cwd=folder, stdout=log, stderr=log
-            )
+            if program is None:
+                self.process = Fork(arguments, environment, folder, self._log)
+            else:
+                streams = {"stdout": log, "stderr": log}
+                command = [program, *arguments]
+                self.process = subprocess.Popen(command, env=environment, cwd=folder, **streams)
         self.pid = self.process.pid
 
     def log(self):
@@ -75,12 +80,12 @@ class Process:
 
     def kill(self):
         """SIGKILL, to this process alone."""
-        self.process.kill()
+        self.process.send_signal(signal.SIGKILL)
         self.process.wait()
 
     def stop(self, seconds=60):
         """SIGTERM. Returns the exit status."""
-        self.process.terminate()
+        self.process.send_signal(signal.SIGTERM)
         self.process.send_signal(signal.SIGCONT)
         try:
             return self.process.wait(seconds)
@@ -90,7 +95,7 @@ class Process:
     def wait_until_ready(self):
         def has_started():
             if self.process.poll() is not None:
-                raise RuntimeError(f"It ended with {self.process.returncode}:\n{self.log()}")
+                raise RuntimeError(f"It ended with {self.process.poll()}:\n{self.log()}")
             return self.is_ready()
 
         wait_for(has_started, 300)
@@ -103,11 +108,12 @@ class Worker(Process):
 
 
 class Server(Process):
-    def __init__(self, flags, environment, folder, port, program=PROGRAM):
+    def __init__(self, flags, environment, folder, port, program=None):
         super().__init__(["serve", "--port", port, *flags], environment, folder, program)
         self.port = port
         self.url = f"http://127.0.0.1:{port}"
-        self.client = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
+        # It speaks plain HTTP, and loading the certificates would take longer than a forked start.
+        self.client = httpx.Client(base_url=self.url, timeout=120, trust_env=False, verify=False)
 
     def is_ready(self):
         with suppress(httpx.TransportError):
@@ -125,19 +131,22 @@ class Server(Process):
 class Service(ExitStack):
     """The processes that share one database. Leaving the block stops them all.
 
-    Settings are keywords, as in `Service(folder, api_keys="a,b")`.
+    Settings are keywords, as in `Service(folder, api_keys="a,b")`. With `program=PROGRAM` each
+    process starts as a user's does, which takes seconds.
     """
 
-    def __init__(self, folder, program=PROGRAM, **settings):
+    def __init__(self, folder, program=None, **settings):
         super().__init__()
         self.folder, self.program = Path(folder), program
         self.data_dir = self.folder / "data"
         # At the default priority a job would starve on a machine that other tests keep busy.
         self.settings = {"data_dir": self.data_dir, "job_niceness": 0} | settings
 
-    def serve(self, *flags, port=None, wait=True, **settings):
+    def serve(self, *flags, port=None, wait=True, program=None, **settings):
         environment = self._environment(settings)
-        server = Server(flags, environment, self.folder, port or free_port(), self.program)
+        server = Server(
+            flags, environment, self.folder, port or free_port(), program or self.program
+        )
         self.callback(server.stop)
         self.callback(server.client.close)
         return server.wait_until_ready() if wait else server

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.api.samples import KEY, PREDICT_KEY, labelled, train
+from tests.api.samples import KEY, PREDICT_KEY, READ_KEY, labelled, train
 from tests.service_harness import Service
 
 
@@ -28,6 +28,7 @@ def guarded(service, server):
     guarded = service.serve(
         api_keys=f"another-key,{KEY}",
         predict_keys=PREDICT_KEY,
+        read_keys=READ_KEY,
         allowed_origins="https://app.example",
         log_level="debug",
         cache_seconds=0.3,

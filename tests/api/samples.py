@@ -2,12 +2,14 @@
 
 import numpy as np
 import polars as pl
+from prometheus_client.parser import text_string_to_metric_families
 
 # A numeric budget is the paper's method: cheap, and the same whatever the defaults become.
 QUICK = {"budget": 1, "n_trees": 10, "max_depth": 3, "n_folds": 2}
 SLOW = {"budget": 1, "n_trees": 5000, "max_depth": 12, "n_folds": 100}
 CSV = {"Content-Type": "text/csv"}
 KEY, PREDICT_KEY = "full-3f9a1c7e", "predict-8b2d40aa"
+READ_KEY = "read-61c0e5d2"
 
 
 def houses(n_rows=120, seed=0):
@@ -70,3 +72,9 @@ def problem(reply, status, *words):
     for word in words:
         assert word in document["detail"]
     return document
+
+
+def scrape(client, name, **labels):
+    families = text_string_to_metric_families(client.get("/metrics").text)
+    samples = [sample for family in families for sample in family.samples]
+    return sum(s.value for s in samples if s.name == name and labels.items() <= s.labels.items())

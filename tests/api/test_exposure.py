@@ -26,6 +26,15 @@ def test_every_route_predicts_for_the_exposure(client):
     tensors = [t | {"shape": [300], "data": rows[t["name"]].to_list()} for t in listed]
     inferred = client.post(f"/v2/models/{key}/infer", json={"inputs": tensors}).json()
     assert inferred["outputs"][0]["data"] == whole["predictions"]
+    ordered = rows.select(tensor["name"] for tensor in listed)
+    for table, expected in (ordered, whole), (ordered.drop("years"), unit):
+        one = {"name": "x", "datatype": "FP64", "shape": table.shape, "data": table.rows()}
+        inferred = client.post(f"/v2/models/{key}/infer", json={"inputs": [one]}).json()
+        assert inferred["outputs"][0]["data"] == expected["predictions"]
+        invoked = client.post(f"/models/{key}/invocations", json={"instances": table.rows()})
+        assert invoked.json() == expected
+        alone = client.post(f"/models/{key}/predict", content=table[0].write_csv(), headers=CSV)
+        assert alone.json() == expected | {"predictions": expected["predictions"][:1]}
     from_file = client.post(f"/models/{key}/predict", content=rows.write_csv(), headers=CSV)
     assert from_file.json() == whole
     listing = client.get(f"/models/{key}/patterns").json()

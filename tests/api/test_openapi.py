@@ -34,7 +34,11 @@ def test_the_examples_work_in_order(client):
             if "example" in form:
                 body = {"json" if "json" in media_type else "content": form["example"]}
                 query = {"target": "price", "wait": 100} if path == "/models" else None
-                url, headers = path.format(id="houses", version=1), {"Content-Type": media_type}
+                version = client.get("/models/houses").json().get("version")
+                url, headers = (
+                    path.format(id="houses", version=version),
+                    {"Content-Type": media_type},
+                )
                 reply = client.post(url, params=query, headers=headers, **body)
                 assert reply.status_code in (200, 201), reply.text
                 tried += 1

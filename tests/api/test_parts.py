@@ -52,7 +52,9 @@ def test_parsing_in_steps_changes_nothing(members, rows, place, is_cut):
     body = ("{" + text + ("" if is_cut else "}")).encode()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(json_bodies, "_STEP", 12)
-        assert outcome(json_bodies.parse_document, body) == outcome(parse_json, body)
+        assert outcome(json_bodies.parse_document, body) == outcome(
+            json_bodies.parse_strictly, body
+        )
 
 
 @pytest.mark.parametrize("is_split", [False, True])

@@ -1,22 +1,25 @@
 """The server as a set of processes: what it counts, imports and does on SIGTERM."""
 
+import asyncio
 import json
+import signal
 from concurrent.futures import ThreadPoolExecutor
 from http.client import HTTPConnection
+from types import SimpleNamespace
 
 import httpx
 import psutil
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
+from opentelemetry import trace
 
-from tests.api.samples import ROWS, predict, start_long_job, submit
-from tests.service_harness import is_alive, wait_for
-
-
-def scrape(client, name, **labels):
-    families = text_string_to_metric_families(client.get("/metrics").text)
-    samples = [sample for family in families for sample in family.samples]
-    return sum(s.value for s in samples if s.name == name and labels.items() <= s.labels.items())
+from forest_garrote_service.app import create_app
+from forest_garrote_service.errors import SettingsError
+from forest_garrote_service.metrics import Metrics
+from forest_garrote_service.model_files import store_all
+from forest_garrote_service.settings import Settings
+from forest_garrote_service.store import Store
+from tests.api.samples import ROWS, import_model, predict, problem, scrape, start_long_job, submit
+from tests.service_harness import PROGRAM, Service, is_alive, wait_for
 
 
 def test_metrics_add_up_over_processes(service, regressor):
@@ -56,7 +59,7 @@ def test_sigterm_finishes_requests_and_releases_those_that_wait(service, client,
     with ThreadPoolExecutor() as pool:
         waiting = pool.submit(submit, leaving.client, wait=100, name="drained")
         wait_for(lambda: client.get("/models/drained").is_success)
-        leaving.process.terminate()
+        leaving.process.send_signal(signal.SIGTERM)
         assert waiting.result(timeout=15).status_code == 202
 
     wait_for(lambda: "Waiting for connections" in leaving.log(), 10)
@@ -67,10 +70,26 @@ def test_sigterm_finishes_requests_and_releases_those_that_wait(service, client,
     client.delete(f"/models/{blocker}")
 
 
-def test_serving_loads_neither_cvxpy_nor_scikit_learn(server, regressor):
-    predict(server.client, regressor, explain=True, interval=0.5)
+def test_model_files_are_served_with_no_set_up_and_nothing_of_training(
+    tmp_path, monkeypatch, client, regressor, files
+):
+    (tmp_path / "houses.json").write_bytes(files[0])
+    (left_behind := tmp_path / "tmp" / "forest-garrote-data-killed").mkdir(parents=True)
+    (left_behind / "in-use").touch()
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "tmp"))
+    with Service(tmp_path, PROGRAM, data_dir=None, traffic_hours=0) as service:
+        server = service.serve("--model", "houses.json")
+        assert predict(server.client, "houses") == predict(client, regressor)
+        assert server.descendants() == []
+        problem(server.client.get("/models/houses/traffic"), 409, "traffic_hours")
+        assert_lean(server, "houses")
+    assert (list((tmp_path / "tmp").iterdir()), (tmp_path / "data").exists()) == ([], False)
+
+
+def assert_lean(server, key):
+    predict(server.client, key, explain=True, interval=0.5)
     for view in ("patterns?grid=true", "export?format=sql", "figures/importance"):
-        assert server.client.get(f"/models/{regressor}/{view}").status_code == 200
+        assert server.client.get(f"/models/{key}/{view}").status_code == 200
     if not hasattr(psutil.Process, "memory_maps"):
         pytest.skip("This system does not list a process's libraries")
     libraries = " ".join(mapped.path for mapped in psutil.Process(server.pid).memory_maps())
@@ -84,3 +103,78 @@ def test_a_taken_port_is_a_message(service, server):
     assert second.process.wait(60) != 0
     assert f"Cannot listen on 127.0.0.1:{server.port}" in second.log()
     assert "Traceback" not in second.log()
+
+
+def test_a_model_file_is_stored_once_and_served_again_when_it_comes_back(tmp_path, files):
+    path, versions = tmp_path / "houses.json", []
+    with Store(Settings(data_dir=tmp_path)) as store:
+        for file in (*files, files[1], files[0]):
+            path.write_bytes(file)
+            store_all(store, [str(path)])
+            versions.append(store.resolve("houses").version)
+        assert versions == [1, 2, 2, 1]
+        with pytest.raises(SettingsError, match="both be served as 'houses'"):
+            store_all(store, [str(path), "elsewhere/houses.json"])
+        path.write_bytes(b"{}")
+        with pytest.raises(SettingsError, match=r"houses\.json\. This is not a model file"):
+            store_all(store, [str(path)])
+
+
+def test_v2_metadata_outlasts_the_database(tmp_path, files):
+    with Service(tmp_path) as service:
+        client = service.serve().client
+        import_model(client, files[0], name="houses")
+        before = client.get("/v2/models/houses").json()
+        service.data_dir.rename(tmp_path / "away")
+        assert client.get("/models").status_code == 503
+        assert client.get("/v2/models/houses").json() == before
+
+
+def test_the_routes_that_predict_make_spans_too(tmp_path, files, monkeypatch):
+    names = []
+
+    class Span(trace.NonRecordingSpan):
+        def update_name(self, name):
+            names.append(name)
+
+    class Tracer(trace.NoOpTracer):
+        def start_span(self, *_, **__):
+            return Span(trace.INVALID_SPAN_CONTEXT)
+
+    class Provider(trace.TracerProvider):
+        def get_tracer(self, *_, **__):
+            return Tracer()
+
+    monkeypatch.setattr(trace, "get_tracer_provider", Provider)
+    app = create_app(Settings(data_dir=tmp_path, models=["not trained"], access_log=False))
+    routes = "/models/{id}/predict", "/models/{id}/invocations", "/v2/models/{id}/infer"
+
+    async def scenario():
+        events, replies, state = asyncio.Queue(), asyncio.Queue(), {}
+        life = asyncio.create_task(
+            app({"type": "lifespan", "state": state}, events.get, replies.put)
+        )
+        await events.put({"type": "lifespan.startup"})
+        await replies.get()
+        transport = httpx.ASGITransport(lambda scope, *rest: app(scope | {"state": state}, *rest))
+        async with httpx.AsyncClient(transport=transport, base_url="http://localhost") as client:
+            await client.post("/models/import?name=m", content=files[0])
+            replied = [await client.post(r.format(id="m"), json={"rows": ROWS}) for r in routes]
+        await events.put({"type": "lifespan.shutdown"})
+        await life
+        return replied[0].json()["predictions"]
+
+    with ThreadPoolExecutor(1) as thread:  # where the application leaves the signals alone
+        assert len(thread.submit(asyncio.run, scenario()).result()) == len(ROWS)
+    assert names[1:] == [f"POST {route}" for route in routes]
+
+
+def test_the_labels_of_models_are_bounded():
+    metrics = Metrics()
+
+    def labels(models):
+        return {metrics.label(SimpleNamespace(id=id, name=name)) for id, name in models}
+
+    assert len(labels((str(number), None) for number in range(1000))) == 21
+    assert len(labels(("id", f"name {number}") for number in range(1000))) == 101
+    assert labels([("id", "name 0")]) == {"name 0"}

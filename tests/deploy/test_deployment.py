@@ -10,10 +10,12 @@ import threading
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import yaml
 
+from forest_garrote_service.metrics import Metrics
 from forest_garrote_service.settings import PREFIX, Settings
 
 ROOT = Path(__file__).parents[2]
@@ -81,6 +83,12 @@ def test_the_manifests_give_valid_settings_and_leave_a_job_its_memory():
         settings = Settings(**{name.removeprefix(PREFIX).lower(): v for name, v in given.items()})
         return settings, int(container["resources"]["limits"]["memory"].removesuffix("Gi")) * 2**30
 
+    for deployment in server, worker:
+        assert "replicas" not in deployment  # or applying the file would undo any scaling
+        [container] = deployment["template"]["spec"]["containers"]
+        assert container["livenessProbe"]["httpGet"]["port"] == container["ports"][0]["name"]
+    assert container["args"] == ["worker", "--port", str(container["ports"][0]["containerPort"])]
+
     settings, memory = read(server)
     assert 4 * settings.in_flight_bytes + settings.cache_bytes < memory
     assert settings.drain_seconds < server["template"]["spec"]["terminationGracePeriodSeconds"]
@@ -98,11 +106,23 @@ def test_the_entrypoint_copies_a_cache_that_it_cannot_write_to(mode):
         cache.chmod(mode)
         show = 'cd "$NUMBA_CACHE_DIR" && touch new && cat kernel && pwd'
         script = (ROOT / "docker-entrypoint.sh").read_text()
-        content, used = subprocess.check_output(
-            ["sh", "-c", script, "entrypoint", "sh", "-c", show],
-            env={"PATH": os.defpath, "NUMBA_CACHE_DIR": str(cache), "TMPDIR": name},
-            user="nobody" if os.geteuid() == 0 else None,  # root may write anywhere
-            cwd=folder,
-            text=True,
-        ).splitlines()
-    assert (content, used == str(cache)) == ("compiled", mode == 0o777)
+        for _ in range(2):  # a restart must not add a second copy
+            content, used = subprocess.check_output(
+                ["sh", "-c", script, "entrypoint", "sh", "-c", show],
+                env={"PATH": os.defpath, "NUMBA_CACHE_DIR": str(cache), "TMPDIR": name},
+                user="nobody" if os.geteuid() == 0 else None,  # root may write anywhere
+                cwd=folder,
+                text=True,
+            ).splitlines()
+            assert (content, used == str(cache)) == ("compiled", mode == 0o777)
+        assert len(list(folder.iterdir())) == (1 if mode == 0o777 else 2)
+
+
+def test_the_alert_rules_and_the_manual_name_only_real_metrics():
+    metrics = Metrics()
+    metrics.count_requests("POST", "/", 200, "m", [0.1], 1)
+    metrics.count_traffic(SimpleNamespace(name="m"), [0, 0, 0], 0.0)
+    real = set(re.findall(r"forest_garrote_\w+", metrics.render({"queued": 0}).decode()))
+    [group] = yaml.safe_load((ROOT / "deploy/alerts.yaml").read_text())["groups"]
+    for text in " ".join(rule["expr"] for rule in group["rules"]), MANUAL:
+        assert set() < set(re.findall(r"forest_garrote_\w+", text)) <= real

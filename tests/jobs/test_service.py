@@ -4,16 +4,19 @@ import asyncio
 import resource
 import signal
 import sys
+import time
 
+import httpx
 import psutil
 import psycopg
 import pytest
 
 from benchmarks import faults
+from forest_garrote_service.jobs import health
 from forest_garrote_service.jobs.worker import QueuePool
 from forest_garrote_service.settings import Settings
 from forest_garrote_service.store import Store
-from tests.service_harness import Service, is_alive, wait_for
+from tests.service_harness import Service, free_port, is_alive, wait_for
 from tests.store.databases import ENDLESS, make_dataset
 
 SMALL = faults.SMALL_JOB
@@ -142,19 +145,37 @@ def test_random_kills_lose_nothing(tmp_path, request, setup, kills):
 def test_a_worker_that_was_busy_through_an_outage_keeps_its_heartbeat(tmp_path, postgres):
     url = postgres.new_database()
     with Service(tmp_path, database_url=url, stall_seconds=4, job_threads=1) as service:
-        worker = service.worker()
+        worker = service.worker(worker_port=(port := free_port()))
+
+        def probes():
+            with httpx.Client(
+                base_url=f"http://127.0.0.1:{port}/health", trust_env=False
+            ) as client:
+                return [client.get(path).status_code for path in ("live", "ready")]
+
+        wait_for(lambda: probes() == [200, 200], 30)
         with Store(Settings(database_url=url)) as store:
             store.submit(make_dataset(3000), ENDLESS)
         wait_for(worker.jobs)
         postgres.crash()
         try:
             wait_for(lambda: not worker.jobs(), 30)  # with no heartbeat it may not keep the job
+            wait_for(lambda: probes() == [200, 503], 30)
         finally:
             postgres.start()
         with psycopg.connect(url, autocommit=True) as connection:
             [back] = connection.execute("SELECT now() + interval '2 s'").fetchone()
             beats = "SELECT 1 FROM procrastinate_workers WHERE last_heartbeat > %s"
             wait_for(lambda: connection.execute(beats, [back]).rowcount, 60, every=0.2)
+        wait_for(lambda: probes() == [200, 200], 30)
+
+
+def test_a_worker_whose_loops_have_stopped_is_not_live(monkeypatch):
+    worker = health.Health(stall_seconds=15)
+    worker.beat(is_ready=True)
+    for silence, statuses in (1, [200, 200]), (20, [200, 503]), (200, [503, 503]):
+        monkeypatch.setattr(health, "monotonic", lambda later=silence: time.monotonic() + later)
+        assert [worker.status_of(f"/health/{probe}") for probe in ("live", "ready")] == statuses
 
 
 def test_a_task_that_is_cancelled_as_it_gets_a_connection_ends(postgres):

@@ -3,8 +3,6 @@
 import asyncio
 import shutil
 import sqlite3
-import subprocess
-import sys
 from contextlib import ExitStack, closing
 
 import psycopg
@@ -20,17 +18,9 @@ from forest_garrote_service.settings import Settings
 from forest_garrote_service.store import Idempotency, Store, schema
 from forest_garrote_service.store.postgres import QueueConnection
 from forest_garrote_service.store.sqlite import FILE_NAME
+from tests.preloaded import CONTEXT, check_on_cue
 from tests.service_harness import wait_for
 from tests.store.databases import QUICK, count_rows, make_dataset, submit
-
-START_ON_CUE = """
-import sys
-from forest_garrote_service.settings import Settings
-from forest_garrote_service.store import Store, postgres
-print(flush=True)
-input()
-Store(Settings.load(data_dir=sys.argv[1], database_url=sys.argv[2] or None)).check()
-"""
 
 
 def test_the_migrations_make_the_schema(store):
@@ -98,17 +88,14 @@ def test_a_wait_for_a_lock_is_not_blamed_on_the_network(postgres, monkeypatch):
                 submit(store)
 
 
-def test_replicas_may_start_together(settings, database_url):
-    command = [sys.executable, "-c", START_ON_CUE, settings.data_dir, database_url or ""]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "bufsize": 0}
-    replicas = [subprocess.Popen(command, **pipes) for _ in range(3)]
+def test_replicas_may_start_together(settings):
+    cue = CONTEXT.Barrier(3)
+    replicas = [CONTEXT.Process(target=check_on_cue, args=(settings, cue)) for _ in range(3)]
     for replica in replicas:
-        replica.stdout.readline()
+        replica.start()
     for replica in replicas:
-        replica.stdin.write(b"\n")
-    for replica in replicas:
-        replica.communicate()
-    assert [replica.returncode for replica in replicas] == [0, 0, 0]
+        replica.join()
+    assert [replica.exitcode for replica in replicas] == [0, 0, 0]
     with Store(settings) as store:
         assert count_rows(store, schema.probe) == 1
 

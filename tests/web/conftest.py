@@ -13,6 +13,14 @@ from tests.web.samples import AWKWARD, CLASSES
 _NAMES = ("chromium", "chromium-browser", "google-chrome")
 _FLAGS = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
 _FLAGS += ["--disable-background-networking", "--disable-component-update"]
+# Each new context would render two hidden pages of the address bar, which doubles a test's cost.
+# The last such flag wins, so this repeats Playwright's own.
+_FLAGS += [
+    "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,WebUIOmniboxFullPopup,InitialWebUI,"
+    "WebUIReloadButton,PreloadTopChromeWebUI,SpareRendererForSitePerProcess,AimEnabled,"
+    "HttpsUpgrades,LensOverlay,MediaRouter,NetworkTimeServiceQuerying,OptimizationHints,"
+    "PaintHolding,PreconnectToSearch"
+]
 _PATIENCE_MS = 90_000
 
 
