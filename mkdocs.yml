@@ -23,6 +23,7 @@ nav:
       - reference.md
       - cli.md
       - api.md
+      - production.md
       - operations.md
   - Background:
       - method.md
