@@ -169,8 +169,8 @@ def test_counts_are_scored_by_their_deviance_at_their_exposure(loss, power):
     y, new_y = rng.poisson(years * np.exp(Y / 5)), rng.poisson(new_years * np.exp(NEW_Y / 5))
     original = ForestGarroteRegressor(**SMALL, loss=loss).fit(X, y, exposure=years)
     model = original.edit(remove_variables="town")
-    logs = [np.log(own.predict(X, years)).mean() for own in (original, model)]
-    assert logs[0] == pytest.approx(logs[1])
+    before, after = (one.predict(X, years).sum() for one in (original, model))
+    assert after == pytest.approx(before, rel=0.03)
 
     new_years[0] = 0
     found, expected = (

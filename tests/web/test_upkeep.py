@@ -71,4 +71,5 @@ def test_a_held_back_version_is_promoted_and_its_traffic_is_shown(page, client, 
     expect(odd.locator("td")).to_have_text(["0.0%", "0.0%", "100.0%", ""])
     press(page, "Promote version 2")
     expect(page.get_by_text("This version was held back")).to_have_count(0)
+    expect(page.get_by_role("status").first).to_contain_text("version 1 predicts 'price'")
     assert client.get("/models/gated").json()["id"] == held

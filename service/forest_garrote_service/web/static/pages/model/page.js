@@ -13,7 +13,7 @@ import { gallery } from "./gallery.js";
 import { jobCard } from "./job.js";
 import { overview } from "./overview.js";
 import { patternTable } from "./patterns.js";
-import { releaseNotice, versionInUse } from "./release.js";
+import { releaseNotices, versionInUse } from "./release.js";
 import { scoringCard } from "./scoring.js";
 import { trafficTab } from "./traffic.js";
 import { trial } from "./trial.js";
@@ -66,7 +66,7 @@ export async function modelPage(key, signal, reload) {
   );
   const [panel, built] = [h("div.stack"), new Map()];
   const tabs = h("nav.tabs", { "aria-label": "Model" }, [...links.values()]);
-  page.node.append(releaseNotice(view) ?? "", tabs, panel);
+  page.node.append(...releaseNotices(view), tabs, panel);
 
   page.show = (asked, detail) => {
     const tab = TABS.has(asked) ? asked : "overview";

@@ -2,7 +2,7 @@
 
 import { fetchJson, modelPath } from "../../api.js";
 import { button, h, term } from "../../parts/dom.js";
-import { action, notice } from "../../parts/notices.js";
+import { action, notice, warnings } from "../../parts/notices.js";
 
 /** The version that answers for the model's name, if any does. */
 export async function versionInUse({ name }, signal) {
@@ -10,8 +10,13 @@ export async function versionInUse({ name }, signal) {
   return meant && (meant.promoted || meant.pinned) ? meant : null;
 }
 
-/** Nothing for the version in use. */
-export function releaseNotice({ model, inUse, address, reload }) {
+/** Whether it is in use, and what the checks found, which the model's own warnings lack. */
+export function releaseNotices(view) {
+  const found = view.model.warnings.filter((text) => !view.quality.warnings.includes(text));
+  return [unusedNotice(view), warnings(found)].filter(Boolean);
+}
+
+function unusedNotice({ model, inUse, address, reload }) {
   if (!model.name || model.id === inUse?.id) return null;
   const slot = h("div.slot");
   const promote = action(slot, null, async () => {

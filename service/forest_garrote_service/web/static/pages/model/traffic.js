@@ -50,10 +50,10 @@ function spreadOf(predictions) {
   return [
     h(
       "div.scrolling",
-      table("comparison.even", ranks, h("tbody", h("tr", heading(of), cells(values)))),
+      table("comparison.confusion", ranks, h("tbody", h("tr", heading(of), cells(values)))),
     ),
     classes &&
-      table("comparison.even", ["Likeliest class", "Rows"], h("tbody", classes.map(share))),
+      table("comparison.confusion", ["Likeliest class", "Rows"], h("tbody", classes.map(share))),
   ];
 }
 
@@ -68,5 +68,9 @@ function valuesCard({ values }) {
   const body = h("tbody");
   const more = inBatches(body, values, row, COLUMNS_AT_FIRST, "columns");
   const headings = ["Column", "Missing", "Missing in training", "Unseen level", "Out of range"];
-  return card("Odd values", h("div.scrolling", table("comparison.even", headings, body)), more);
+  return card(
+    "Odd values",
+    h("div.scrolling", table("comparison.confusion", headings, body)),
+    more,
+  );
 }
