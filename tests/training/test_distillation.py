@@ -7,7 +7,6 @@ from forest_garrote.training.distillation import bitsets, stepwise
 from forest_garrote.training.distillation.curves import _ridge, fit_curves
 from forest_garrote.training.distillation.levels import fit_levels
 from forest_garrote.training.distillation.points import draw_points
-from forest_garrote.training.distillation.ridges import penalise, penalise_variances, ridges_of
 from forest_garrote.training.garrote.rules import CUT_MASK, NONE, VARIABLE_SHIFT
 from tests.samples import binned, numbers
 
@@ -48,13 +47,8 @@ class Problem:
     """Least squares on random rules, which is solved afresh for each question."""
 
     def __init__(self, rng):
-        self.rules, points, truth = random_rules(rng)
-        self.sets, self.ridges = (
-            bitsets.where_hold(self.rules, points),
-            ridges_of(self.rules, 2.0, 0.1),
-        )
-        self.gram = penalise(self.ridges, np.cov(truth, bias=True), 0, 0)
-        np.fill_diagonal(self.gram, penalise_variances(self.ridges, truth.mean(axis=1), 256))
+        truth = random_rules(rng)[2]
+        self.gram = np.cov(truth, bias=True) + 1e-3 * np.eye(40)
         goal = rng.normal(size=40) @ truth + rng.normal(size=256)
         self.products = truth @ (goal - goal.mean()) / 256
 
@@ -66,45 +60,44 @@ class Problem:
 
 
 def test_forward_selection_takes_what_refitting_would(rng):
-    problem, prices = Problem(rng), rng.uniform(0.005, 0.02, 40)
+    problem, penalties = Problem(rng), rng.uniform(0.005, 0.02, 40)
     patterns = np.tile(rng.integers(6, size=40), (2, 1))
     used = []
     while True:
         openings = np.where(np.isin(patterns[0], patterns[0, used]), 0, 0.05)
         ratios = {
             rule: (problem.explained([*used, rule]) - problem.explained(used)) / price
-            for rule, price in enumerate(prices + openings)
+            for rule, price in enumerate(penalties + openings)
             if rule not in used
         }
         if max(ratios.values()) <= 1:
             break
         used.append(max(ratios, key=ratios.get))
-    variances, shares = problem.gram.diagonal().copy(), bitsets.shares(problem.sets)
-    offer = stepwise.Offer(
-        problem.sets, shares, np.empty((40, 0)), variances, problem.products, prices, patterns
+    chosen = stepwise.select_forward(
+        problem.gram, problem.products, penalties, patterns, np.full(6, 0.05)
     )
     assert 5 < len(used) < 40
-    assert stepwise.select_forward(offer, problem.ridges, np.full(6, 0.05), 200).tolist() == used
+    assert chosen.tolist() == used
 
 
 def test_backward_elimination_drops_what_refitting_would(rng):
-    problem, prices, used = Problem(rng), rng.uniform(0.005, 0.02, 40), list(range(40))
+    problem, penalties, used = Problem(rng), rng.uniform(0.005, 0.02, 40), list(range(40))
 
     def loss_without(dropped):
         return problem.explained(used) - problem.explained([r for r in used if r not in dropped])
 
-    while min((ratios := {r: loss_without([r]) / prices[r] for r in used}).values()) < 1:
+    while min((ratios := {r: loss_without([r]) / penalties[r] for r in used}).values()) < 1:
         used.remove(min(ratios, key=ratios.get))
     inverse, is_kept = np.ascontiguousarray(np.linalg.inv(problem.gram)), np.ones(40, bool)
     weights = inverse @ problem.products
-    stepwise.drop_cheap(inverse, weights, is_kept, prices)
+    stepwise.drop_cheap(inverse, weights, is_kept, penalties)
     kept = np.flatnonzero(is_kept)
     assert 5 < len(used) < 40
     assert kept.tolist() == used
     np.testing.assert_allclose(weights[kept], problem.weights(used))
     patterns = np.arange(len(kept)) % 3
     np.testing.assert_allclose(
-        stepwise.measure_worth(inverse, weights, kept, patterns),
+        stepwise.measure_gains(inverse, weights, kept, patterns),
         [loss_without(kept[patterns == pattern]) for pattern in range(3)],
     )
 

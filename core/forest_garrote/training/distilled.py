@@ -14,7 +14,7 @@ from forest_garrote.jit import Result
 from forest_garrote.model import Model
 from forest_garrote.training.assessment.held_out import assess
 from forest_garrote.training.distillation.candidates import Candidates, choose_candidates
-from forest_garrote.training.distillation.student import distil
+from forest_garrote.training.distillation.student import Student
 from forest_garrote.training.distillation.teacher import Teacher, pool_teachers, train_teacher
 from forest_garrote.training.ensembles.growing import Grown, grow_ensembles
 from forest_garrote.training.ensembles.recipes import candidate_recipe
@@ -55,12 +55,15 @@ def fit_distilled(run: Run, sources: Sequence[Any]) -> Model:
         else:  # a user's own ensemble keeps its shapes
             candidates = [run.each(Candidates.everywhere, (s.encoding for s in samples))]
             teachers = _garrotes_as_teachers(run, ensembles[0], rules[0])
-        write = _reporting(advance, partial(distil, options=options, threads=run.threads_per_split))
+        write = _reporting(
+            advance, partial(Student, options=options, threads=run.threads_per_split)
+        )
         students = [run.each(write, teachers, samples, each) for each in candidates]
 
     with stage("budget", 2, n_sources) as advance:
         contenders = []
-        for grown, original, offered in zip(ensembles, rules, students, strict=True):
+        for grown, original, written in zip(ensembles, rules, students, strict=True):
+            offered = run.each(Student.rules, written)
             selection = select_by_size(run, make_student_folds(run, grown, offered), grown, advance)
             contenders.append(Contender.of(grown, original.whole, selection))
 

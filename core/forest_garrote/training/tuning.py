@@ -101,39 +101,30 @@ TEACHER = {
 }
 # Many rows of rare events still say little.
 LOG_LINK_TEACHER = TEACHER | {UNLIMITED: replace(_TEACHER, learning_rate=0.1, l2=10.0)}
-# Trees undo a wrong curve slowly, and invent interactions as they complete a right one. So two
-# boosters start from different shares of the curves, and held-out rows say how to mix them.
-CURVE_SHARES = 0.35, 1.0
-USUAL_MIX, MIX_SPREAD = 0.25, 0.15  # a normal prior on the second booster's part
+CURVE_SHARE = 0.5  # that boosting starts from, since trees undo a wrong curve slowly
 CURVE_TAIL = 0.01  # the share of the rows at each end that may have a slope of its own
 CURVE_BENDS = 0.5, 0.5, 0.3  # the prior size of each degree in the rank, where the line's is 1
 WIDE_DUMMY = 4.0  # the same for each level of a wide category, so that rarer ones are shrunk more
-STEP_CHI_SQUARE = 30.0  # what a sharp rule must explain, to be fitted beside the curves
-STEPS_MOST_LEFT = 0.5  # of the curves' loss. Rules that do less are no better a start than trees
 
 # The student
 
 POINTS = {250: 2048, 750: 6144, 3000: 12288, 4000: 16384, 20_000: 16384, 50_000: 32768}
 SURE_ROWS = 0.2  # the weight of a row whose class is beyond doubt, where the mean row's is 1
 MOST_PATTERNS, MOST_VARIABLES = 100, 6  # per output, and per pattern
-# Complexity penalties, as shares of the noise: a fixed part, and a part over the number of rows.
-RULE_PENALTY, PATTERN_PENALTY = (1e-5, 0.003), (3e-4, 0.05)
-PER_FURTHER_VARIABLE = 0.5
-NO_CANDIDATE_FACTOR, NO_CANDIDATE_CHANCE = 2.0, 0.12
+ROWS_PER_NEIGHBOUR, MOST_NEIGHBOURS = 15, 160
+RULE_PENALTY, PATTERN_PENALTY = (1e-5, 0.003), 3e-4
+CHANCE_PENALTY = 0.05, 0.4
 OPENING = 0.3  # the share of a pattern's penalty that its first rule must earn alone
-# Each round's most variables in a new rule, factors on the two penalties, and ridge on the sum of
-# all interactions. Single variables go first, then large interactions, and details last.
-ROUNDS = (
-    (1, 100, 20, 0.015),
-    *((UNLIMITED, *factors, 0.015) for factors in ((200, 20), (60, 6), (20, 2), (10, 1), (6, 1))),
-    *((UNLIMITED, factor, 1, 0.0) for factor in (4, 2, 1, 1)),
+OPENING_ROUNDS = (
+    (1, 100, 20),
+    *((UNLIMITED, *factors) for factors in ((200, 20), (60, 6), (20, 2), (6, 1), (2, 1))),
 )
+MOST_ROUNDS, LEAST_GAIN = 8, 0.004
+SCANS, EXTENSIONS, VARIATIONS, SHORTLIST = (800, 3), (200, 0.7), (100, 1.0), 0.4
 WIDEST = 0.75  # the share of the points that a condition of an interaction may hold for
 WIDEST_OF_LEVELS = 0.5  # "is not this level" would be a second way to say what the others say
 RULE_RIDGE = 2e-5  # on each rule's variance
 PRIOR_POINTS, PRIOR_POINTS_ALONE = 6.0, 0.15  # against joint and single rules that few points meet
-COMMON_RULE = 0.04  # the share of the points beyond which a rule needs little prior
-TOLERATED_INFLATION, GROUP_RIDGE = 1.05, 0.03  # against groups of rules that cancel
 PATTERN_RIDGE, MOST_PATTERN_RIDGE = 0.02, 0.01  # the first is per share of noise
 
 # The last Garrote

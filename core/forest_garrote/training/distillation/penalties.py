@@ -1,8 +1,6 @@
-"""What a rule and a pattern must explain to be worth a reader's time."""
+"""Complexity penalties: what a rule and a pattern must explain to enter the student."""
 
-import math
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,7 +14,7 @@ from forest_garrote.training.garrote.rules import count_conditions
 
 @dataclass(frozen=True)
 class Penalties:
-    """In variance of one output's score."""
+    """They are measured in the variance of one output's score."""
 
     noise: float
     n_rows: int
@@ -25,45 +23,28 @@ class Penalties:
     """For each variable, 1 if the score may only rise with it, -1 if only fall, or else 0."""
     parts: Ints
     """Each variable's, from `partition`."""
-    rule_markup: float = 1.0
-    pattern_markup: float = 1.0
+    rule_factor: float = 1.0
+    pattern_factor: float = 1.0
 
-    def marked_up(self, rule: float, pattern: float) -> Self:
-        return replace(self, rule_markup=rule, pattern_markup=pattern)
+    @property
+    def per_rule(self) -> float:
+        fixed, per_row = tuning.RULE_PENALTY
+        return self.rule_factor * self.noise * (fixed + per_row / self.n_rows)
 
     def of_rules(self, conditions: Ints) -> Floats:
-        return self._scaled(tuning.RULE_PENALTY, self.rule_markup, conditions)
+        return np.asarray(self.per_rule * (1 + count_conditions(conditions)) / 2)
 
     def of_patterns(self, signs: Ints) -> Floats:
-        """Infinite for a pattern that `monotone` forbids."""
+        """Return each pattern's penalty, which is infinite if `monotone` forbids it."""
         return np.where(is_allowed(signs, self.directions), self.of_variables(signs), np.inf)
 
     def of_variables(self, conditions: Ints) -> Floats:
-        """The penalty of a pattern in each rule's variables, whichever way it points.
+        """Return the penalty of a pattern in each rule's variables, whichever way it points.
 
-        One that the ensemble's Garrote did not choose must also stand out among all the others.
-        It is infinite for one that `no_interactions` forbids.
+        A fixed part pays for the reader's time. The rest guards against chance, and is higher for
+        a pattern that is no candidate. `no_interactions` can make the penalty infinite.
         """
-        penalties = self._scaled(tuning.PATTERN_PENALTY, self.pattern_markup, conditions)
-        by_chance = (
-            tuning.NO_CANDIDATE_CHANCE * math.log(len(self.directions)) / self.n_rows * self.noise
-        )
-        penalties = np.where(
-            self.candidates.joins(conditions),
-            penalties,
-            tuning.NO_CANDIDATE_FACTOR * penalties + by_chance,
-        )
-        return np.where(stays_within(conditions, self.parts), penalties, np.inf)
-
-    @property
-    def of_one_condition(self) -> float:
-        return self._base(tuning.RULE_PENALTY)
-
-    def _base(self, penalty: tuple[float, float]) -> float:
-        return self.noise * (penalty[0] + penalty[1] / self.n_rows)
-
-    def _scaled(self, penalty: tuple[float, float], markup: float, conditions: Ints) -> Floats:
-        further = count_conditions(conditions) - 1
-        return np.asarray(
-            self._base(penalty) * markup * (1 + tuning.PER_FURTHER_VARIABLE * further)
-        )
+        degrees = count_conditions(conditions)
+        chance = np.where(self.candidates.joins(conditions), *tuning.CHANCE_PENALTY) / self.n_rows
+        shares = self.pattern_factor * (tuning.PATTERN_PENALTY + chance) * (1 + degrees) / 2
+        return np.where(stays_within(conditions, self.parts), self.noise * shares, np.inf)

@@ -8,7 +8,6 @@ from forest_garrote.jit import summing_kernel
 from forest_garrote.training import tuning
 from forest_garrote.training.binned_data import Sample
 
-_ROWS_PER_LOOK, _MOST_LOOKS = 15, 160
 _MOST_COMPARED = 32
 
 
@@ -41,7 +40,7 @@ def _find_similar(bins: Bins, rows: Ints, rng: np.random.Generator) -> Ints:
     """For each row, the nearest of a few others."""
     compared = bins[rng.permutation(len(bins))[:_MOST_COMPARED]].astype(np.float32)
     compared /= compared.std(axis=1, keepdims=True) + 1e-9
-    n_looks = min(max(bins.shape[1] // _ROWS_PER_LOOK, 1), _MOST_LOOKS)
+    n_looks = min(max(bins.shape[1] // tuning.ROWS_PER_NEIGHBOUR, 1), tuning.MOST_NEIGHBOURS)
     others = rng.integers(bins.shape[1], size=(len(rows), n_looks))
     return _nearest(np.ascontiguousarray(compared.T), rows, others)
 

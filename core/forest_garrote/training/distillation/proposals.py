@@ -1,5 +1,7 @@
 """Rules that might improve on those at hand: their variations, and their best extensions."""
 
+from functools import partial
+
 import numpy as np
 
 from forest_garrote.arrays import Bins, Floats, Ints, Words
@@ -17,8 +19,6 @@ from forest_garrote.training.ensembles.splitting import (
 )
 from forest_garrote.training.garrote.rules import CUT_MASK, NONE, VARIABLE_SHIFT, number_alike
 
-_N_SCANS = 1200  # pairs of a rule and a variable that are searched for the best cut
-_N_EXTENSIONS = 300
 _N_SCATTERED, _N_SCATTERED_OVER = 400, 30
 _N_NEWCOMERS, _FEWEST_PARENTS = 4, 16
 _IN_USE = 0.2  # the share of a pattern's penalty that counts, where its variables have one already
@@ -28,14 +28,9 @@ class Proposer:
     """A rule has up to `width` conditions."""
 
     def __init__(
-        self,
-        points: Bins,
-        encoding: Encoding,
-        width: int,
-        penalties: Penalties,
-        rng: np.random.Generator,
+        self, points: Bins, encoding: Encoding, width: int, rng: np.random.Generator
     ) -> None:
-        self.points, self.width, self.penalties, self.rng = points, width, penalties, rng
+        self.points, self.width, self.rng = points, width, rng
         self.n_cuts = points.max(axis=1).astype(np.int64)
         self.varying = np.flatnonzero(self.n_cuts > points.min(axis=1))
         counts = [np.bincount(own, minlength=self.n_cuts.max() + 1) for own in points]
@@ -44,9 +39,10 @@ class Proposer:
         n_levels = np.bincount(encoding.columns, is_level)[encoding.columns]
         self.widest = np.where(n_levels > 2, tuning.WIDEST_OF_LEVELS, tuning.WIDEST)
 
-    def propose(self, rules: Ints, residuals: Floats, degree: int) -> Ints:
-        """Distinct rules of up to `degree` conditions that are not among the given ones."""
-        found = [self._extend(np.full((1, self.width), NONE), self.varying, rules, residuals)]
+    def propose(self, rules: Ints, residuals: Floats, degree: int, penalties: Penalties) -> Ints:
+        """Return distinct rules of up to `degree` conditions that are not among the given ones."""
+        extend = partial(self._extend, rules=rules, residuals=residuals, penalties=penalties)
+        found = [extend(np.full((1, self.width), NONE), self.varying)]
         if degree == 1:
             found.append(self._scatter(found[0]))
         if len(rules):
@@ -54,7 +50,7 @@ class Proposer:
         # Two columns may act only together, so that neither earns a rule from which to go on.
         parents = np.vstack([rules, found[0][: max(_FEWEST_PARENTS - len(rules), 0)]])
         if len(parents) and min(degree, self.width) > 1:
-            found.append(self._branch(parents, rules, residuals, degree))
+            found.append(extend(*self._choose_stems(parents, degree)))
         proposed = np.sort(np.vstack(found), axis=1)
         proposed = self._turn(proposed[proposed[:, 0] != NONE])
         return _distinct(np.vstack([rules, proposed]))[len(rules) :]
@@ -84,7 +80,7 @@ class Proposer:
     def _vary(self, rules: Ints) -> Ints:
         """Move cuts, near or far, or else turn one condition round or leave it out."""
         rng = self.rng
-        varied = rules[rng.integers(len(rules), size=100 + 3 * len(rules) // 2)]
+        varied = rules[rng.integers(len(rules), size=_effort(tuning.VARIATIONS, rules))]
         is_real = varied != NONE
         is_chosen = np.arange(self.width) == rng.integers(is_real.sum(axis=1))[:, None]
         n_cuts = self.n_cuts[np.where(is_real, varied >> VARIABLE_SHIFT, 0)]
@@ -99,38 +95,44 @@ class Proposer:
         is_altered = (rng.random(len(varied)) < 0.2) | (n_cuts[is_chosen] == 1)
         return np.where(is_altered[:, None], altered, shifted)
 
-    def _branch(self, parents: Ints, rules: Ints, residuals: Floats, degree: int) -> Ints:
-        """Extend some of the parents and of their parts, mostly by variables that they use."""
+    def _choose_stems(self, parents: Ints, degree: int) -> tuple[Ints, Ints]:
+        """Return parts of some parents, and variables to extend them by: mostly those in use."""
         rng = self.rng
         newcomers = rng.choice(self.varying, _N_NEWCOMERS)
         variables = np.union1d(parents[parents != NONE] >> VARIABLE_SHIFT, newcomers)
-        count = max(_N_SCANS // len(variables), 8)
+        count = max(_effort(tuning.SCANS, parents) // len(variables), 8)
         stems = parents[rng.integers(len(parents), size=2 * count)]
         stems[np.arange(len(stems)), rng.integers(self.width, size=len(stems))] = NONE
         stems ^= (rng.random(stems.shape) < 0.4) & (stems != NONE)
         stems.sort(axis=1)
         stems[:, degree - 1 :] = NONE
-        stems = _distinct(stems[stems[:, 0] != NONE])[:count]
-        return self._extend(stems, variables, rules, residuals)
+        return _distinct(stems[stems[:, 0] != NONE])[:count], variables
 
-    def _extend(self, stems: Ints, variables: Ints, rules: Ints, residuals: Floats) -> Ints:
-        """Both sides of the cuts that promise most for their penalty."""
+    def _extend(
+        self, stems: Ints, variables: Ints, rules: Ints, residuals: Floats, penalties: Penalties
+    ) -> Ints:
+        """Return both sides of the cuts that promise most for their penalty."""
         sets, n_bins = where_hold(stems, self.points), self.shares_below.shape[1]
         gains, cuts = _scan(sets, self.points, n_bins, variables, residuals)
         gains[(stems[:, :, None] >> VARIABLE_SHIFT == variables).any(axis=1)] = 0
         stem, variable = np.nonzero(gains > 0)
         below = stems[stem]
         below[:, -1] = (variables[variable] << VARIABLE_SHIFT) + 2 * cuts[stem, variable]
-        promise = (gains[stem, variable] / self._costs(below, rules)).astype(np.float32)
-        below = below[np.argsort(-promise, kind="stable")[:_N_EXTENSIONS]]
+        promise = (gains[stem, variable] / _costs(below, rules, penalties)).astype(np.float32)
+        below = below[np.argsort(-promise, kind="stable")[: _effort(tuning.EXTENSIONS, rules)]]
         above = below.copy()
         above[:, -1] |= 1
         return np.vstack([below, above])
 
-    def _costs(self, proposed: Ints, rules: Ints) -> Floats:
-        variables = np.sort(np.vstack([rules, proposed]) >> VARIABLE_SHIFT, axis=1)
-        known, new = np.split(number_alike(variables)[0], [len(rules)])
-        return np.where(np.isin(new, known), _IN_USE, 1.0) * self.penalties.of_variables(proposed)
+
+def _costs(proposed: Ints, rules: Ints, penalties: Penalties) -> Floats:
+    variables = np.sort(np.vstack([rules, proposed]) >> VARIABLE_SHIFT, axis=1)
+    known, new = np.split(number_alike(variables)[0], [len(rules)])
+    return np.where(np.isin(new, known), _IN_USE, 1.0) * penalties.of_variables(proposed)
+
+
+def _effort(counts: tuple[int, float], rules: Ints) -> int:
+    return counts[0] + int(counts[1] * len(rules))
 
 
 def _distinct(rules: Ints) -> Ints:

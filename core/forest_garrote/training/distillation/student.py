@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from forest_garrote.arrays import Floats, Ints
 from forest_garrote.jit import in_threads
 from forest_garrote.model.options import Options
 from forest_garrote.training import tuning
@@ -14,48 +13,60 @@ from forest_garrote.training.distillation.level_patterns import add_level_patter
 from forest_garrote.training.distillation.penalties import Penalties
 from forest_garrote.training.distillation.points import draw_points
 from forest_garrote.training.distillation.proposals import Proposer
-from forest_garrote.training.distillation.pursuit import Pursuit, Round
+from forest_garrote.training.distillation.pursuit import Pursuit
 from forest_garrote.training.distillation.teacher import Teacher
 from forest_garrote.training.garrote.interactions import partition
 from forest_garrote.training.garrote.monotone import allowed_directions
 from forest_garrote.training.garrote.rules import Rules
 
 
-def distil(
-    teacher: Teacher, sample: Sample, candidates: Candidates, options: Options, threads: int
-) -> Rules:
-    n_rows, sample = len(sample), sample.subsample(tuning.BOOSTING_ROWS)
-    loss, rng = sample.loss, np.random.default_rng(options.random_state)
-    # Near the optimum, a loss is squared error in the scores, weighted by its curvature.
-    curvatures = loss.variance(loss.mean(teacher.scores(sample.bins)))
-    typical = curvatures @ loss.weights
-    emphasis = curvatures.sum(axis=0) + tuning.SURE_ROWS * typical.sum()
-    points = draw_points(sample, loss.weights * emphasis, rng)
-    goals = teacher.scores(points)
-    noises = 2 * loss.noise(teacher.held_out_loss, loss.value(loss.constant()[:, None])) / typical
-    directions = allowed_directions(sample.encoding, options.monotone or {}, len(goals))
-    width = min(
-        own for own in (options.max_degree, options.max_depth, tuning.MOST_VARIABLES) if own
-    )
-    size = min(options.max_patterns or tuning.MOST_PATTERNS, tuning.MOST_PATTERNS)
-    parts = partition(sample.encoding, options.no_interactions)
-    penalties = [
-        Penalties(n + 1e-12, n_rows, candidates, own, parts)
-        for n, own in zip(noises, directions, strict=True)
-    ]
-    rounds = [Round(*settings) for settings in tuning.ROUNDS]
-    generators = rng.spawn(len(goals))
+class Student:
+    """A pursuit for each output, which has been run. It can still be held to fewer columns."""
 
-    def pursue(output: int) -> tuple[Ints, Floats, float]:
-        proposer = Proposer(points, sample.encoding, width, penalties[output], generators[output])
-        return Pursuit(points, goals[output], proposer, penalties[output], size).run(rounds)
+    def __init__(
+        self,
+        teacher: Teacher,
+        sample: Sample,
+        candidates: Candidates,
+        options: Options,
+        threads: int,
+    ) -> None:
+        n_rows, sample = len(sample), sample.subsample(tuning.BOOSTING_ROWS)
+        loss, rng = sample.loss, np.random.default_rng(options.random_state)
+        self.teacher, self.sample, self.n_rows, self.threads = teacher, sample, n_rows, threads
+        # Near the optimum, a loss is squared error in the scores, weighted by its curvature.
+        curvatures = loss.variance(loss.mean(teacher.scores(sample.bins)))
+        typical = curvatures @ loss.weights
+        emphasis = curvatures.sum(axis=0) + tuning.SURE_ROWS * typical.sum()
+        points = draw_points(sample, loss.weights * emphasis, rng)
+        noise = loss.noise(teacher.held_out_loss, loss.value(loss.constant()[:, None]))
+        directions = allowed_directions(sample.encoding, options.monotone or {}, len(typical))
+        parts = partition(sample.encoding, options.no_interactions)
+        width = min(filter(None, (options.max_degree, options.max_depth, tuning.MOST_VARIABLES)))
+        most = options.max_patterns or tuning.MOST_PATTERNS
+        self.pursuits = []
+        for goal, curvature, allowed, generator in zip(
+            teacher.scores(points), typical, directions, rng.spawn(len(typical)), strict=True
+        ):
+            penalties = Penalties(2 * noise / curvature + 1e-12, n_rows, candidates, allowed, parts)
+            proposer = Proposer(points, sample.encoding, width, generator)
+            self.pursuits.append(Pursuit(points, goal, proposer, penalties, most))
+        in_threads(Pursuit.grow, self.pursuits, threads)
 
-    conditions, weights, base = zip(*in_threads(pursue, range(len(goals)), threads), strict=True)
-    outputs = np.arange(len(goals)).repeat([len(own) for own in weights])
-    rules = Rules.group(np.vstack(conditions), outputs, np.concatenate(weights), np.array(base))
-    if teacher.levels:
-        least = np.array([own.of_one_condition for own in penalties])
-        rules = add_level_patterns(rules, teacher.levels, sample, least)
-    prior = tuning.GAMMA_PRIOR * loss.dispersion(teacher.held_out_loss) / n_rows
-    own = np.zeros(rules.n_patterns) if rules.priors is None else rules.priors
-    return replace(rules, priors=own + prior)
+    def rules(self) -> Rules:
+        """Return its rules and those of any wide category, with a prior on each gamma."""
+        pursuits, teacher = self.pursuits, self.teacher
+        rules = Rules.group(
+            np.vstack([pursuit.rules for pursuit in pursuits]),
+            np.arange(len(pursuits)).repeat([len(pursuit.rules) for pursuit in pursuits]),
+            np.concatenate([pursuit.weights for pursuit in pursuits]),
+            np.array([pursuit.constant for pursuit in pursuits]),
+        )
+        if teacher.levels:
+            least = np.array([pursuit.penalties.per_rule for pursuit in pursuits])
+            rules = add_level_patterns(rules, teacher.levels, self.sample, least)
+        prior = (
+            tuning.GAMMA_PRIOR * self.sample.loss.dispersion(teacher.held_out_loss) / self.n_rows
+        )
+        priors = np.zeros(rules.n_patterns) if rules.priors is None else rules.priors
+        return replace(rules, priors=priors + prior)

@@ -72,13 +72,6 @@ class Rules:
         return Rules(conditions, weights, starts, signs_of(conditions, weights), outputs, self.base)
 
     @classmethod
-    def apart(cls, conditions: Ints) -> Self:
-        """Each rule as a pattern of its own, with a weight of one."""
-        weights, starts = np.ones(len(conditions)), np.arange(len(conditions) + 1)
-        signs = signs_of(conditions, weights)
-        return cls(conditions, weights, starts, signs, np.zeros_like(starts[1:]), np.zeros(1))
-
-    @classmethod
     def group(cls, conditions: Ints, outputs: Ints, weights: Floats, base: Floats) -> Self:
         """Merge identical rules, then gather those that move the same way in the same variables."""
         require(len(conditions) == len(outputs), "an output for each rule")
