@@ -16,7 +16,7 @@ from scipy.special import expit, logit, softmax, xlogy
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.dataset import NO_KEYS, RowKeys
 from forest_garrote.model.report import Metric, Score
-from forest_garrote.stats import area_under_roc
+from forest_garrote.stats import area_under_roc, kolmogorov_smirnov
 
 _FLOOR = 0.015  # a share of the variance: detail far below it is of no use to a reader
 _GRID = 2.0**30
@@ -59,6 +59,8 @@ class Loss(ABC):
     metric: ClassVar[Metric]
     is_quadratic: ClassVar[bool] = False
     """Whether one Newton step reaches the optimum."""
+    n_newton_steps: ClassVar[int] = 4
+    """How many take a simple model near enough to it."""
     longest_step: ClassVar[float] = math.inf
     """How far a Newton step may move a score."""
 
@@ -102,10 +104,6 @@ class Loss(ABC):
     def residuals(self, scores: Floats) -> Floats:
         """Return the negative gradients, times the rows' weights."""
         return self.negative_gradients(self.mean(scores)) * self.weights
-
-    def settle(self, steps: Floats) -> Floats:
-        """Return the best shift of a group's scores, given its Newton step."""
-        return steps
 
     def hessian(self, columns: Floats, outputs: Ints, scores: Floats, rows: slice) -> Floats:
         """Return the Hessian over `rows` in the coefficients of `columns`, one output each."""
@@ -156,6 +154,7 @@ class Squared(Loss):
 
     metric = "mse"
     is_quadratic = True
+    n_newton_steps = 1
 
     @classmethod
     def standardised(cls, y: Floats, weights: Floats) -> Self:
@@ -209,6 +208,7 @@ class Tweedie(Loss):
     exposure: Floats
 
     metric = "deviance"
+    n_newton_steps = 6
     longest_step = 1.0
 
     @classmethod
@@ -269,9 +269,6 @@ class Tweedie(Loss):
         curvatures = self._curvatures(self.targets[0, rows], self.mean(scores[0, rows]))
         scaled = columns * np.sqrt(curvatures * self.weights[rows])
         return scaled @ scaled.T
-
-    def settle(self, steps: Floats) -> Floats:
-        return self.link(1 + steps)
 
     def strata(self, n_folds: int) -> tuple[Ints, Ints]:
         return _by_rank(self.targets[0], n_folds)
@@ -340,10 +337,15 @@ class Logistic(Loss):
             for truth, ranking in zip(self.targets, self.mean(scores), strict=True)
             if np.ptp(truth)
         ]
+        is_binary = len(self.targets) == len(areas) == 1
         return Score(
             error=self.value(scores),
             accuracy=min(float(self._is_right(scores) @ self.weights), 1.0),
             auroc=float(np.mean(areas)) if areas else None,
+            gini=2 * areas[0] - 1 if is_binary else None,
+            ks=kolmogorov_smirnov(scores[0], self.targets[0] > 0, self.weights)
+            if is_binary
+            else None,
         )
 
     def _is_right(self, scores: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forest_garrote.arrays import Bools, Floats
+from forest_garrote.arrays import Bools, Floats, Ints
 
 LARGEST_LOG = 700.0
 """A score is held within this before its exponential is taken."""
@@ -14,6 +14,30 @@ def quantiles(values: Floats, levels: Floats | list[float], weights: Floats) -> 
 
 def area_under_roc(chances: Floats, is_event: Bools, weights: Floats) -> float:
     """Return how often an event is ranked above another row. A tie counts half."""
+    _, events, others = _shares_by_rank(chances, is_event, weights)
+    return min(float(events @ (others.cumsum() - others / 2)), 1.0)
+
+
+def roc_influences(chances: Floats, is_event: Bools, weights: Floats) -> Floats:
+    """Return each row's part in the sampling error of `area_under_roc` (DeLong's)."""
+    ranks, events, others = _shares_by_rank(chances, is_event, weights)
+    beaten, beaten_by = others.cumsum() - others / 2, 1 - events.cumsum() + events / 2
+    shares = weights / np.where(is_event, weights @ is_event, weights @ ~is_event)
+    return np.asarray(
+        shares * (np.where(is_event, beaten[ranks], beaten_by[ranks]) - events @ beaten)
+    )
+
+
+def kolmogorov_smirnov(chances: Floats, is_event: Bools, weights: Floats) -> float:
+    """Return the widest gap between the events' and the other rows' distribution functions."""
+    _, events, others = _shares_by_rank(chances, is_event, weights)
+    return min(float(np.abs((events - others).cumsum()).max()), 1.0)
+
+
+def _shares_by_rank(
+    chances: Floats, is_event: Bools, weights: Floats
+) -> tuple[Ints, Floats, Floats]:
+    """Return each row's rank, and the shares of the events and of the other rows at each rank."""
     _, ranks = np.unique(chances, return_inverse=True)
     events, others = (np.bincount(ranks, weights * rows) for rows in (is_event, ~is_event))
-    return min(float(events / events.sum() @ (others.cumsum() - others / 2) / others.sum()), 1.0)
+    return ranks, events / events.sum(), others / others.sum()

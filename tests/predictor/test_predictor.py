@@ -67,6 +67,7 @@ def test_class_scores_are_the_sums_of_their_own_patterns():
     np.testing.assert_allclose(model.decision_function(X[:50]), expected, atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:.*far outside")
 def test_a_row_predicts_the_same_in_any_batch_layout_or_thread():
     model = ForestGarroteRegressor(**PAPER).fit(*numbers(gaps=0.1))
     X = numbers(9000, seed=1, gaps=0.1)[0]

@@ -101,7 +101,7 @@ class Report(Record):
     release: str | None = omitted_if_none()
     """The release that trained the model. None before 0.3.0."""
     data_checksum: str | None = omitted_if_none()
-    """The SHA-256 of the training values as they were read, whatever their order or file format."""
+    """The SHA-256 of the rows and weights that trained it, whatever their order or file format."""
     ensemble: str
     """The kind of ensemble that the patterns came from."""
     n_trees: int

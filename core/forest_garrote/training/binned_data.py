@@ -1,6 +1,8 @@
 """The training rows as the method sees them: ordered, binned and weighted."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -10,7 +12,7 @@ from forest_garrote.dataset import Dataset
 from forest_garrote.explain.row_sample import RowSample
 from forest_garrote.losses import Loss, choose_loss
 from forest_garrote.training.binning import Encoding, encode
-from forest_garrote.training.copies import merge_copies
+from forest_garrote.training.copies import keys_with_copies, merge_copies
 from forest_garrote.training.sampling import subsample
 
 
@@ -35,6 +37,16 @@ class Sample:
         bins, loss = self.on(rows)
         return Sample(self.encoding, bins, self.codes.take(rows, axis=1), loss)
 
+    def without(self, columns: Collection[int]) -> Self:
+        """Return it with no variable of these columns."""
+        if not columns:
+            return self
+        encoding, gone = self.encoding, list(columns)
+        is_kept = ~np.isin(encoding.columns, gone)
+        codes = self.codes[~np.isin(encoding.of_codes.columns, gone)]
+        encoding = replace(encoding, variables=tuple(compress(encoding.variables, is_kept)))
+        return replace(self, encoding=encoding, bins=self.bins[is_kept], codes=codes)
+
     def subsample(self, limit: int) -> "Sample":
         return self.take(subsample(np.arange(len(self)), limit)) if len(self) > limit else self
 
@@ -54,7 +66,7 @@ class BinnedData(Sample):
         exposure = dataset.exposure.amounts if dataset.exposure else None
         loss = choose_loss(dataset.y, dataset.weights, n_classes, power, exposure)
         bins, codes = encoding.bin(dataset.values), encoding.of_codes.bin(dataset.values)
-        return cls(encoding, bins, codes, replace(loss, keys=dataset.keys), dataset)
+        return cls(encoding, bins, codes, replace(loss, keys=keys_with_copies(dataset)), dataset)
 
     @property
     def rows(self) -> RowSample:

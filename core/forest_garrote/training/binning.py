@@ -68,7 +68,7 @@ class Encoding:
 
         Rules can test it for equality. Trees never see it, since its bins have no order.
         """
-        wide = [index for index, feature in enumerate(self.features) if feature.is_wide]
+        wide = [index for index in np.unique(self.columns).tolist() if self.features[index].is_wide]
         return Encoding(self.features, tuple(Encoded(index, "code", np.empty(0)) for index in wide))
 
     def bin(self, values: Floats) -> Bins:

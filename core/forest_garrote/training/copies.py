@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from forest_garrote.arrays import Bools, Floats, Ints
-from forest_garrote.dataset import Dataset
+from forest_garrote.dataset import Dataset, RowKeys
+from forest_garrote.training import tuning
 
 _MOST_EXPANDED = 200_000
 
@@ -13,13 +14,14 @@ _MOST_EXPANDED = 200_000
 def expand_counts(dataset: Dataset) -> Dataset:
     """Turn a table of counts into the rows that it counts.
 
-    Held out whole, a cell of such a table says the opposite of the cells that are left. It is known
-    by whole weights, and by distinct rows where separate observations would coincide.
+    Holding out an aggregated row biases validation. Such a table has whole weights, and distinct
+    rows where separate observations would coincide. A table of rates, with one target for each
+    combination of the columns, is not one.
     """
     counts, columns = dataset.weights, _observed(dataset)
     if counts.max() == 1 or np.any(counts % 1) or _pairs_by_chance(columns) < 1.99:
         return dataset
-    if not _sort_rows(columns)[1].all():
+    if not _sort_rows(columns)[1].all() or _sort_rows(columns[1:])[1].all():
         return dataset
     n_copies = np.ceil(counts * min(_MOST_EXPANDED / counts.sum(), 1)).astype(np.int64)
     rows = np.arange(len(counts)).repeat(n_copies)
@@ -52,6 +54,28 @@ def merge_copies(dataset: Dataset) -> Dataset:
     y, keys = dataset.y[order], dataset.keys.take(order)
     exposure = dataset.exposure and dataset.exposure.take(order)
     return replace(dataset, values=values, y=y, weights=weights, keys=keys, exposure=exposure)
+
+
+def keys_with_copies(dataset: Dataset) -> RowKeys:
+    """Return the keys of the folds. Without the user's own, rows with equal columns are a group.
+
+    Equal rows that `merge_copies` left apart may still be copies, and none may vouch for another.
+    Grouping them whatever their target adds no bias. It is skipped where it would hide too much
+    from a fold: for a large group, and if a category's levels would be held out whole.
+    """
+    order, is_first = _sort_rows([*dataset.values.T])
+    if dataset.keys.given or is_first.all():
+        return dataset.keys
+    categories = (
+        c for f, c in zip(dataset.features, dataset.values.T, strict=True) if not f.has_order
+    )
+    if any(is_first.sum() < 1.5 * len(np.unique(column[order[is_first]])) for column in categories):
+        return dataset.keys
+    cells = is_first.cumsum()
+    is_first |= np.bincount(cells)[cells] > tuning.LARGEST_COPIED * len(cells)
+    groups = np.empty(len(order))
+    groups[order] = is_first.cumsum()
+    return dataset.keys if is_first.all() else RowKeys(groups)
 
 
 def _observed(dataset: Dataset) -> list[Floats]:

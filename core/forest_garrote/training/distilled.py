@@ -10,14 +10,19 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from forest_garrote.jit import Result
 from forest_garrote.model import Model
 from forest_garrote.training.assessment.held_out import assess
+from forest_garrote.training.binned_data import BinnedData, Sample
 from forest_garrote.training.distillation.candidates import Candidates, choose_candidates
 from forest_garrote.training.distillation.student import Student
 from forest_garrote.training.distillation.teacher import Teacher, pool_teachers, train_teacher
 from forest_garrote.training.ensembles.growing import Grown, grow_ensembles
 from forest_garrote.training.ensembles.recipes import candidate_recipe
+from forest_garrote.training.evidence.support import weigh_support
+from forest_garrote.training.garrote.design import predict
 from forest_garrote.training.garrote.rules import Rules
 from forest_garrote.training.publishing.assembly import assemble_model
 from forest_garrote.training.run import Run
@@ -34,6 +39,9 @@ def fit_distilled(run: Run, sources: Sequence[Any]) -> Model:
     Each stage runs on all rows and again in each fold.
     """
     stage, n_sources, options = run.progress.stage, len(sources), run.options
+    is_builtin = isinstance(sources[0], str)
+    if is_builtin:
+        run = replace(run, data=run.data.without(run.twins))
 
     with stage("trees", 3, n_sources) as advance:
         ensembles = [grow_ensembles(run, source, candidate_recipe, advance) for source in sources]
@@ -41,40 +49,63 @@ def fit_distilled(run: Run, sources: Sequence[Any]) -> Model:
     with stage("patterns", 1):
         rules = [run.each(lambda e: e.rules(options.max_degree), each) for each in ensembles]
 
-    with stage("shapes", 14, 2 * n_sources * len(run.splits)) as advance:
+    with stage("shapes", 13, 2 * n_sources * len(run.splits)) as advance:
         samples = run.each(Grown.sample, ensembles[0])
-        if isinstance(sources[0], str):
+        if is_builtin:
             candidates = [run.each(choose_candidates, samples, each) for each in rules]
-            train = _reporting(
-                advance, partial(train_teacher, options=options, threads=run.threads_per_split)
-            )
-            trained = [
-                run.each(partial(train, number=n), samples, c) for n, c in enumerate(candidates)
-            ]
-            teachers = run.each(pool_teachers, *trained)
+            teachers = _train_teachers(run, samples, candidates, advance)
         else:  # a user's own ensemble keeps its shapes
             candidates = [run.each(Candidates.everywhere, (s.encoding for s in samples))]
             teachers = _garrotes_as_teachers(run, ensembles[0], rules[0])
-        write = _reporting(
-            advance, partial(Student, options=options, threads=run.threads_per_split)
-        )
+        write = _counted(advance, partial(Student, options=options, threads=run.threads_per_split))
         students = [run.each(write, teachers, samples, each) for each in candidates]
+
+    with stage("evidence", 1):
+        data = _with_codes(run, ensembles[0])
+        supports = [weigh_support(run, data, run.each(Student.rules, each)) for each in students]
+        for written, support in zip(students, supports, strict=True):
+            if support:
+                run.each(partial(Student.restrict, subjects=support.kept), written)
 
     with stage("budget", 2, n_sources) as advance:
         contenders = []
-        for grown, original, written in zip(ensembles, rules, students, strict=True):
-            offered = run.each(Student.rules, written)
-            selection = select_by_size(run, make_student_folds(run, grown, offered), grown, advance)
-            contenders.append(Contender.of(grown, original.whole, selection))
+        for grown, original, written, support in zip(
+            ensembles, rules, students, supports, strict=True
+        ):
+            folds = make_student_folds(run, data, run.each(Student.rules, written), support)
+            selection = select_by_size(run, folds, grown, advance)
+            contenders.append(Contender.of(grown, original.whole, selection, support))
 
     with stage("solving", 2):
         best = choose_contender(contenders)
         weights = solve_weights(run, best.selection, is_pruned=True)
 
     with stage("assessing", 2):
-        assessment = assess(run, best.selection.chosen.held_out_scores)
+        held_out = (run.data.take(split.held) for split in run.splits)
+        taught = np.hstack([*run.each(Teacher.predict, teachers, held_out)])
+        assessment = assess(run, best.selection.chosen.held_out_scores, taught)
 
     return assemble_model(run, best, contenders, weights, assessment)
+
+
+def _train_teachers(
+    run: Run,
+    samples: PerSplit[Sample],
+    candidates: Sequence[PerSplit[Candidates]],
+    advance: Callable[[float], None],
+) -> PerSplit[Teacher]:
+    """Return each split's mean teacher, of one for each source's candidates."""
+    train = _counted(
+        advance, partial(train_teacher, options=run.options, threads=run.threads_per_split)
+    )
+    trained = [run.each(partial(train, number=n), samples, c) for n, c in enumerate(candidates)]
+    return run.each(pool_teachers, *trained)
+
+
+def _with_codes(run: Run, ensembles: PerSplit[Grown]) -> PerSplit[BinnedData]:
+    """Return each split's bins for a student's rules, which may test a wide category's codes."""
+    coded = run.data.with_codes() if len(ensembles.whole.data.codes) else None
+    return PerSplit.of(coded or grown.data for grown in ensembles)
 
 
 def _garrotes_as_teachers(
@@ -86,12 +117,12 @@ def _garrotes_as_teachers(
     folds = make_folds(plain, ensembles, rules)
     chosen = select_by_budget(plain, folds, ensembles, lambda _: None).chosen
     return PerSplit.of(
-        Teacher(partial(fold.scores, solution), chosen.held_out_loss)
+        Teacher(partial(predict, fold.weighed_rules(solution)), chosen.held_out_loss)
         for fold, solution in zip(folds, chosen.solutions, strict=True)
     )
 
 
-def _reporting(
+def _counted(
     advance: Callable[[float], None], function: Callable[..., Result]
 ) -> Callable[..., Result]:
     def call(*arguments: Any, **keywords: Any) -> Result:

@@ -15,6 +15,7 @@ from forest_garrote.model.options import EnsembleName, Options
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.copies import expand_counts
 from forest_garrote.training.distilled import fit_distilled
+from forest_garrote.training.evidence.twins import find_twins
 from forest_garrote.training.paper import fit_paper
 from forest_garrote.training.progress import OnProgress, Progress
 from forest_garrote.training.run import Run
@@ -47,7 +48,10 @@ def fit(
             weighted = replace(dataset, weights=weigh_classes(dataset, options))
             data = BinnedData.of(weighted, options.power)
             splits = make_splits(data.loss, options.n_folds, options.random_state)
-        run = Run(dataset, data, splits, options, threads, clock)
+            twins = find_twins(
+                data, preferred=[*(options.monotone or ()), *(options.no_interactions or ())]
+            )
+        run = Run(dataset, data, twins, splits, options, threads, clock)
         if options.chosen_method == "paper" or by_rule:
             return fit_paper(run, sources, by_rule)
         return fit_distilled(run, sources)

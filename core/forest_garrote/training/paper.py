@@ -8,12 +8,14 @@ from forest_garrote.training import tuning
 from forest_garrote.training.assessment.held_out import assess
 from forest_garrote.training.ensembles.growing import grow_ensembles
 from forest_garrote.training.ensembles.recipes import paper_recipe
+from forest_garrote.training.evidence.support import weigh_support
 from forest_garrote.training.publishing.assembly import assemble_model
 from forest_garrote.training.run import Run
+from forest_garrote.training.sampling import PerSplit
 from forest_garrote.training.selection.budget import select_by_budget
 from forest_garrote.training.selection.contenders import Contender, choose_contender
 from forest_garrote.training.selection.final_solve import solve_weights
-from forest_garrote.training.selection.folds import make_folds
+from forest_garrote.training.selection.folds import Fold, make_folds
 
 
 def fit_paper(run: Run, sources: Sequence[Any], by_rule: bool) -> Model:
@@ -29,12 +31,17 @@ def fit_paper(run: Run, sources: Sequence[Any], by_rule: bool) -> Model:
     with stage("patterns", 4):
         rules = [run.each(lambda e: e.rules(run.options.max_degree), each) for each in ensembles]
 
-    with stage("budget", 8, n_sources) as advance:
+    with stage("budget", 8, n_sources * (1 + run.options.only_firm)) as advance:
         contenders = []
         for grown, offered in zip(ensembles, rules, strict=True):
             folds = make_folds(run, grown, offered, by_rule)
             selection = select_by_budget(run, folds, grown, advance, by_rule)
-            contenders.append(Contender.of(grown, offered.whole, selection))
+            chosen = run.each(Fold.weighed_rules, folds, selection.chosen.solutions)
+            support = weigh_support(run, PerSplit.of(fold.data for fold in folds), chosen)
+            if run.options.only_firm:
+                folds = make_folds(run, grown, offered, by_rule, support)
+                selection = select_by_budget(run, folds, grown, advance, by_rule)
+            contenders.append(Contender.of(grown, offered.whole, selection, support))
 
     with stage("solving", 2):
         best = choose_contender(contenders, tuning.BOOSTING_LEAD)

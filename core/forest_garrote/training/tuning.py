@@ -22,6 +22,7 @@ N_FOLDS = 5
 FOLDS_FITTED = {2_000: 5, 25_000: 3, UNLIMITED: 1}  # enough held-out rows to compare settings
 CUTS_BY_SCALE = 64  # at equal distances, so that a long tail is not one bin
 SPIKE, CHASM = 3.5, 20.5  # a value's count or a gap's width over its neighbours', to earn a cut
+LARGEST_COPIED = 0.02  # the share of the rows above which equal ones are not held out together
 
 # Ensembles
 
@@ -119,13 +120,23 @@ OPENING_ROUNDS = (
     (1, 100, 20),
     *((UNLIMITED, *factors) for factors in ((200, 20), (60, 6), (20, 2), (6, 1), (2, 1))),
 )
-MOST_ROUNDS, LEAST_GAIN = 8, 0.004
+MOST_ROUNDS, REPAIR_ROUNDS, LEAST_GAIN = 8, 2, 0.004
 SCANS, EXTENSIONS, VARIATIONS, SHORTLIST = (800, 3), (200, 0.7), (100, 1.0), 0.4
 WIDEST = 0.75  # the share of the points that a condition of an interaction may hold for
 WIDEST_OF_LEVELS = 0.5  # "is not this level" would be a second way to say what the others say
 RULE_RIDGE = 2e-5  # on each rule's variance
 PRIOR_POINTS, PRIOR_POINTS_ALONE = 6.0, 0.15  # against joint and single rules that few points meet
 PATTERN_RIDGE, MOST_PATTERN_RIDGE = 0.02, 0.01  # the first is per share of noise
+
+FEWEST_ROWS = 3  # that meet a rule, and that fail a rule of one condition
+
+# Evidence
+
+EVIDENCE_ROWS, BAND_ROWS, BAND_BINS = 20_000, 40_000, 40
+FIRM_LEVEL, FEWEST_TESTS = 0.025, 10  # one-sided, and divided among at least so many effects
+USEFUL_Z, POOLED_Z = 2.0, 2.0  # for one effect, and for all weak ones of a kind together
+TWIN_CORRELATION, MOST_RECODED = 0.97, 50
+TWIN_Z = 3.0  # of the difference between twins, for both to stay
 
 # The last Garrote
 

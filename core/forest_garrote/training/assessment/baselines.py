@@ -1,4 +1,4 @@
-"""What the model is compared with, fold by fold: a constant, and a fully grown Random Forest."""
+"""What the model is compared with, fold by fold: a constant, a linear model and a Random Forest."""
 
 import math
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ import numpy as np
 from forest_garrote.arrays import Floats
 from forest_garrote.jit import in_threads
 from forest_garrote.training.binned_data import BinnedData
+from forest_garrote.training.distillation.curves import fit_curves
 from forest_garrote.training.ensembles.grower import Grower, TreeLimits
 from forest_garrote.training.ensembles.trees import add_tree
 from forest_garrote.training.sampling import Split, subsample
@@ -16,14 +17,22 @@ from forest_garrote.training.tuning import UNLIMITED
 
 _MOST_TREES, _FEWEST_TREES = 50, 25
 _MOST_DRAWN, _MOST_DRAWN_FROM = 25_000, 200_000
+_LINEAR_ROWS = 20_000
 _WORK = 1e6  # trees, times the rows of each, times the variables tried per split
 
 
 def constant_scores(data: BinnedData, folds: Sequence[Split]) -> Floats:
-    """The mean, or the classes' shares, of the rows that each fold trained on."""
+    """Return for each fold's held-out rows the best constant of its training rows."""
     return np.hstack(
         [np.repeat(data.loss.on(f.train).constant()[:, None], len(f.held), axis=1) for f in folds]
     )
+
+
+def linear_scores(data: BinnedData, fold: Split) -> Floats:
+    """Return the held-out scores of a ridge regression under the model's own loss."""
+    part = data.take(subsample(fold.train, _LINEAR_ROWS))
+    lines = fit_curves(part, may_bend=np.zeros(len(part.bins), np.bool_))[0]
+    return part.loss.constant()[:, None] + lines.scores(data.bins.take(fold.held, axis=1))
 
 
 class BaselineForest:
@@ -43,7 +52,7 @@ class BaselineForest:
         self.n_trees = min(max(affordable, _FEWEST_TREES), _MOST_TREES)
 
     def scores(self, seed: int, threads: int) -> Floats:
-        """Those of each fold's held-out rows in turn."""
+        """Return the scores of each fold's held-out rows in turn."""
         return np.hstack(in_threads(partial(self._scores_in, seed), self.folds, threads))
 
     def _scores_in(self, seed: int, fold: Split) -> Floats:

@@ -11,18 +11,25 @@ from forest_garrote.evaluation import bands
 from forest_garrote.evaluation.diagnosis import chances_of, diagnose
 from forest_garrote.model.diagnostics import Diagnostics, Noise
 from forest_garrote.model.report import Margin, Margins, Score, Validation
+from forest_garrote.stats import roc_influences
 from forest_garrote.training.assessment.advice import on_calendar
-from forest_garrote.training.assessment.baselines import BaselineForest, constant_scores
+from forest_garrote.training.assessment.baselines import (
+    BaselineForest,
+    constant_scores,
+    linear_scores,
+)
 from forest_garrote.training.binned_data import BinnedData
+from forest_garrote.training.evidence.residuals import clusters_of
 from forest_garrote.training.run import Run
 
 _STANDARD_ERRORS = 2
+_UNRANKED = {"auroc": 0.5, "gini": 0.0, "ks": 0.0}
 
 
 @dataclass(frozen=True)
 class Assessment:
-    constant: Score
-    random_forest: Score
+    baselines: dict[str, Score]
+    """By their names in `Scores`."""
     validation: Validation
     diagnostics: Diagnostics
     noise: Noise | None
@@ -30,34 +37,38 @@ class Assessment:
     advice: tuple[str, ...]
 
 
-def assess(run: Run, scores: Floats) -> Assessment | None:
+def assess(run: Run, scores: Floats, teacher: Floats | None = None) -> Assessment | None:
     """Measure a model by its `scores`, which are those of each fold's held-out rows in turn."""
     given, data, folds = run.given, run.data, run.splits.folds
     if not folds:
         return None
-    held = _HeldOut(data, np.concatenate([fold.held for fold in folds]), scores)
+    held = _HeldOut(data, run.held_rows, scores)
     forest = BaselineForest(data, folds)
-    constant, grown = (
-        constant_scores(data, folds),
-        forest.scores(run.options.random_state, run.threads),
-    )
+    others = {
+        "constant": constant_scores(data, folds),
+        "linear": np.hstack([*run.each(partial(linear_scores, data), folds)]),
+        "random_forest": forest.scores(run.options.random_state, run.threads),
+        **({} if teacher is None else {"teacher": teacher}),
+    }
+    keys = zip(("groups", "time"), given.keys, strict=True)
     validation = Validation(
         n_folds=len(folds),
         n_rows=len(held.rows),
-        by=tuple(
-            by for by, keys in zip(("groups", "time"), given.keys, strict=True) if keys is not None
-        ),
+        by=tuple(by for by, key in keys if key is not None),
         forest_trees=forest.n_trees,
         forest_rows=forest.most_rows,
-        margins=Margins(constant=held.margin(constant), random_forest=held.margin(grown)),
+        margins=Margins(
+            **{name: held.margin(other, name == "constant") for name, other in others.items()}
+        ),
     )
-    guess = held.loss.measure(constant)
-    if guess.auroc is not None:  # the folds' constants differ a little, but that is no ranking
-        guess = guess.model_copy(update={"auroc": 0.5})
+    baselines = {name: held.loss.measure(other) for name, other in others.items()}
+    # The folds' constants differ a little, but that is no ranking.
+    unranked = {k: v for k, v in _UNRANKED.items() if baselines["constant"][k] is not None}
+    baselines["constant"] = baselines["constant"].model_copy(update=unranked)
     advice = tuple(
         on_calendar(data.dataset, held.rows, held.loss.negative_gradients(held.loss.mean(scores)))
     )
-    found = partial(Assessment, guess, held.loss.measure(grown), validation, advice=advice)
+    found = partial(Assessment, baselines, validation, advice=advice)
     if given.classes:
         return found(held.diagnose(given), None, ())
     [predicted], weights = held.expected, held.loss.row_shares
@@ -74,23 +85,34 @@ class _HeldOut:
         self.expected = self.loss.predict(scores)
         """Outputs by rows: the predictions, or the probabilities of all but a first of two."""
 
-    def margin(self, theirs: Floats) -> Margin:
-        """How far the model's measures may lie from another's by the luck of the rows."""
-        gaps = self.loss.per_row(self.scores) - self.loss.per_row(theirs)
-        error = self.loss.error(self._luck(gaps))
+    def margin(self, theirs: Floats, is_constant: bool) -> Margin:
+        """Return how far the model's measures may lie from another model's by chance."""
+        loss = self.loss
+        error = loss.error(self._margin_of_mean(loss.per_row(self.scores) - loss.per_row(theirs)))
         if self.data.dataset.classes is None:
             return Margin(error=error)
-        own, other = (
-            1.0 * (chances_of(self.loss.mean(scores)).argmax(axis=1) == self.actual)
-            for scores in (self.scores, theirs)
+        ours, others = loss.mean(self.scores), loss.mean(theirs)
+        is_right = [
+            1.0 * (chances_of(means).argmax(axis=1) == self.actual) for means in (ours, others)
+        ]
+        influences = [
+            roc_influences(one, truth > 0, loss.weights)
+            - roc_influences(other * (not is_constant), truth > 0, loss.weights)
+            for truth, one, other in zip(loss.targets, ours, others, strict=True)
+            if np.ptp(truth)
+        ]
+        auroc = self._margin(np.mean(influences, axis=0)) if influences else None
+        return Margin(
+            error=error, accuracy=self._margin_of_mean(is_right[0] - is_right[1]), auroc=auroc
         )
-        return Margin(error=error, accuracy=self._luck(own - other))
 
-    def _luck(self, gaps: Floats) -> float:
-        parts = self.loss.weights * (gaps - gaps @ self.loss.weights)
-        if (groups := self.loss.keys.groups) is not None:  # a subject's rows are one draw
-            parts = np.bincount(groups.astype(np.int64), parts).astype(np.float64)
-        return _STANDARD_ERRORS * float(np.linalg.norm(parts))
+    def _margin_of_mean(self, values: Floats) -> float:
+        return self._margin(self.loss.weights * (values - values @ self.loss.weights))
+
+    def _margin(self, influences: Floats) -> float:
+        return _STANDARD_ERRORS * float(
+            np.linalg.norm(np.bincount(clusters_of(self.loss), influences))
+        )
 
     def diagnose(self, given: Dataset) -> Diagnostics:
         weighted = self.data.dataset

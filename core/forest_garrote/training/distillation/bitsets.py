@@ -5,14 +5,16 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from forest_garrote.arrays import Bins, Floats, Ints, Words
 from forest_garrote.jit import count_bits, kernel
-from forest_garrote.training.garrote.rules import CUT_MASK, NONE, VARIABLE_SHIFT
+from forest_garrote.training.garrote.rules import CUT_MASK, EQUALS, NONE, VARIABLE_SHIFT
 
 
 def where_hold(conditions: Ints, points: Bins) -> Words:
     """Rules by words. The number of points must be a multiple of 64."""
     distinct, places = np.unique(np.append(conditions, NONE), return_inverse=True)
     tests = distinct[:-1, None]
-    is_above = points[tests[:, 0] >> VARIABLE_SHIFT] > (tests >> 1 & CUT_MASK).astype(np.uint16)
+    bins, cuts = points[tests[:, 0] >> VARIABLE_SHIFT], (tests >> 1 & CUT_MASK).astype(np.uint16)
+    is_above, is_code = bins > cuts, tests[:, 0] & EQUALS > 0
+    is_above[is_code] = bins[is_code] == cuts[is_code]
     words = np.zeros((len(distinct), points.shape[1] // 64), np.uint64)
     words[:-1] = np.packbits(is_above, axis=1, bitorder="little").view(np.uint64)
     words[distinct & 1 == 0] ^= ~np.uint64(0)

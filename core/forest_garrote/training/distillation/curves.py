@@ -18,7 +18,6 @@ from forest_garrote.training.binning import MAX_BINS, Encoded
 from forest_garrote.training.sampling import assign_folds, subsample
 
 _MAX_CELLS, _MIN_ROWS = 1 << 21, 1000
-_N_BOUNDED_STEPS = 6
 _PENALTIES = np.geomspace(1e-4, 1e3, 15).tolist()
 
 
@@ -35,7 +34,7 @@ class Curves:
 
 
 def fit_curves(sample: Sample, may_bend: Bools) -> tuple[Curves, Floats]:
-    """They add to the constant. Also gives each row's scores from a fit without it."""
+    """Return curves that add to the loss's constant, and their leave-one-out predictions."""
     rows = subsample(np.arange(len(sample)), max(_MAX_CELLS // len(sample.bins), _MIN_ROWS))
     part = sample.take(rows)
     terms = list(_list_terms(part, may_bend))
@@ -45,46 +44,38 @@ def fit_curves(sample: Sample, may_bend: Bools) -> tuple[Curves, Floats]:
     folds = (
         assign_folds(loss, tuning.N_FOLDS, np.random.default_rng(0)) if loss.keys.given else None
     )
-    solve = _one_step if np.isinf(loss.longest_step) else _bounded_steps
-    slopes, level, fitted = solve(design, loss, folds)
+    slopes, levels, fitted = _reweighted_ridge(design, loss, folds)
 
     curves = Curves(np.zeros((len(slopes), len(part.bins), MAX_BINS)))
-    for (index, table), own in zip(terms, slopes.T, strict=True):
-        curves.tables[:, index] += np.outer(own, table)
-    curves.tables[:, 0] += level
+    for (index, table), coefficients in zip(terms, slopes.T, strict=True):
+        curves.tables[:, index] += np.outer(coefficients, table)
+    curves.tables[:, 0] += levels[:, None]
     left_out = curves.scores(sample.bins)
     left_out[:, rows] = fitted
     return curves, left_out
 
 
-def _one_step(design: Floats, loss: Loss, folds: Ints | None) -> tuple[Floats, float, Floats]:
-    """One Newton step from the constant: the slopes, the level, and the leave-one-out fit."""
-    means, roots = loss.mean(loss.constant())[:, None], np.sqrt(loss.weights)
-    slopes, fitted = _ridge(
-        design * roots, loss.negative_gradients(means) / loss.variance(means) * roots, folds
-    )
-    return slopes, 0.0, fitted / roots
-
-
-def _bounded_steps(design: Floats, loss: Loss, folds: Ints | None) -> tuple[Floats, float, Floats]:
-    """The same by reweighted least squares, where one step would overshoot by far."""
+def _reweighted_ridge(
+    design: Floats, loss: Loss, folds: Ints | None
+) -> tuple[Floats, Floats, Floats]:
+    """Return each output's slopes, level and leave-one-out fit, after a few Newton steps."""
     scores, reach = np.zeros_like(loss.targets), loss.longest_step
-    for _ in range(_N_BOUNDED_STEPS):
-        means = loss.mean(loss.constant() + scores)
-        goals = scores + loss.negative_gradients(means) / loss.variance(means)
-        weights = loss.variance(means[0]) * loss.weights
-        weights /= weights.sum()
-        roots, centres, middle = np.sqrt(weights), design @ weights, float(goals[0] @ weights)
+    for _ in range(loss.n_newton_steps):
+        means = loss.mean(loss.constant()[:, None] + scores)
+        variances = loss.variance(means).max(axis=0)  # so that all outputs share one decomposition
+        goals = scores + loss.negative_gradients(means) / variances
+        weights = variances * loss.weights / (variances @ loss.weights)
+        roots, centres, middles = np.sqrt(weights), design @ weights, (goals @ weights)[:, None]
         slopes, fitted = _ridge(
-            (design - centres[:, None]) * roots, (goals - middle) * roots, folds
+            (design - centres[:, None]) * roots, (goals - middles) * roots, folds
         )
-        level = middle - float(slopes[0] @ centres)
-        scores = (level + slopes @ design).clip(scores - reach, scores + reach)
-    return slopes, level, (middle + fitted / roots).clip(scores - reach, scores + reach)
+        levels = middles[:, 0] - slopes @ centres
+        scores = (levels[:, None] + slopes @ design).clip(scores - reach, scores + reach)
+    return slopes, levels, (middles + fitted / roots).clip(scores - reach, scores + reach)
 
 
 def _list_terms(sample: Sample, may_bend: Bools) -> Iterator[tuple[int, Floats]]:
-    """Each variable's index, with centred functions of its bin."""
+    """Yield each variable's index with each centred function of its bin."""
     for index, variable in enumerate(sample.encoding.variables):
         shares = np.bincount(sample.bins[index], sample.loss.weights, MAX_BINS).astype(np.float64)
         values = _bin_values(variable)
@@ -106,7 +97,7 @@ def _list_terms(sample: Sample, may_bend: Bools) -> Iterator[tuple[int, Floats]]
 
 
 def _bin_values(variable: Encoded) -> Floats:
-    """From 0 to 1, and rounded so that every later tie breaks the same way in any unit."""
+    """Return values from 0 to 1, rounded so that later ties break the same way in any unit."""
     values = np.ones(MAX_BINS)
     if variable.uppers is None:
         values[0] = 0
@@ -118,13 +109,13 @@ def _bin_values(variable: Encoded) -> Floats:
 
 
 def _spread(values: Floats, shares: Floats) -> float:
-    """The standard deviation, or infinity where there is none to divide by."""
+    """Return the standard deviation, or infinity where there is none to divide by."""
     spread = float(np.sqrt(np.square(values - values @ shares) @ shares))
     return spread if spread > 1e-13 else np.inf
 
 
 def _ridge(design: Floats, goals: Floats, folds: Ints | None = None) -> tuple[Floats, Floats]:
-    """The slopes, and each row's fit without it or its fold, at the penalty where that is best."""
+    """Return the slopes and the left-out predictions, at the penalty where those are best."""
     is_wide = len(design) > design.shape[1]
     sizes, vectors = np.linalg.eigh(design.T @ design if is_wide else design @ design.T)
     sizes, vectors = sizes[sizes > 1e-9], vectors[:, sizes > 1e-9]

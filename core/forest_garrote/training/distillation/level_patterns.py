@@ -1,15 +1,15 @@
 """A wide category's effect as two patterns: the levels that raise a score, and the rest."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from forest_garrote.arrays import Floats
+from forest_garrote.training import tuning
 from forest_garrote.training.binned_data import Sample
-from forest_garrote.training.distillation.levels import LevelEffects
+from forest_garrote.training.distillation.levels import fit_levels
+from forest_garrote.training.garrote.design import predict
 from forest_garrote.training.garrote.rules import (
-    CUT_MASK,
     EQUALS,
     NONE,
     VARIABLE_SHIFT,
@@ -18,41 +18,37 @@ from forest_garrote.training.garrote.rules import (
 )
 
 
-def add_level_patterns(
-    rules: Rules, levels: Sequence[LevelEffects], sample: Sample, penalties: Floats
-) -> Rules:
-    """They take over the rules on single dummies. A level must explain its output's penalty.
+def add_level_patterns(rules: Rules, sample: Sample, penalties: Floats) -> Rules:
+    """Replace the rules on single dummies by effects that are fitted to the other rules' residuals.
 
-    Their prior is the one that shrank the levels, so that the Garrote does not undo that.
+    A level must explain its output's penalty. A pattern's prior is the one that shrank its levels,
+    so that the Garrote does not undo the shrinkage.
     """
-    variables = sample.encoding.variables
+    variables, features = sample.encoding.variables, sample.encoding.features
+    is_wide = np.array([v.kind == "level" and features[v.feature].is_wide for v in variables])
+    is_kept = (count_conditions(rules.conditions) > 1) | ~is_wide[
+        rules.conditions[:, 0] >> VARIABLE_SHIFT
+    ]
     outputs = rules.outputs.repeat(np.diff(rules.starts))
-    is_kept = np.ones(len(outputs), np.bool_)
-    alone = np.flatnonzero(count_conditions(rules.conditions) == 1).tolist()
-    parts = []
-    for index, (own, wide) in enumerate(
-        zip(levels, sample.encoding.of_codes.variables, strict=True)
-    ):
-        shares = np.bincount(sample.codes[index], sample.loss.weights)
-        effects = own.effects.copy()
-        for rule in alone:
-            dummy = variables[rules.conditions[rule, 0] >> VARIABLE_SHIFT]
-            if dummy.feature == wide.feature and dummy.kind == "level":
-                effects[outputs[rule], int(dummy.code) + 1] += rules.weights[rule]
-                is_kept[rule] = False
-        output, code = np.nonzero(shares * effects**2 > penalties[:, None])
+    parts = [(rules.conditions[is_kept], outputs[is_kept], rules.weights[is_kept])]
+    scores = predict(Rules.group(*parts[0], rules.base), sample.bins)
+    levels = fit_levels(sample.codes, sample.loss, scores)
+    for index, (column, codes) in enumerate(zip(levels, sample.codes, strict=True)):
+        shares = np.bincount(codes, sample.loss.weights) * (
+            np.bincount(codes) >= tuning.FEWEST_ROWS
+        )
+        output, code = np.nonzero(shares * column.effects**2 > penalties[:, None])
         conditions = np.full((len(code), rules.conditions.shape[1]), NONE)
         conditions[:, 0] = ((len(variables) + index) << VARIABLE_SHIFT) + EQUALS + 2 * code + 1
-        parts.append((conditions, output, effects[output, code]))
-    parts.append((rules.conditions[is_kept], outputs[is_kept], rules.weights[is_kept]))
+        parts.append((conditions, output, column.effects[output, code]))
     conditions, outputs, weights = map(np.concatenate, zip(*parts, strict=True))
     joined = Rules.group(conditions, outputs, weights, rules.base)
 
     priors = np.zeros(joined.n_patterns)
     for pattern, (sign, output) in enumerate(zip(joined.signs[:, 0], joined.outputs, strict=True)):
         if sign & EQUALS:
-            span = slice(joined.starts[pattern], joined.starts[pattern + 1])
-            column = levels[(sign >> VARIABLE_SHIFT) - len(variables)]
-            shrunk = column.effects[output, joined.conditions[span, 0] >> 1 & CUT_MASK]
-            priors[pattern] = column.priors[output] * max(shrunk @ joined.weights[span], 0)
+            effects = joined.weights[joined.starts[pattern] : joined.starts[pattern + 1]]
+            priors[pattern] = levels[(sign >> VARIABLE_SHIFT) - len(variables)].priors[output] * (
+                effects @ effects
+            )
     return replace(joined, priors=priors / len(sample))

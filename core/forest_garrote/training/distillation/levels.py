@@ -29,33 +29,45 @@ class LevelEffects:
 def fit_levels(
     codes: Bins, loss: Loss, scores: Floats, earlier: Sequence[LevelEffects] = ()
 ) -> list[LevelEffects]:
-    """For each column in turn, given the rest. `scores` are held out, and include `earlier`."""
+    """Fit each column in turn, given the rest. `scores` include any `earlier` fit, left out."""
     fitted = []
-    for column, own in enumerate(codes):
+    for index, column in enumerate(codes):
         if earlier:
-            scores = scores - earlier[column].left_out
-        means, weights = loss.mean(scores), loss.weights * len(loss)
-        sums, curvatures = loss.negative_gradients(means) * weights, loss.variance(means) * weights
-        parts = [_shrink(own, *each, loss) for each in zip(sums, curvatures, strict=True)]
-        fitted.append(LevelEffects(*map(np.array, zip(*parts, strict=True))))
+            scores = scores - earlier[index].left_out
+        fitted.append(_fit_column(column, loss, scores))
         scores = scores + fitted[-1].left_out
     return fitted
+
+
+def _fit_column(codes: Bins, loss: Loss, scores: Floats) -> LevelEffects:
+    """Take Newton steps, and estimate the prior again before each."""
+    effects, weights = np.zeros((len(scores), int(codes.max()) + 1)), loss.weights * len(loss)
+    reach = loss.longest_step
+    for _ in range(loss.n_newton_steps):
+        means = loss.mean(scores + effects[:, codes])
+        curvatures = loss.variance(means) * weights
+        sums = loss.negative_gradients(means) * weights + curvatures * effects[:, codes]
+        parts = (_shrink(codes, *each, loss) for each in zip(sums, curvatures, strict=True))
+        goals, priors, left_out = map(np.array, zip(*parts, strict=True))
+        effects = goals.clip(effects - reach, effects + reach)
+    return LevelEffects(
+        effects, priors, left_out.clip(effects[:, codes] - reach, effects[:, codes] + reach)
+    )
 
 
 def _shrink(
     codes: Bins, sums: Floats, curvatures: Floats, loss: Loss
 ) -> tuple[Floats, float, Floats]:
-    """One Newton step, under the prior that makes the residuals most likely. Code 0 is no level."""
-    totals, sizes = (np.bincount(codes, own * (codes > 0)) for own in (sums, curvatures))
+    """Shrink under the prior of the highest marginal likelihood. Code 0 is no level."""
+    totals, sizes = (np.bincount(codes, each * (codes > 0)) for each in (sums, curvatures))
     squares = float(np.sum(sums**2 / curvatures))
 
-    def surprise(prior: float) -> float:
+    def deviance(prior: float) -> float:
         left = max(squares - float(np.sum(totals**2 / (sizes + prior))), 1e-12 * squares) + 1e-300
         dispersion = loss.dispersion(left / (2 * len(loss)))
         spread = len(loss) * np.log(dispersion) + np.log1p(sizes / prior).sum()
         return float(left / dispersion + spread)
 
-    prior = min(_PRIORS.tolist(), key=surprise)
+    prior = min(_PRIORS.tolist(), key=deviance)
     others = np.maximum(sizes[codes] - curvatures, 0)
-    left_out = (codes > 0) * (totals[codes] - sums) / (others + prior)
-    return loss.settle(totals / (sizes + prior)), prior, loss.settle(left_out)
+    return totals / (sizes + prior), prior, (codes > 0) * (totals[codes] - sums) / (others + prior)

@@ -1,5 +1,6 @@
 """Complexity penalties: what a rule and a pattern must explain to enter the student."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from forest_garrote.training import tuning
 from forest_garrote.training.distillation.candidates import Candidates
 from forest_garrote.training.garrote.interactions import stays_within
 from forest_garrote.training.garrote.monotone import is_allowed
-from forest_garrote.training.garrote.rules import count_conditions
+from forest_garrote.training.garrote.rules import column_sets, count_conditions
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,10 @@ class Penalties:
     """For each variable, 1 if the score may only rise with it, -1 if only fall, or else 0."""
     parts: Ints
     """Each variable's, from `partition`."""
+    columns: Ints
+    """Each variable's."""
+    allowed: Collection[tuple[int, ...]] | None = None
+    """The only sets of columns that a pattern may have."""
     rule_factor: float = 1.0
     pattern_factor: float = 1.0
 
@@ -47,4 +52,9 @@ class Penalties:
         degrees = count_conditions(conditions)
         chance = np.where(self.candidates.joins(conditions), *tuning.CHANCE_PENALTY) / self.n_rows
         shares = self.pattern_factor * (tuning.PATTERN_PENALTY + chance) * (1 + degrees) / 2
-        return np.where(stays_within(conditions, self.parts), self.noise * shares, np.inf)
+        is_open = stays_within(conditions, self.parts)
+        if self.allowed is not None:
+            is_open &= np.array(
+                [key in self.allowed for key in column_sets(conditions, self.columns)], np.bool_
+            )
+        return np.where(is_open, self.noise * shares, np.inf)

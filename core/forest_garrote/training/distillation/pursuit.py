@@ -6,16 +6,18 @@ Each round adds the proposed rules that gain more than their penalty, and then r
 patterns that no longer do. A ridge on each pattern's variance keeps patterns from cancelling.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.linalg.lapack import dpotri
 
-from forest_garrote.arrays import Bins, Bools, Floats, Ints, Words
+from forest_garrote.arrays import Bools, Floats, Ints, Words
 from forest_garrote.training import tuning
 from forest_garrote.training.distillation import bitsets
 from forest_garrote.training.distillation.penalties import Penalties
+from forest_garrote.training.distillation.points import Points
 from forest_garrote.training.distillation.proposals import Proposer
 from forest_garrote.training.distillation.stepwise import (
     drop,
@@ -30,9 +32,10 @@ _STAYING = 0.9  # the share of its penalty that a rule must still gain, so that 
 
 class Pursuit:
     def __init__(
-        self, points: Bins, goal: Floats, proposer: Proposer, penalties: Penalties, most: int
+        self, points: Points, goal: Floats, proposer: Proposer, penalties: Penalties, most: int
     ) -> None:
-        self.points, self.proposer, self.penalties = points, proposer, penalties
+        self.points, self.proposer, self.penalties = points.bins, proposer, penalties
+        self.real_rows = np.packbits(points.is_row, bitorder="little").view(np.uint64)
         self.most_patterns = most
         self.mean, self.goal = goal.mean(), goal - goal.mean()
         self.ridge = min(
@@ -40,7 +43,7 @@ class Pursuit:
             tuning.MOST_PATTERN_RIDGE,
         )
         self.rules = np.empty((0, proposer.width), np.int64)
-        self.sets = bitsets.where_hold(self.rules, points)
+        self.sets = bitsets.where_hold(self.rules, self.points)
         self.weights = self.products = np.empty(0)
         self.covariances = np.empty((0, 0))
 
@@ -54,6 +57,17 @@ class Pursuit:
                 < tuning.LEAST_GAIN * self.penalties.noise
             ):
                 break
+
+    def restrict(self, allowed: Collection[tuple[int, ...]]) -> None:
+        """Drop the patterns in any other set of columns, and let the rest make up for them."""
+        self.penalties, before = (
+            replace(self.penalties, allowed=allowed),
+            self.products @ self.weights,
+        )
+        self._remove(self.penalties)
+        for _ in range(tuning.REPAIR_ROUNDS):
+            if before - self.products @ self.weights > tuning.LEAST_GAIN * self.penalties.noise:
+                self._round(tuning.UNLIMITED, self.penalties)
 
     @property
     def constant(self) -> float:
@@ -97,6 +111,10 @@ class Pursuit:
 
     def _add(self, proposed: Ints, penalties: Penalties) -> None:
         sets = bitsets.where_hold(proposed, self.points)
+        n_meeting = np.bitwise_count(sets & self.real_rows).sum(axis=1)
+        n_failing = np.bitwise_count(self.real_rows).sum() - n_meeting
+        is_founded = np.minimum(n_meeting, n_failing) >= tuning.FEWEST_ROWS
+        proposed, sets = proposed[is_founded], sets[is_founded]
         across = bitsets.covariances(sets, self.sets)
         products = bitsets.sum_over(sets, self.goal) / len(self.goal)
         # A rule's pattern depends on the sign of its weight.

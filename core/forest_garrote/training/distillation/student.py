@@ -1,5 +1,6 @@
 """Writes a teacher as few patterns of few rules."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -15,9 +16,10 @@ from forest_garrote.training.distillation.points import draw_points
 from forest_garrote.training.distillation.proposals import Proposer
 from forest_garrote.training.distillation.pursuit import Pursuit
 from forest_garrote.training.distillation.teacher import Teacher
+from forest_garrote.training.evidence.effects import Subject, with_parts
 from forest_garrote.training.garrote.interactions import partition
 from forest_garrote.training.garrote.monotone import allowed_directions
-from forest_garrote.training.garrote.rules import Rules
+from forest_garrote.training.garrote.rules import Rules, column_sets
 
 
 class Student:
@@ -46,12 +48,26 @@ class Student:
         most = options.max_patterns or tuning.MOST_PATTERNS
         self.pursuits = []
         for goal, curvature, allowed, generator in zip(
-            teacher.scores(points), typical, directions, rng.spawn(len(typical)), strict=True
+            teacher.scores(points.bins), typical, directions, rng.spawn(len(typical)), strict=True
         ):
-            penalties = Penalties(2 * noise / curvature + 1e-12, n_rows, candidates, allowed, parts)
-            proposer = Proposer(points, sample.encoding, width, generator)
+            penalties = Penalties(
+                2 * noise / curvature + 1e-12,
+                n_rows,
+                candidates,
+                allowed,
+                parts,
+                sample.encoding.columns,
+            )
+            proposer = Proposer(points.bins, sample.encoding, width, generator)
             self.pursuits.append(Pursuit(points, goal, proposer, penalties, most))
         in_threads(Pursuit.grow, self.pursuits, threads)
+
+    def restrict(self, subjects: Collection[Subject]) -> None:
+        """Keep only the patterns of these effects, and fit their rules again."""
+        for output, pursuit in enumerate(self.pursuits):
+            present = column_sets(pursuit.rules, self.sample.encoding.columns)
+            kept = with_parts(Subject(columns, output) for columns in present) & {*subjects}
+            pursuit.restrict({subject.columns for subject in kept})
 
     def rules(self) -> Rules:
         """Return its rules and those of any wide category, with a prior on each gamma."""
@@ -62,9 +78,9 @@ class Student:
             np.concatenate([pursuit.weights for pursuit in pursuits]),
             np.array([pursuit.constant for pursuit in pursuits]),
         )
-        if teacher.levels:
+        if len(self.sample.codes):
             least = np.array([pursuit.penalties.per_rule for pursuit in pursuits])
-            rules = add_level_patterns(rules, teacher.levels, self.sample, least)
+            rules = add_level_patterns(rules, self.sample, least)
         prior = (
             tuning.GAMMA_PRIOR * self.sample.loss.dispersion(teacher.held_out_loss) / self.n_rows
         )

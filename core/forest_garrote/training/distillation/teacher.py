@@ -23,6 +23,15 @@ class Teacher:
     levels: Sequence[LevelEffects] = ()
     """For each wide category. They add to `scores`."""
 
+    def predict(self, sample: Sample) -> Floats:
+        """Return the scores with the levels' effects. A level that it never saw has none."""
+        scores = self.scores(sample.bins)
+        for column, codes in zip(self.levels, sample.codes, strict=False):
+            scores += column.effects.take(
+                np.where(codes < column.effects.shape[1], codes, 0), axis=1
+            )
+        return scores
+
 
 def train_teacher(
     sample: Sample, candidates: Candidates, options: Options, number: int, threads: int

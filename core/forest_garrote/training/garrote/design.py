@@ -25,6 +25,12 @@ def evaluate(rules: Rules, patterns: Ints, bins: Bins, rows: slice = slice(None)
     return values
 
 
+def predict(rules: Rules, bins: Bins) -> Floats:
+    """Return the sum of all the patterns and the base, as outputs by rows."""
+    patterns, ones = np.arange(rules.n_patterns), np.ones(rules.n_patterns)
+    return StreamedDesign(rules, patterns, ones, bins).combine(patterns, ones, rules.base)
+
+
 def measure_scales(rules: Rules, bins: Bins, weights: Floats) -> Floats:
     """Each pattern's standard deviation over these rows."""
     scales = np.empty(rules.n_patterns)

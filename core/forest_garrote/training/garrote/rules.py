@@ -62,6 +62,14 @@ class Rules:
         signs = self.signs[patterns]
         return len(np.unique(encoding.columns[signs[signs != NONE] >> VARIABLE_SHIFT]))
 
+    def weighed(self, patterns: Ints, gamma: Floats, intercept: Floats) -> "Rules":
+        """Return these patterns alone, each multiplied by its gamma."""
+        factors = np.zeros(self.n_patterns)
+        factors[patterns] = gamma
+        sizes = np.diff(self.starts)
+        weights = self.weights * factors.repeat(sizes)
+        return Rules.group(self.conditions, self.outputs.repeat(sizes), weights, intercept)
+
     def for_lasso(self) -> "Rules":
         """Each rule as two patterns, one per sign, that weigh as much in all as the rules did."""
         conditions = self.conditions.repeat(2, axis=0)
@@ -95,6 +103,17 @@ def signs_of(conditions: Ints, weights: Floats) -> Ints:
     """A rule rises with a variable if its weight's sign and its condition's direction agree."""
     is_flipped = (weights < 0)[:, None] & (conditions != NONE)
     return np.asarray((conditions & ~(CUT_MASK << 1)) ^ is_flipped)
+
+
+def column_sets(conditions: Ints, columns: Ints) -> list[tuple[int, ...]]:
+    """Return the distinct columns of each rule or pattern, ascending. `columns` is by variable."""
+    variables = (
+        np.where(conditions == NONE, conditions.min(axis=1, keepdims=True), conditions)
+        >> VARIABLE_SHIFT
+    )
+    numbers, firsts = number_alike(variables)
+    distinct = [tuple(sorted(set(row))) for row in columns[variables[firsts]].tolist()]
+    return [distinct[number] for number in numbers.tolist()]
 
 
 def count_conditions(conditions: Ints) -> Ints:

@@ -1,9 +1,15 @@
 """The last stage of a fit: the model, with its report and its warnings."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from forest_garrote import __version__
+from forest_garrote.dataset import Dataset
 from forest_garrote.evaluation.doubts import doubts
 from forest_garrote.explain.effect_sizes import count_shares, decompose
+from forest_garrote.explain.joint_summaries import with_joint_summaries
 from forest_garrote.explain.profiling import profile_columns
 from forest_garrote.explain.row_sample import RowSample
 from forest_garrote.explain.variables import summarise_variables
@@ -16,6 +22,7 @@ from forest_garrote.training.assessment.held_out import Assessment
 from forest_garrote.training.assessment.suspicions import suspicions
 from forest_garrote.training.ensembles.growing import Grown
 from forest_garrote.training.garrote.solver import Solution
+from forest_garrote.training.publishing.evidence import with_evidence, with_row_counts
 from forest_garrote.training.publishing.figure_data import summarise
 from forest_garrote.training.publishing.translation import publish
 from forest_garrote.training.run import Run
@@ -43,6 +50,8 @@ def assemble_model(
         variables = summarise_variables(patterns, data.encoding.features, given.classes)
         decomposition, variables = decompose(data.rows, patterns, variables)
         plain = RowSample.of(data.encoding.features, given.values, given.weights)
+        patterns = with_row_counts(patterns, plain)
+        decomposition = decomposition and with_evidence(decomposition, run, best, weights)
         if decomposition and options.class_weight:
             unweighted = {"plain_shares": count_shares(plain, patterns)}
             decomposition = decomposition.model_copy(update=unweighted)
@@ -53,6 +62,8 @@ def assemble_model(
     errors = {other.name: other.held_out.garrote.error for other in contenders if other.held_out}
     report = Report(
         method=options.chosen_method,
+        release=__version__,
+        data_checksum=_checksum(data.dataset),
         ensemble=best.name,
         n_trees=len(ensemble.trees),
         n_rows=len(data),
@@ -72,7 +83,7 @@ def assemble_model(
         solver=weights.solve,
         seconds=clock.finish(),
     )
-    return Model(
+    model = Model(
         target=data.dataset.target,
         target_column=given.target_column,
         classes=data.dataset.classes,
@@ -98,13 +109,29 @@ def assemble_model(
             *doubts(report),
         ),
     )
+    return with_joint_summaries(model, given)
 
 
 def _with_baselines(scores: Scores | None, assessment: Assessment | None) -> Scores | None:
     if scores is None or assessment is None:
         return scores
-    baselines = {"constant": assessment.constant, "random_forest": assessment.random_forest}
-    return scores.model_copy(update=baselines)
+    return scores.model_copy(update=assessment.baselines)
+
+
+def _checksum(dataset: Dataset) -> str:
+    """Hash the sorted rows, with the names and levels that their codes stand for."""
+    names = [(feature.name, feature.levels) for feature in dataset.features]
+    digest = hashlib.sha256(repr((names, dataset.classes)).encode())
+    exposure = [dataset.exposure.amounts] if dataset.exposure else []
+    for column in (
+        dataset.y,
+        dataset.weights,
+        *exposure,
+        *dataset.keys.given.values(),
+        *dataset.values.T,
+    ):
+        digest.update(np.where(np.isnan(column), np.nan, column + 0.0).data)  # one NaN, one zero
+    return digest.hexdigest()
 
 
 def _training_scores(ensemble: Grown, solution: Solution) -> Scores:

@@ -99,7 +99,7 @@ class _Selector:
     def __init__(self, run: Run, folds: PerSplit[Fold]) -> None:
         self.run, self.folds = run, folds
         self.empty = PerSplit.of(fold.garrote.empty for fold in folds)
-        self.held_loss = run.data.loss.on(np.concatenate([fold.split.held for fold in folds]))
+        self.held_loss = run.data.loss.on(run.held_rows)
 
     def walk(self, budgets: Sequence[float], advance: Callable[[float], None]) -> Iterator[Trial]:
         """Solve each budget in turn, starting from the last. Without folds there is no path."""

@@ -10,6 +10,7 @@ import numpy as np
 from forest_garrote.model.report import Scores
 from forest_garrote.training import tuning
 from forest_garrote.training.ensembles.growing import Grown
+from forest_garrote.training.evidence.support import Support
 from forest_garrote.training.garrote.rules import Rules
 from forest_garrote.training.sampling import PerSplit
 from forest_garrote.training.selection.budget import Selection
@@ -23,17 +24,20 @@ class Contender:
     rules: Rules
     """The ensemble's own."""
     selection: Selection
+    support: Support | None
     held_out: Scores | None
 
     @classmethod
-    def of(cls, ensembles: PerSplit[Grown], rules: Rules, selection: Selection) -> Self:
+    def of(
+        cls, ensembles: PerSplit[Grown], rules: Rules, selection: Selection, support: Support | None
+    ) -> Self:
         whole, in_folds = ensembles.whole, ensembles.folds
         if not in_folds:
-            return cls(whole, rules, selection, None)
+            return cls(whole, rules, selection, support, None)
         loss, chosen = selection.held_loss, selection.chosen
         own = np.hstack([grown.scores(grown.split.held) for grown in in_folds])
         held_out = Scores(garrote=loss.measure(chosen.held_out_scores), ensemble=loss.measure(own))
-        return cls(whole, rules, selection, held_out)
+        return cls(whole, rules, selection, support, held_out)
 
     @property
     def name(self) -> str:

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from forest_garrote.arrays import Bins, Floats, Ints
+from forest_garrote.arrays import Floats, Ints
 from forest_garrote.model.options import Options
 from forest_garrote.training import tuning
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.ensembles.growing import Grown
+from forest_garrote.training.evidence.effects import subjects_of
+from forest_garrote.training.evidence.support import Support
 from forest_garrote.training.garrote.design import (
     Design,
     HeldDesign,
@@ -27,7 +29,11 @@ _ROWS_FOR_SCALES = 1024
 
 
 def make_folds(
-    run: Run, ensembles: PerSplit[Grown], rules: PerSplit[Rules], by_rule: bool = False
+    run: Run,
+    ensembles: PerSplit[Grown],
+    rules: PerSplit[Rules],
+    by_rule: bool = False,
+    support: Support | None = None,
 ) -> PerSplit["Fold"]:
     """Prepare each split's ensemble for the Garrote, or for the lasso if `by_rule`.
 
@@ -41,18 +47,19 @@ def make_folds(
         if by_rule:
             offered = offered.for_lasso()
             n_patterns = offered.n_patterns
-        return Fold(grown.data, grown.split, offered, n_patterns, options, holds_all=by_rule)
+        return Fold(
+            grown.data, grown.split, offered, n_patterns, options, support, holds_all=by_rule
+        )
 
     return run.each(make, ensembles, rules)
 
 
 def make_student_folds(
-    run: Run, ensembles: PerSplit[Grown], rules: PerSplit[Rules]
+    run: Run, data: PerSplit[BinnedData], rules: PerSplit[Rules], support: Support | None
 ) -> PerSplit["Fold"]:
-    """Prepare each split's student for the Garrote. Its rules may test a wide category's codes."""
-    coded = run.data.with_codes() if len(ensembles.whole.data.codes) else None
+    """Prepare each split's student for the Garrote. Its gammas should be about 1."""
     return run.each(
-        lambda e, r: Fold(coded or e.data, e.split, r, r.n_patterns, run.options), ensembles, rules
+        lambda d, s, r: Fold(d, s, r, r.n_patterns, run.options, support), data, run.splits, rules
     )
 
 
@@ -70,12 +77,16 @@ class Fold:
         rules: Rules,
         n_patterns: int,
         options: Options,
+        support: Support | None = None,
         holds_all: bool = False,
     ) -> None:
         self.data, self.split, self.rules = data, split, rules
         monotone = eligible_patterns(rules, data.encoding, options.monotone or {})
         parts = partition(data.encoding, options.no_interactions)
         self.eligible = monotone[stays_within(rules.signs[monotone], parts)]
+        if support:
+            is_kept = np.array([s in support.kept for s in subjects_of(rules, data)], np.bool_)
+            self.eligible = self.eligible[is_kept[self.eligible]]
         bins, loss = data.on(subsample(split.train, _ROWS_FOR_SCALES))
         self.scales = measure_scales(rules, bins, loss.weights)
         self.rows = subsample(split.train, tuning.SELECTION_ROWS)
@@ -105,13 +116,11 @@ class Fold:
     def patterns_of(self, solution: Solution) -> Ints:
         return self._held_design.patterns[solution.columns]
 
+    def weighed_rules(self, solution: Solution) -> Rules:
+        return self.rules.weighed(self.patterns_of(solution), solution.gamma, solution.intercept)
+
     def count_columns(self, solution: Solution) -> int:
         return self.rules.count_columns(self.data.encoding, self.patterns_of(solution))
-
-    def scores(self, solution: Solution, bins: Bins) -> Floats:
-        held = self._held_design
-        design = StreamedDesign(self.rules, held.patterns, held.scales, bins)
-        return design.combine(solution.columns, solution.gamma, solution.intercept)
 
     def held_out_scores(self, solution: Solution) -> Floats:
         return self._held_design.combine(solution.columns, solution.gamma, solution.intercept)

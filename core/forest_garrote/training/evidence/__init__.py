@@ -1,0 +1,1 @@
+"""How sure a model is: held-out tests of its effects, their bands, and twin columns."""
