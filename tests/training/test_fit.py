@@ -29,7 +29,7 @@ def test_the_report_describes_the_model(default):
     used = {variable.name for pattern in default.patterns_ for variable in pattern.variables}
     assert report["variables"] == {"before": 6, "after": len(used)}
     assert report["solver"]["status"] == "optimal"
-    assert report["solver"]["missing"] < 1e-6
+    assert report["solver"]["gap"] < 1e-6
     assert {"trees", "patterns", "shapes", "budget", "solving", "total"} <= set(report["seconds"])
     budgets = [point["budget"] for point in report["path"]]
     assert budgets == sorted(budgets)

@@ -102,7 +102,7 @@ TEACHER = {
 }
 # Many rows of rare events still say little.
 LOG_LINK_TEACHER = TEACHER | {UNLIMITED: replace(_TEACHER, learning_rate=0.1, l2=10.0)}
-CURVE_SHARE = 0.5  # that boosting starts from, since trees undo a wrong curve slowly
+CURVE_SHARE = 0.65  # that boosting starts from, since trees undo a wrong curve slowly
 CURVE_TAIL = 0.01  # the share of the rows at each end that may have a slope of its own
 CURVE_BENDS = 0.5, 0.5, 0.3  # the prior size of each degree in the rank, where the line's is 1
 WIDE_DUMMY = 4.0  # the same for each level of a wide category, so that rarer ones are shrunk more
@@ -125,7 +125,7 @@ SCANS, EXTENSIONS, VARIATIONS, SHORTLIST = (800, 3), (200, 0.7), (100, 1.0), 0.4
 WIDEST = 0.75  # the share of the points that a condition of an interaction may hold for
 WIDEST_OF_LEVELS = 0.5  # "is not this level" would be a second way to say what the others say
 RULE_RIDGE = 2e-5  # on each rule's variance
-PRIOR_POINTS, PRIOR_POINTS_ALONE = 6.0, 0.15  # against joint and single rules that few points meet
+PRIOR_POINTS, PRIOR_POINTS_ALONE = 12.0, 0.4  # against joint and single rules that few points meet
 PATTERN_RIDGE, MOST_PATTERN_RIDGE = 0.02, 0.01  # the first is per share of noise
 
 FEWEST_ROWS = 3  # that meet a rule, and that fail a rule of one condition
@@ -134,13 +134,13 @@ FEWEST_ROWS = 3  # that meet a rule, and that fail a rule of one condition
 
 EVIDENCE_ROWS, BAND_ROWS, BAND_BINS = 20_000, 40_000, 40
 FIRM_LEVEL, FEWEST_TESTS = 0.025, 10  # one-sided, and divided among at least so many effects
-USEFUL_Z, POOLED_Z = 2.0, 2.0  # for one effect, and for all weak ones of a kind together
+USEFUL_Z, POOLED_Z, POOL_BELOW = (1.5, 1.5), (0.5, 1.5), (1.5, 1.5)  # for one effect, and for all weak ones of a kind together
 TWIN_CORRELATION, MOST_RECODED = 0.97, 50
 TWIN_Z = 3.0  # of the difference between twins, for both to stay
 
 # The last Garrote
 
-GAMMA_PRIOR = 1.0  # the precision of a prior on each gamma, without which weak patterns would swell
+GAMMA_PRIOR = 12.0  # the precision of a prior of 1 on each gamma, or weak patterns would swell
 STUDENT_BUDGETS = 0.0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 1.0, 1.15, 1.4
 SIZE_PENALTY = 6e-4, 6e-5  # per pattern: shares of the noise, and of a constant model's loss
 TRUST_IN_FOLDS = 0.7  # each fold has patterns of its own, so its loss is only a rough guide

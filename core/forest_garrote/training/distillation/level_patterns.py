@@ -44,11 +44,9 @@ def add_level_patterns(rules: Rules, sample: Sample, penalties: Floats) -> Rules
     conditions, outputs, weights = map(np.concatenate, zip(*parts, strict=True))
     joined = Rules.group(conditions, outputs, weights, rules.base)
 
-    priors = np.zeros(joined.n_patterns)
-    for pattern, (sign, output) in enumerate(zip(joined.signs[:, 0], joined.outputs, strict=True)):
-        if sign & EQUALS:
-            effects = joined.weights[joined.starts[pattern] : joined.starts[pattern + 1]]
-            priors[pattern] = levels[(sign >> VARIABLE_SHIFT) - len(variables)].priors[output] * (
-                effects @ effects
-            )
-    return replace(joined, priors=priors / len(sample))
+    precisions = np.zeros(joined.n_patterns)
+    for pattern in np.flatnonzero(joined.signs[:, 0] & EQUALS):
+        column = levels[(joined.signs[pattern, 0] >> VARIABLE_SHIFT) - len(variables)]
+        effects = joined.weights[joined.starts[pattern] : joined.starts[pattern + 1]]
+        precisions[pattern] = column.priors[joined.outputs[pattern]] * (effects @ effects)
+    return replace(joined, priors=np.array([precisions / len(sample), np.zeros_like(precisions)]))

@@ -81,8 +81,7 @@ class Student:
         if len(self.sample.codes):
             least = np.array([pursuit.penalties.per_rule for pursuit in pursuits])
             rules = add_level_patterns(rules, self.sample, least)
-        prior = (
-            tuning.GAMMA_PRIOR * self.sample.loss.dispersion(teacher.held_out_loss) / self.n_rows
-        )
-        priors = np.zeros(rules.n_patterns) if rules.priors is None else rules.priors
-        return replace(rules, priors=priors + prior)
+        # Each gamma is drawn towards 1, since these rows have taught the patterns already.
+        pull = tuning.GAMMA_PRIOR * self.sample.loss.dispersion(teacher.held_out_loss) / self.n_rows
+        precisions = pull + (np.zeros(rules.n_patterns) if rules.priors is None else rules.priors[0])
+        return replace(rules, priors=np.array([precisions, pull / np.maximum(precisions, 1e-300)]))

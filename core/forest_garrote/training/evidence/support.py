@@ -63,11 +63,12 @@ def weigh_support(run: Run, data: PerSplit[BinnedData], rules: PerSplit[Rules]) 
         columns = np.hstack([_design(*fold, subjects, output) for fold in found])
         z = _z_statistics(residuals, output, columns)[:-1]
         degrees = np.array([len(subject.columns) for subject in subjects], np.int64)
-        is_useful = z > tuning.USEFUL_Z
-        for is_weak in ~is_useful & (degrees == 1), ~is_useful & (degrees > 1):
-            is_member = np.append(is_weak, False)
+        kinds = np.minimum(degrees, 2) - 1
+        is_useful = z > np.take(tuning.USEFUL_Z, kinds)
+        for kind, least in enumerate(tuning.POOLED_Z):
+            is_member = np.append((z < tuning.POOL_BELOW[kind]) & (kinds == kind), False)
             pooled = np.vstack([columns[~is_member], columns[is_member].sum(axis=0)])
-            is_useful[is_weak] = _z_statistics(residuals, output, pooled)[-1] > tuning.POOLED_Z
+            is_useful[is_member[:-1]] |= _z_statistics(residuals, output, pooled)[-1] > least
         firm.update(compress(subjects, z > _firm_thresholds(run.data, degrees, residuals.n_clusters)))
         useful.update(compress(subjects, is_useful))
     return Support(frozenset(firm), frozenset(with_parts(firm if run.options.only_firm else firm | useful)))

@@ -37,7 +37,7 @@ class Rules:
     outputs: Ints
     base: Floats
     priors: Floats | None = None
-    """For each pattern, the ridge on its gamma."""
+    """For each pattern, a normal prior on its gamma: a row of precisions, and a row of means."""
 
     def __post_init__(self) -> None:
         is_whole = len(self.conditions) == len(self.weights) == self.starts[-1]

@@ -1,6 +1,6 @@
 """The nonnegative Garrote, solved by working set.
 
-    minimise    loss(intercept + sum_s gamma_s T_s) + sum_s penalty_s gamma_s^2 / 2
+    minimise    loss(intercept + sum_s gamma_s T_s) + sum_s precision_s (gamma_s - mean_s)^2 / 2
     subject to  gamma >= 0  and  sum(gamma) <= budget * |G|
 
 Each round adds the patterns that correlate most with the residuals, takes Newton steps on that
@@ -62,7 +62,8 @@ class Quadratic:
 class Garrote:
     """`n_patterns` is the |G| that a budget is multiplied by.
 
-    A pattern's penalty is its rules' own prior, plus `ridge` times its variance.
+    A gamma's precision is that of its rules' prior, plus `ridge` times its pattern's variance.
+    The objective leaves out a constant, so that the empty model's is its loss.
     """
 
     def __init__(self, design: Design, loss: Loss, n_patterns: int, ridge: float = 0.0) -> None:
@@ -70,13 +71,17 @@ class Garrote:
         constant = loss.constant()
         curvature = loss.variance(loss.mean(constant))[design.outputs]
         self.penalties = ridge * curvature * design.scales**2
+        self.pulls, self.floor = np.zeros_like(self.penalties), 0.0
         if design.rules.priors is not None:
-            self.penalties += design.rules.priors[design.patterns]
+            precisions, means = design.rules.priors[:, design.patterns]
+            self.penalties, self.pulls = self.penalties + precisions, precisions * means
+            self.floor = -float(self.pulls @ means) / 2
         self.empty = self.at(0.0, np.empty(0, np.int64), np.empty(0), constant)
 
     def at(self, budget: float, columns: Ints, gamma: Floats, intercept: Floats) -> Solution:
         scores = self.design.combine(columns, gamma, intercept)
-        objective = self.loss.value(scores) + float(self.penalties[columns] @ gamma**2) / 2
+        prior = (self.penalties[columns] * gamma / 2 - self.pulls[columns]) @ gamma
+        objective = self.loss.value(scores) + float(prior)
         return Solution(budget, columns, gamma, intercept, scores, objective)
 
     def solve(
@@ -94,7 +99,7 @@ class Garrote:
             slopes = self.slopes(solution)
             # Frank and Wolfe's gap: by convexity, no feasible point is lower by more than this.
             gap = float(limit * max(slopes.max(), 0) - slopes[solution.columns] @ solution.gamma)
-            gap = max(min(gap, solution.objective), 0) / max(self.empty.objective, 1e-300)
+            gap = max(min(gap, solution.objective - self.floor), 0) / max(self.empty.objective, 1e-300)
             solution = replace(solution, gap=gap, rounds=rounds, slopes=slopes)
             if gap <= tolerance or (rounds > 2 and solution.objective >= before):
                 break
@@ -102,7 +107,7 @@ class Garrote:
 
     def slopes(self, solution: Solution) -> Floats:
         """How fast the objective falls as each column's gamma rises."""
-        slopes = self.design.correlate(self.loss.residuals(solution.scores))
+        slopes = self.design.correlate(self.loss.residuals(solution.scores)) + self.pulls
         slopes[solution.columns] -= self.penalties[solution.columns] * solution.gamma
         return slopes
 
@@ -158,7 +163,7 @@ class Garrote:
         penalties = np.append(self.penalties[solution.columns], np.zeros(n_outputs))
         hessian += np.diag(penalties + _DAMPING * hessian.diagonal() + 1e-100)
         own, free = slice(n_columns), slice(n_columns, None)
-        slope[own] -= penalties[own] * solution.gamma
+        slope[own] += self.pulls[solution.columns] - penalties[own] * solution.gamma
         sides = np.column_stack([slope[free], hessian[free, own]])
         step, response = np.hsplit(np.linalg.solve(hessian[free, free], sides), [1])
         gram = hessian[own, own] - hessian[own, free] @ response

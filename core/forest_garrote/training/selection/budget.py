@@ -37,11 +37,6 @@ class Trial:
     def size(self) -> int:
         return len(self.whole.columns)
 
-    @property
-    def blended_loss(self) -> float:
-        trust = tuning.TRUST_IN_FOLDS
-        return trust * self.held_out_loss + (1 - trust) * self.whole.objective
-
 
 @dataclass(frozen=True)
 class Selection:
@@ -87,11 +82,11 @@ def select_by_size(
     if not run.options.is_cross_validated:
         chosen = selector.as_asked(ensembles)
         return selector.finish(chosen, [*path, chosen], selector.shrink(chosen))
-    best = min(path, key=lambda trial: trial.blended_loss)
+    best = min(path, key=selector.blended_loss)
     sizes, (of_noise, of_all) = selector.shrink(best), tuning.SIZE_PENALTY
     penalty = of_noise * folds.whole.noise(best.held_out_loss)
     penalty += of_all * folds.whole.garrote.empty.objective
-    chosen = min(sizes, key=lambda trial: trial.blended_loss + penalty * trial.size)
+    chosen = min(sizes, key=lambda trial: selector.blended_loss(trial) + penalty * trial.size)
     return selector.finish(chosen, path, sizes)
 
 
@@ -123,6 +118,11 @@ class _Selector:
         while self.folds.folds and trials[-1].size > 1:
             trials.append(self._pruned(trials[-1].solutions, int(0.85 * trials[-1].size)))
         return trials[::-1]
+
+    def blended_loss(self, trial: Trial) -> float:
+        """Return a mean of its held-out and its training loss."""
+        trust, training = tuning.TRUST_IN_FOLDS, self.folds.whole.garrote.loss.value(trial.whole.scores)
+        return trust * trial.held_out_loss + (1 - trust) * training
 
     def finish(self, chosen: Trial, path: Sequence[Trial], sizes: Sequence[Trial]) -> Selection:
         by_budget = {trial.whole.budget: trial for trial in path}
