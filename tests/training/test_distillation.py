@@ -144,8 +144,8 @@ def test_a_levels_effect_leaves_each_row_out_as_recounting_would(rng):
 
 def test_points_hold_every_row_and_follow_the_weights(rng):
     data = binned(*numbers())
-    points = draw_points(data, np.ones(200), rng)
+    points = draw_points(data, np.ones(200), 2048, rng).bins
     assert set(map(tuple, data.bins.T.tolist())) < set(map(tuple, points.T.tolist()))
     is_high = data.bins[0] > 100
-    leaning = draw_points(data, np.where(is_high, 9.0, 1.0), rng)
+    leaning = draw_points(data, np.where(is_high, 9.0, 1.0), 2048, rng).bins
     assert np.mean(leaning[0] > 100) > 0.7 > 0.55 > np.mean(points[0] > 100)

@@ -8,6 +8,8 @@ from tests.samples import QUICK, labels, mixed, numbers
 
 SIGNS = {"increasing": 1, "decreasing": -1}
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*far outside")
+
 
 def steps_along(model, X, column):
     """How the prediction, or the last class's probability, moves as one column rises."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import compress
 from typing import Self
 
@@ -13,7 +14,7 @@ from forest_garrote.explain.row_sample import RowSample
 from forest_garrote.losses import Loss, choose_loss
 from forest_garrote.training.binning import Encoding, encode
 from forest_garrote.training.copies import keys_with_copies, merge_copies
-from forest_garrote.training.sampling import subsample
+from forest_garrote.training.sampling import Split, subsample
 
 
 @dataclass(frozen=True)
@@ -72,8 +73,14 @@ class BinnedData(Sample):
     def rows(self) -> RowSample:
         return RowSample.of(self.encoding.features, self.dataset.values, self.dataset.weights)
 
+    def training_rows(self, split: Split) -> Sample:
+        return self if len(split.train) == len(self) else self.take(split.train)
+
+    @cached_property
     def with_codes(self) -> Self:
-        """With the codes as further variables, for rules that test them."""
+        """The data with the codes as further variables, for rules that test them."""
+        if not len(self.codes):
+            return self
         variables = self.encoding.variables + self.encoding.of_codes.variables
         encoding = replace(self.encoding, variables=variables)
         return replace(self, encoding=encoding, bins=np.vstack([self.bins, self.codes]))

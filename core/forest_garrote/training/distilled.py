@@ -14,9 +14,10 @@ import numpy as np
 
 from forest_garrote.jit import Result
 from forest_garrote.model import Model
+from forest_garrote.training import tuning
 from forest_garrote.training.assessment.held_out import assess
 from forest_garrote.training.binned_data import BinnedData, Sample
-from forest_garrote.training.distillation.candidates import Candidates, choose_candidates
+from forest_garrote.training.distillation.candidates import Candidates, choose_candidates, screen
 from forest_garrote.training.distillation.student import Student
 from forest_garrote.training.distillation.teacher import Teacher, pool_teachers, train_teacher
 from forest_garrote.training.ensembles.growing import Grown, grow_ensembles
@@ -26,7 +27,7 @@ from forest_garrote.training.garrote.design import predict
 from forest_garrote.training.garrote.rules import Rules
 from forest_garrote.training.publishing.assembly import assemble_model
 from forest_garrote.training.run import Run
-from forest_garrote.training.sampling import PerSplit
+from forest_garrote.training.sampling import PerSplit, subsample
 from forest_garrote.training.selection.budget import select_by_budget, select_by_size
 from forest_garrote.training.selection.contenders import Contender, choose_contender
 from forest_garrote.training.selection.final_solve import solve_weights
@@ -50,19 +51,27 @@ def fit_distilled(run: Run, sources: Sequence[Any]) -> Model:
         rules = [run.each(lambda e: e.rules(options.max_degree), each) for each in ensembles]
 
     with stage("shapes", 13, 2 * n_sources * len(run.splits)) as advance:
-        samples = run.each(Grown.sample, ensembles[0])
         if is_builtin:
-            candidates = [run.each(choose_candidates, samples, each) for each in rules]
+            data = run.each(
+                lambda s, r: run.data.without(screen(run.data, s, r)), run.splits, rules[0]
+            )
+            samples = run.each(BinnedData.training_rows, data, run.splits)
+            candidates = [
+                run.each(_candidates, *each, data) for each in zip(ensembles, rules, strict=True)
+            ]
             teachers = _train_teachers(run, samples, candidates, advance)
         else:  # a user's own ensemble keeps its shapes
-            candidates = [run.each(Candidates.everywhere, (s.encoding for s in samples))]
+            data = PerSplit.of(grown.data for grown in ensembles[0])
+            samples = run.each(BinnedData.training_rows, data, run.splits)
+            candidates = [PerSplit.of(Candidates.everywhere(each.encoding) for each in data)]
             teachers = _garrotes_as_teachers(run, ensembles[0], rules[0])
+        efforts = [tuning.SERVED_EFFORT, *[tuning.FOLD_EFFORT] * len(run.splits.folds)]
         write = _counted(advance, partial(Student, options=options, threads=run.threads_per_split))
-        students = [run.each(write, teachers, samples, each) for each in candidates]
+        students = [run.each(write, teachers, samples, each, efforts) for each in candidates]
 
     with stage("evidence", 1):
-        data = _with_codes(run, ensembles[0])
-        supports = [weigh_support(run, data, run.each(Student.rules, each)) for each in students]
+        coded = PerSplit.of(each.with_codes for each in data)
+        supports = [weigh_support(run, coded, run.each(Student.rules, each)) for each in students]
         for written, support in zip(students, supports, strict=True):
             if support:
                 run.each(partial(Student.restrict, subjects=support.kept), written)
@@ -72,7 +81,7 @@ def fit_distilled(run: Run, sources: Sequence[Any]) -> Model:
         for grown, original, written, support in zip(
             ensembles, rules, students, supports, strict=True
         ):
-            folds = make_student_folds(run, data, run.each(Student.rules, written), support)
+            folds = make_student_folds(run, coded, run.each(Student.rules, written), support)
             selection = select_by_size(run, folds, grown, advance)
             contenders.append(Contender.of(grown, original.whole, selection, support))
 
@@ -81,7 +90,7 @@ def fit_distilled(run: Run, sources: Sequence[Any]) -> Model:
         weights = solve_weights(run, best.selection, is_pruned=True)
 
     with stage("assessing", 2):
-        held_out = (run.data.take(split.held) for split in run.splits)
+        held_out = (each.take(split.held) for each, split in zip(data, run.splits, strict=True))
         taught = np.hstack([*run.each(Teacher.predict, teachers, held_out)])
         assessment = assess(run, best.selection.chosen.held_out_scores, taught)
 
@@ -102,10 +111,9 @@ def _train_teachers(
     return run.each(pool_teachers, *trained)
 
 
-def _with_codes(run: Run, ensembles: PerSplit[Grown]) -> PerSplit[BinnedData]:
-    """Return each split's bins for a student's rules, which may test a wide category's codes."""
-    coded = run.data.with_codes() if len(ensembles.whole.data.codes) else None
-    return PerSplit.of(coded or grown.data for grown in ensembles)
+def _candidates(ensemble: Grown, rules: Rules, data: BinnedData) -> Candidates:
+    sample = ensemble.data.take(subsample(ensemble.split.train, tuning.BOOSTING_ROWS))
+    return choose_candidates(sample, rules, data.encoding)
 
 
 def _garrotes_as_teachers(

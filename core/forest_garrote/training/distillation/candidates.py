@@ -8,11 +8,12 @@ import numpy as np
 
 from forest_garrote.arrays import Bools, Ints, Words
 from forest_garrote.training import tuning
-from forest_garrote.training.binned_data import Sample
+from forest_garrote.training.binned_data import BinnedData, Sample
 from forest_garrote.training.binning import Encoding
 from forest_garrote.training.garrote.design import HeldDesign, evaluate, measure_scales
 from forest_garrote.training.garrote.rules import NONE, VARIABLE_SHIFT, Rules
 from forest_garrote.training.garrote.solver import Garrote
+from forest_garrote.training.sampling import Split, subsample
 from forest_garrote.training.selection.pruning import prune
 
 _ROWS_FOR_SCALES = 256
@@ -40,8 +41,28 @@ class Candidates:
         return np.asarray(np.bitwise_and.reduce(masks, axis=1) > 0)
 
 
-def choose_candidates(sample: Sample, rules: Rules) -> Candidates:
-    """Solve the Garrote at the paper's budget of 1, and prune it to at most 64 patterns."""
+def screen(data: BinnedData, split: Split, rules: Rules) -> list[int]:
+    """Return the columns of a very wide table to leave out: those that the ensemble uses least."""
+    columns, n_rows = data.encoding.columns, len(split.train)
+    present = np.unique(columns)
+    if len(present) <= max(tuning.WIDE_COLUMNS, n_rows):
+        return []
+    bins, loss = data.on(subsample(split.train, _ROWS_FOR_SCALES))
+    patterns, sides = np.nonzero(rules.signs != NONE)
+    scales = measure_scales(rules, bins, loss.weights)[patterns]
+    uses = np.bincount(
+        columns[rules.signs[patterns, sides] >> VARIABLE_SHIFT], scales, present[-1] + 1
+    )
+    fixed, share = tuning.SCREENED_COLUMNS
+    ranked = present[np.argsort(-uses[present].astype(np.float32), kind="stable")]
+    return list(ranked[fixed + int(share * n_rows) :].tolist())
+
+
+def choose_candidates(sample: Sample, rules: Rules, encoding: Encoding) -> Candidates:
+    """Solve the Garrote at the paper's budget of 1, and prune it to at most 64 patterns.
+
+    The result is for the variables of `encoding`, which may be fewer than the sample's.
+    """
     few, many = (sample.subsample(limit) for limit in (_ROWS_FOR_SCALES, tuning.CANDIDATE_ROWS))
     scales = measure_scales(rules, few.bins, few.loss.weights).astype(np.float32)
     offered = np.sort(np.argsort(-scales, kind="stable")[: tuning.CANDIDATES_OFFERED])
@@ -55,4 +76,4 @@ def choose_candidates(sample: Sample, rules: Rules) -> Candidates:
     masks = np.zeros(len(sample.encoding.features), np.uint64)
     for bit, signs in enumerate(rules.signs[retained]):
         masks[columns[signs[signs != NONE] >> VARIABLE_SHIFT]] |= np.uint64(1 << bit)
-    return Candidates(masks[columns])
+    return Candidates(masks[encoding.columns])

@@ -19,14 +19,12 @@ class Points(NamedTuple):
     """Whether a point is a training row. Each row is so at most once."""
 
 
-def draw_points(sample: Sample, weights: Floats, rng: np.random.Generator) -> Points:
+def draw_points(sample: Sample, weights: Floats, count: int, rng: np.random.Generator) -> Points:
     """Draw rows by weight. A row's repeats move some way towards similar rows.
 
     On the rows alone, rules could agree with the teacher there and not in between.
     """
-    rows = draw_rows(
-        weights, int(np.interp(len(sample), [*tuning.POINTS], [*tuning.POINTS.values()]))
-    )
+    rows = draw_rows(weights, count)
     points = sample.bins.take(rows, axis=1)
     is_row = np.diff(rows, prepend=-1) > 0
     repeats = np.flatnonzero(~is_row)

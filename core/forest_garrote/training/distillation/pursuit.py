@@ -26,6 +26,7 @@ from forest_garrote.training.distillation.stepwise import (
     select_forward,
 )
 from forest_garrote.training.garrote.rules import count_conditions, number_alike, signs_of
+from forest_garrote.training.tuning import Effort
 
 _STAYING = 0.9  # the share of its penalty that a rule must still gain, so that none goes to and fro
 
@@ -47,18 +48,18 @@ class Pursuit:
         self.weights = self.products = np.empty(0)
         self.covariances = np.empty((0, 0))
 
-    def grow(self) -> None:
+    def grow(self, effort: Effort) -> None:
         """Go from large effects to details, and on while a round still gains enough."""
         for degree, rule, pattern in tuning.OPENING_ROUNDS:
-            self._round(degree, replace(self.penalties, rule_factor=rule, pattern_factor=pattern))
-        for _ in range(tuning.MOST_ROUNDS):
+            self.step(degree, replace(self.penalties, rule_factor=rule, pattern_factor=pattern))
+        for _ in range(effort.most_rounds):
             if (
-                self._round(tuning.UNLIMITED, self.penalties)
-                < tuning.LEAST_GAIN * self.penalties.noise
+                self.step(tuning.UNLIMITED, self.penalties)
+                < effort.least_gain * self.penalties.noise
             ):
                 break
 
-    def restrict(self, allowed: Collection[tuple[int, ...]]) -> None:
+    def restrict(self, allowed: Collection[tuple[int, ...]], least_gain: float) -> None:
         """Drop the patterns in any other set of columns, and let the rest make up for them."""
         self.penalties, before = (
             replace(self.penalties, allowed=allowed),
@@ -66,14 +67,14 @@ class Pursuit:
         )
         self._remove(self.penalties)
         for _ in range(tuning.REPAIR_ROUNDS):
-            if before - self.products @ self.weights > tuning.LEAST_GAIN * self.penalties.noise:
-                self._round(tuning.UNLIMITED, self.penalties)
+            if before - self.products @ self.weights > least_gain * self.penalties.noise:
+                self.step(tuning.UNLIMITED, self.penalties)
 
     @property
     def constant(self) -> float:
         return float(self.mean - bitsets.shares(self.sets) @ self.weights)
 
-    def _round(self, degree: int, penalties: Penalties) -> float:
+    def step(self, degree: int, penalties: Penalties) -> float:
         """Add and remove rules, and return the variance that this gained."""
         before = self.products @ self.weights
         fitted = bitsets.add_up(self.sets, self.weights)
@@ -160,7 +161,7 @@ class Pursuit:
         weights, is_kept = inverse @ self.products, np.ones(len(self.rules), np.bool_)
         of_rules = _STAYING * penalties.of_rules(self.rules)
         while True:
-            drop_cheap(inverse, weights, is_kept, of_rules)
+            drop_cheap(inverse, weights, is_kept, of_rules * np.sign(self.weights))
             weakest = self._weakest(inverse, weights, is_kept, of_rules, penalties)
             if not len(weakest):
                 break

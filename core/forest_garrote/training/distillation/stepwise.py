@@ -52,13 +52,16 @@ def select_forward(
 
 @kernel
 def drop_cheap(inverse: Floats, weights: Floats, is_kept: Bools, penalties: Floats) -> None:
-    """Eliminate rules backwards, until each that is left gains more than its penalty."""
+    """Eliminate rules backwards, until each that is left gains more than its penalty.
+
+    A penalty has the sign that its rule's weight must keep.
+    """
     while True:
         cheapest, least = -1, 1.0
         for rule in range(len(weights)):
             if is_kept[rule]:
-                ratio = weights[rule] ** 2 / (inverse[rule, rule] * penalties[rule])
-                if ratio < least * (1 - 1e-7):
+                ratio = weights[rule] * abs(weights[rule]) / (inverse[rule, rule] * penalties[rule])
+                if ratio < least - 1e-7 * abs(least):
                     cheapest, least = rule, ratio
         if cheapest < 0:
             return

@@ -20,6 +20,7 @@ from forest_garrote.training.evidence.effects import Subject, with_parts
 from forest_garrote.training.garrote.interactions import partition
 from forest_garrote.training.garrote.monotone import allowed_directions
 from forest_garrote.training.garrote.rules import Rules, column_sets
+from forest_garrote.training.tuning import Effort
 
 
 class Student:
@@ -30,17 +31,19 @@ class Student:
         teacher: Teacher,
         sample: Sample,
         candidates: Candidates,
+        effort: Effort,
         options: Options,
         threads: int,
     ) -> None:
         n_rows, sample = len(sample), sample.subsample(tuning.BOOSTING_ROWS)
         loss, rng = sample.loss, np.random.default_rng(options.random_state)
-        self.teacher, self.sample, self.n_rows, self.threads = teacher, sample, n_rows, threads
+        self.teacher, self.sample, self.n_rows, self.effort = teacher, sample, n_rows, effort
         # Near the optimum, a loss is squared error in the scores, weighted by its curvature.
         curvatures = loss.variance(loss.mean(teacher.scores(sample.bins)))
         typical = curvatures @ loss.weights
         emphasis = curvatures.sum(axis=0) + tuning.SURE_ROWS * typical.sum()
-        points = draw_points(sample, loss.weights * emphasis, rng)
+        n_points = int(np.interp(len(sample), [*effort.points], [*effort.points.values()]))
+        points = draw_points(sample, loss.weights * emphasis, n_points, rng)
         noise = loss.noise(teacher.held_out_loss, loss.value(loss.constant()[:, None]))
         directions = allowed_directions(sample.encoding, options.monotone or {}, len(typical))
         parts = partition(sample.encoding, options.no_interactions)
@@ -60,14 +63,14 @@ class Student:
             )
             proposer = Proposer(points.bins, sample.encoding, width, generator)
             self.pursuits.append(Pursuit(points, goal, proposer, penalties, most))
-        in_threads(Pursuit.grow, self.pursuits, threads)
+        in_threads(lambda pursuit: pursuit.grow(effort), self.pursuits, threads)
 
     def restrict(self, subjects: Collection[Subject]) -> None:
         """Keep only the patterns of these effects, and fit their rules again."""
         for output, pursuit in enumerate(self.pursuits):
             present = column_sets(pursuit.rules, self.sample.encoding.columns)
             kept = with_parts(Subject(columns, output) for columns in present) & {*subjects}
-            pursuit.restrict({subject.columns for subject in kept})
+            pursuit.restrict({subject.columns for subject in kept}, self.effort.least_gain)
 
     def rules(self) -> Rules:
         """Return its rules and those of any wide category, with a prior on each gamma."""
@@ -83,5 +86,7 @@ class Student:
             rules = add_level_patterns(rules, self.sample, least)
         # Each gamma is drawn towards 1, since these rows have taught the patterns already.
         pull = tuning.GAMMA_PRIOR * self.sample.loss.dispersion(teacher.held_out_loss) / self.n_rows
-        precisions = pull + (np.zeros(rules.n_patterns) if rules.priors is None else rules.priors[0])
+        precisions = pull + (
+            np.zeros(rules.n_patterns) if rules.priors is None else rules.priors[0]
+        )
         return replace(rules, priors=np.array([precisions, pull / np.maximum(precisions, 1e-300)]))

@@ -53,8 +53,10 @@ class Boosting:
 
     def grow(self, threads: int) -> Trees:
         deep, n_rounds = self.limits, self.recipe.n_trees
-        if self.recipe.starts_shallow:
-            shallow = deep._replace(max_depth=min(2, deep.max_depth))
+        if degree := self.recipe.first_degree:
+            shallow = deep._replace(
+                max_depth=min(2, deep.max_depth), max_degree=min(deep.max_degree, degree)
+            )
             n_rounds -= self._boost(shallow, n_rounds // 2, threads)
         self._boost(deep, n_rounds, threads)
         trees = [tree for bag in self.bags for tree in bag.trees]

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.model.options import EnsembleName
-from forest_garrote.training.binned_data import BinnedData, Sample
+from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.ensembles.builtin import BuiltinEnsemble
 from forest_garrote.training.ensembles.given import GivenEnsemble
 from forest_garrote.training.ensembles.recipes import RecipeMaker
@@ -25,10 +25,6 @@ class Grown:
     data: BinnedData
     """Binned at the trees' own thresholds, if they came frozen."""
     split: Split
-
-    def sample(self) -> Sample:
-        rows = self.split.train
-        return self.data if len(rows) == len(self.data) else self.data.take(rows)
 
     def rules(self, max_degree: int | None) -> Rules:
         return extract_rules(self.trees, self.data.encoding, max_degree)

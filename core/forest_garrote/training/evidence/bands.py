@@ -42,12 +42,19 @@ def measure_bands(
     for output in range(len(seen.gradients)):
         subjects = [s for s in effects if s.output == output and len(s.columns) == 1]
         dispersion, shapes = unseen.dispersion(output), []
-        gradients, curvatures = seen.gradients[output] / dispersion, seen.curvatures[output] / dispersion
+        gradients, curvatures = (
+            seen.gradients[output] / dispersion,
+            seen.curvatures[output] / dispersion,
+        )
         for subject in subjects:
             [index], effect = subject.columns, effects[subject][: len(rows)]
             column, feature = data.dataset.values[rows, index], data.encoding.features[index]
-            shapes.append(_Shape(feature, column, effect, gradients, curvatures, sample.loss.row_shares))
-        for subject, shape, (offsets, variances) in zip(subjects, shapes, _posteriors(shapes), strict=True):
+            shapes.append(
+                _Shape(feature, column, effect, gradients, curvatures, sample.loss.row_shares)
+            )
+        for subject, shape, (offsets, variances) in zip(
+            subjects, shapes, _posteriors(shapes), strict=True
+        ):
             # Rows that err together, and bins that are noisier than the rest, widen the band.
             held_effect = unseen.centred(output, effects[subject][None, len(rows) :])
             expected = dispersion * np.square(held_effect[0]) @ unseen.curvatures[output]
@@ -56,7 +63,10 @@ def measure_bands(
             prior = _PRIOR_ROWS * curvatures.mean()
             noise = (shape.total(squares) + prior) / (shape.precisions + prior)
             margins = reach * np.sqrt(variances * noise * design_effect)
-            below, above = (_rounded((margins + np.maximum(sign * offsets, 0)) * data.loss.unit) for sign in (-1, 1))
+            below, above = (
+                _rounded((margins + np.maximum(sign * offsets, 0)) * data.loss.unit)
+                for sign in (-1, 1)
+            )
             yield subject, ConfidenceBand(cuts=shape.cuts.tolist(), below=below, above=above)
 
 
@@ -64,7 +74,13 @@ class _Shape:
     """One column's effect in bins. The derivatives are those of the log likelihood."""
 
     def __init__(
-        self, feature: Feature, column: Floats, effect: Floats, gradients: Floats, curvatures: Floats, shares: Floats
+        self,
+        feature: Feature,
+        column: Floats,
+        effect: Floats,
+        gradients: Floats,
+        curvatures: Floats,
+        shares: Floats,
     ) -> None:
         self.cuts, self.positions = _choose_bins(feature, column, effect)
         self.size, self.gradients, self.curvatures = len(self.cuts) + 2, gradients, curvatures
@@ -84,8 +100,8 @@ class _Shape:
     def prior_basis(self) -> Floats:
         """Return bins by standard normal coefficients, whose product is the centred prior.
 
-        Levels are independent. Ordered bins follow a line plus a random walk, and the bin of missing
-        values is free of those.
+        Levels are independent. Ordered bins follow a line plus a random walk, and the bin of
+        missing values is free of those.
         """
         basis = np.eye(self.size)
         if self.positions is not None:
@@ -106,7 +122,9 @@ def _posteriors(shapes: Sequence[_Shape]) -> list[tuple[Floats, Floats]]:
     n_joint = int(np.searchsorted(np.cumsum([s.size for s in by_size]), _MOST_JOINT))
     found = dict(zip(by_size[:n_joint], _together(by_size[:n_joint]), strict=True))
     for shape in by_size[n_joint:]:
-        [found[shape]] = _together([shape]) if shape.positions is not None else [_levels_alone(shape)]
+        [found[shape]] = (
+            _together([shape]) if shape.positions is not None else [_levels_alone(shape)]
+        )
     return [found[shape] for shape in shapes]
 
 
@@ -114,18 +132,25 @@ def _together(shapes: Sequence[_Shape]) -> Iterator[tuple[Floats, Floats]]:
     if not shapes:
         return
     gradients, curvatures = shapes[0].gradients, shapes[0].curvatures
-    bases, ends = [shape.prior_basis() for shape in shapes], np.cumsum([0, *(s.size for s in shapes)])
+    bases, ends = (
+        [shape.prior_basis() for shape in shapes],
+        np.cumsum([0, *(s.size for s in shapes)]),
+    )
     spans = [slice(start, end) for start, end in pairwise(ends)]
     hessian, total = np.eye(ends[-1]), curvatures.sum()
     for i, j in combinations_with_replacement(range(len(shapes)), 2):
         a, b = shapes[i], shapes[j]
-        cells = np.bincount(a.bins * b.size + b.bins, curvatures, a.size * b.size).reshape(a.size, -1)
+        cells = np.bincount(a.bins * b.size + b.bins, curvatures, a.size * b.size).reshape(
+            a.size, -1
+        )
         cells = cells - np.outer(a.precisions, b.precisions) / total  # for a free intercept
         hessian[spans[j], spans[i]] += bases[j].T @ cells.T @ bases[i]
     working = gradients + curvatures * sum(shape.served[shape.bins] for shape in shapes)
     working -= curvatures * working.sum() / total
     root = solve_triangular(np.linalg.cholesky(hessian), np.eye(ends[-1]), lower=True)
-    means = root.T @ (root @ np.concatenate([s.total(working) @ b for s, b in zip(shapes, bases, strict=True)]))
+    means = root.T @ (
+        root @ np.concatenate([s.total(working) @ b for s, b in zip(shapes, bases, strict=True)])
+    )
     for shape, basis, span in zip(shapes, bases, spans, strict=True):
         offsets = (basis @ means[span] - shape.served) * (shape.shares > 0)
         yield offsets, np.square(root[:, span] @ basis.T).sum(axis=0)
@@ -149,9 +174,7 @@ def _prior_variance(totals: Floats, information: Floats) -> float:
     return float(softmax(fits.sum(axis=1) / 2 + odds) @ _PRIOR_VARIANCES)
 
 
-def _choose_bins(
-    feature: Feature, column: Floats, effect: Floats
-) -> tuple[Floats, Floats | None]:
+def _choose_bins(feature: Feature, column: Floats, effect: Floats) -> tuple[Floats, Floats | None]:
     """Return the cuts and, for an ordered column, each bin's position from 0 to 1.
 
     Half of a position is the rank, and half is how far the effect has moved. So bins are narrow,

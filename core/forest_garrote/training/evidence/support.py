@@ -5,16 +5,15 @@ all of those together, so an effect only counts for what the others cannot do.
 """
 
 import math
-from itertools import compress
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy.special import stdtrit
 
-from forest_garrote.arrays import Bools, Floats, Ints
+from forest_garrote.arrays import Floats, Ints
 from forest_garrote.errors import OptionError
-from forest_garrote.explain.locations import find_locations
 from forest_garrote.model.decomposition import MOST_COLUMNS
 from forest_garrote.training import tuning
 from forest_garrote.training.binned_data import BinnedData
@@ -63,15 +62,18 @@ def weigh_support(run: Run, data: PerSplit[BinnedData], rules: PerSplit[Rules]) 
         columns = np.hstack([_design(*fold, subjects, output) for fold in found])
         z = _z_statistics(residuals, output, columns)[:-1]
         degrees = np.array([len(subject.columns) for subject in subjects], np.int64)
-        kinds = np.minimum(degrees, 2) - 1
-        is_useful = z > np.take(tuning.USEFUL_Z, kinds)
-        for kind, least in enumerate(tuning.POOLED_Z):
-            is_member = np.append((z < tuning.POOL_BELOW[kind]) & (kinds == kind), False)
-            pooled = np.vstack([columns[~is_member], columns[is_member].sum(axis=0)])
-            is_useful[is_member[:-1]] |= _z_statistics(residuals, output, pooled)[-1] > least
-        firm.update(compress(subjects, z > _firm_thresholds(run.data, degrees, residuals.n_clusters)))
+        is_useful = z > tuning.USEFUL_Z
+        for is_kind, least in zip((degrees == 1, degrees > 1), tuning.POOLED_Z, strict=True):
+            is_pooled = np.append(is_kind & ~is_useful, False)
+            pooled = np.vstack([columns[~is_pooled], columns[is_pooled].sum(axis=0)])
+            is_useful[is_pooled[:-1]] = _z_statistics(residuals, output, pooled)[-1] > least
+        firm.update(
+            compress(subjects, z > _firm_thresholds(run.data, degrees, residuals.n_clusters))
+        )
         useful.update(compress(subjects, is_useful))
-    return Support(frozenset(firm), frozenset(with_parts(firm if run.options.only_firm else firm | useful)))
+    return Support(
+        frozenset(firm), frozenset(with_parts(firm if run.options.only_firm else firm | useful))
+    )
 
 
 def _held_out_effects(data: BinnedData, rules: Rules, split: Split) -> tuple[Effects, Floats]:
@@ -111,5 +113,7 @@ def _z_statistics(residuals: Residuals, output: int, columns: Floats) -> Floats:
     gram, prior = (columns * curvatures) @ columns.T, residuals.dispersion(output)
     inverse = np.linalg.inv(gram + np.diag(prior + 1e-9 * gram.diagonal()))
     coefficients = inverse @ (columns @ gradients + gram.sum(axis=1))
-    variances = residuals.variances(output, inverse @ columns) + prior**2 * np.square(inverse).sum(axis=1)
+    variances = residuals.variances(output, inverse @ columns) + prior**2 * np.square(inverse).sum(
+        axis=1
+    )
     return np.asarray(coefficients / np.sqrt(variances))

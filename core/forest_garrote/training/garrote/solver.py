@@ -99,7 +99,9 @@ class Garrote:
             slopes = self.slopes(solution)
             # Frank and Wolfe's gap: by convexity, no feasible point is lower by more than this.
             gap = float(limit * max(slopes.max(), 0) - slopes[solution.columns] @ solution.gamma)
-            gap = max(min(gap, solution.objective - self.floor), 0) / max(self.empty.objective, 1e-300)
+            gap = max(min(gap, solution.objective - self.floor), 0) / max(
+                self.empty.objective, 1e-300
+            )
             solution = replace(solution, gap=gap, rounds=rounds, slopes=slopes)
             if gap <= tolerance or (rounds > 2 and solution.objective >= before):
                 break

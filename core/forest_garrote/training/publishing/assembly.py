@@ -56,7 +56,7 @@ def assemble_model(
             unweighted = {"plain_shares": count_shares(plain, patterns)}
             decomposition = decomposition.model_copy(update=unweighted)
         profiles = profile_columns(plain, {variable.name for variable in variables})
-        summaries = summarise(data, rules, patterns, variables)
+        summaries = summarise(ensemble.data, rules, patterns, variables)
         suspected = list(suspicions(run.data, [variable.name for variable in variables]))
         training = _training_scores(ensemble, solution)
     errors = {other.name: other.held_out.garrote.error for other in contenders if other.held_out}
@@ -74,7 +74,9 @@ def assemble_model(
         training=training,
         patterns=Reduction(before=rules.n_patterns, after=len(patterns)),
         rules=Reduction(before=len(rules.weights), after=sum(p.n_rules for p in patterns)),
-        variables=Reduction(before=rules.count_columns(data.encoding), after=len(variables)),
+        variables=Reduction(
+            before=rules.count_columns(ensemble.data.encoding), after=len(variables)
+        ),
         budget=solution.budget,
         budget_rule=options.budget if isinstance(options.budget, str) else "fixed",
         path=selection.path,

@@ -121,7 +121,10 @@ class _Selector:
 
     def blended_loss(self, trial: Trial) -> float:
         """Return a mean of its held-out and its training loss."""
-        trust, training = tuning.TRUST_IN_FOLDS, self.folds.whole.garrote.loss.value(trial.whole.scores)
+        trust, training = (
+            tuning.TRUST_IN_FOLDS,
+            self.folds.whole.garrote.loss.value(trial.whole.scores),
+        )
         return trust * trial.held_out_loss + (1 - trust) * training
 
     def finish(self, chosen: Trial, path: Sequence[Trial], sizes: Sequence[Trial]) -> Selection:
