@@ -119,3 +119,9 @@ def test_inconsistent_tensors_are_refused(client, regressor, fields, tail, word)
     )
     document = problem(reply, 422, word)
     assert document["error"] == document["detail"]
+
+
+@pytest.mark.parametrize("shape", [(-1,), (-1, 1)])
+def test_one_row_is_read_as_it_is_among_others(remote, client, regressor, shape):
+    result = remote.infer(regressor, by_column(FIVE.head(1), shape, binary_data=False))
+    assert result.as_numpy("predictions").tolist() == predict(client, regressor)["predictions"][:1]

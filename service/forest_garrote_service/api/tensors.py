@@ -27,6 +27,7 @@ _DTYPES = {
     **{f"INT{8 * size}": np.dtype(f"<i{size}") for size in (1, 2, 4, 8)},
     **{f"FP{8 * size}": np.dtype(f"<f{size}") for size in (2, 4, 8)},
 }
+_SINGLE = ([1], [1, 1])
 _DATATYPES = {dtype: name for name, dtype in _DTYPES.items()}
 
 
@@ -73,6 +74,8 @@ def read_columns(
     tensors: Sequence[InputTensor], binary: memoryview, orders: Sequence[Sequence[str]]
 ) -> dict[str, Cells]:
     """Return the cells by column name. `orders` are what one tensor's columns may stand for."""
+    if not binary and len(row := _single_values(tensors)) == len(tensors) > 1:
+        return row
     columns: dict[str, Cells] = {}
     for tensor in tensors:
         if tensor["name"] in columns:
@@ -104,6 +107,19 @@ def read_columns(
         if tensor["shape"] not in shapes:
             raise _refuse(tensor, f"has shape {tensor['shape']}, not [{rows}] or [{rows}, 1]")
     return columns
+
+
+def _single_values(tensors: Sequence[InputTensor]) -> dict[str, Cells]:
+    """Return the tensors that plainly hold one value. If all do, they need no other check."""
+    return {
+        tensor["name"]: data
+        for tensor in tensors
+        if (data := tensor.get("data"))
+        and len(data) == 1
+        and type(data[0]) is not list
+        and tensor["shape"] in _SINGLE
+        and "parameters" not in tensor
+    }
 
 
 def _split(tensor: InputTensor, cells: Cells, features: Sequence[str]) -> dict[str, Cells]:

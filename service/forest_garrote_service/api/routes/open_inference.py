@@ -86,7 +86,7 @@ _INFER_REPLIES: dict[int | str, dict[str, Any]] = {
 
 
 def _key(request: Request) -> str:
-    parts = request.path_params
+    parts = request.scope["path_params"]
     return f"{parts['id']}:{parts['version']}" if "version" in parts else str(parts["id"])
 
 
@@ -172,15 +172,19 @@ def _open_tensors(request: Request, body: bytes, served: Served) -> tuple[Upload
     binary, orders = memoryview(body)[int(length) :], column_orders(served.predictor.model)
     columns = tensors.read_columns(asked.inputs, binary, orders)
 
+    upload = Upload(Part("file", body), Given(()), limits, columns=columns)
+    if asked.parameters is None:
+        return upload, partial(_write, asked, [])
+
     # Clients and gateways add parameters of their own, so an unknown one is no error.
-    parameters = (asked.parameters.model_extra or {}) if asked.parameters else {}
-    given = Given(pair for pair in parameters.items() if pair[0] in _OPTIONS)
+    parameters = asked.parameters.model_extra or {}
+    upload.given = Given(pair for pair in parameters.items() if pair[0] in _OPTIONS)
     notes = [
         f"The parameter {name[:200]!r} is unknown, and was ignored."
         for name in parameters
         if name not in _OPTIONS and name not in _PROTOCOL_PARAMETERS
     ]
-    return Upload(Part("file", body), given, limits, columns=columns), partial(_write, asked, notes)
+    return upload, partial(_write, asked, notes)
 
 
 def _write(
@@ -198,15 +202,14 @@ def _write(
         outputs["intercept"] = np.array(model.intercept, ndmin=1)
     if first.reasons is not None:
         outputs["baseline"] = np.array(first.baseline, ndmin=1)
-    warnings = [*first.warnings, *notes]
-    head = {
-        "model_name": reference.name or reference.id,
-        "model_version": reference.version and str(reference.version),
-        "id": asked.id,
-        "parameters": {"warnings": " ".join(warnings)} if warnings else None,
-    }
-    known = {name: value for name, value in head.items() if value is not None}
-    content, length = tensors.write_reply(asked, outputs, known)
+    head: dict[str, Any] = {"model_name": reference.name or reference.id}
+    if reference.version is not None:
+        head["model_version"] = str(reference.version)
+    if asked.id is not None:
+        head["id"] = asked.id
+    if warnings := [*first.warnings, *notes]:
+        head["parameters"] = {"warnings": " ".join(warnings)}
+    content, length = tensors.write_reply(asked, outputs, head)
     if length is None:
         return PredictionReply([content], b"application/json", reference)
     announced = _JSON_LENGTH, b"%d" % length
