@@ -28,8 +28,8 @@ def test_effects_are_listed_filtered_and_gridded(client, regressor):
     everything = predict(client, regressor, FEATURES.to_dicts())["predictions"]
     assert listed["baseline"] == pytest.approx(np.mean(everything))
     first = listed["effects"][0]
-    always = {"id", "columns", "importance", "description", "stand_ins"}
-    assert set(first) - {"evidence", "margin"} == always
+    fields = {"id", "columns", "importance", "description", "evidence", "stand_ins", "margin"}
+    assert (set(first), first["evidence"]) == (fields, "firm")
     assert (first["id"], first["columns"]) == ("e1", ["area"])
     assert first["description"].startswith("price rises with area, by ")
     [on_town] = get(client, regressor, "effects", variable="town", top=1, grid=True)["effects"]

@@ -124,9 +124,12 @@ def test_columns_are_ranked_once_by_their_mean_absolute_shapley_value(kind):
     assert {v.name: v.importance for v in fitted.variables} == pytest.approx(expected)
     ranking = sorted(expected, key=lambda name: -expected[name])
     drawn = [item.arguments["variable"] for item in list_figures(fitted) if item.name == "effect"]
-    assert list(dict.fromkeys(drawn)) == list(fitted.ranks) == ranking
-    importances = [effect.importance for effect in list_effects(fitted).effects]
-    assert (sum(importances), importances) == (pytest.approx(1), sorted(importances)[::-1])
+    assert list(fitted.ranks) == ranking
+    effects = list_effects(fitted).effects
+    alone = [(e.evidence, ranking.index(e.columns[0])) for e in effects if len(e.columns) == 1]
+    assert drawn == [ranking[rank] for _, rank in sorted(alone)]  # "firm" sorts first
+    order = [(effect.evidence, -effect.importance) for effect in effects]
+    assert (sum(e.importance for e in effects), order) == (pytest.approx(1), sorted(order))
 
 
 def test_a_column_that_only_acts_with_another_can_be_drawn():

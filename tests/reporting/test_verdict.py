@@ -38,8 +38,8 @@ def test_it_goes_from_a_constant_to_the_teacher():
     assert verdict.headline == KEEPS_UP
     assert verdict.grounds[:-1] == (
         "Beside a constant guess, its RMSE is 5 against 10, which is 50% lower.",
-        "Beside a linear model, its RMSE is 5 against 7: clearly better.",
-        "Beside a Random Forest, its RMSE is 5 against 5.05: no clear difference.",
+        "Beside a linear model, its RMSE is 5 against 7.",
+        "Beside a Random Forest, its RMSE is 5 against 5.05.",
         "Being readable had a cost: its RMSE is 5 against 4 for its teacher, a model too large to "
         "read.",
     )
@@ -60,7 +60,9 @@ def test_it_goes_from_a_constant_to_the_teacher():
 def test_a_difference_must_beat_the_noise_and_matter(errors, noise, headline):
     verdict = judge(with_errors(*errors, noise=noise))
     assert verdict.headline == headline
-    assert headline != NO_SKILL or ": clearly better" not in " ".join(verdict.grounds)
+    said = " ".join(verdict.grounds)
+    assert ("Beside a Random Forest" in said) == (headline != NO_SKILL)
+    assert ("clearly worse" in said) == headline.startswith(TRAILS)
 
 
 def test_two_classes_go_by_auroc_with_gini_and_ks():
@@ -87,7 +89,7 @@ def test_the_wording_holds_over_seeds_and_noise_is_not_praised(strength, is_bina
     for seed in range(3):
         options = {"budget": "auto", "n_trees": 10, "n_folds": 3, "random_state": seed}
         verdict = judge(fit_frame(pl.DataFrame(X), y > 0 if is_binary else y, **options))
-        words = re.findall(r": [a-z ]+\.|had \w+", " ".join(verdict.grounds))
-        said.add((verdict.headline, *words))
+        words = re.sub(r"\d[\d.]*|higher|lower", "", " ".join(verdict.grounds))
+        said.add((verdict.headline, words))
     [(headline, *_)] = said
     assert headline == (KEEPS_UP if strength else NO_SKILL)

@@ -1,6 +1,5 @@
 """How good a model is, in the words that the page, the report and the terminal all use."""
 
-import math
 from typing import NamedTuple
 
 from forest_garrote.evaluation.doubts import doubts
@@ -19,7 +18,6 @@ _BASELINES = {
     "teacher": "its teacher",
 }
 _HEADINGS = "This model", "Constant guess", "Linear model", "Random Forest", "Teacher"
-_REMARKS = {1: "clearly better", 0: "no clear difference", -1: "clearly worse"}
 
 # Differences too small to matter. Without these, a verdict on many rows would turn on the seed.
 _LEAST_GAIN = 0.005  # of a constant's error
@@ -28,8 +26,9 @@ _SAME_SHARE = 0.01  # of AUROC or accuracy
 
 
 class _Comparison(NamedTuple):
-    lead: int
-    """1 if the model is clearly better than another, -1 if clearly worse, and else 0."""
+    is_behind: bool
+    """Whether the model is clearly worse. "Clearly better" is never said: the usual small lead over
+    a forest lies so near the noise that the words would change with the seed."""
     facts: str
 
 
@@ -131,11 +130,11 @@ def _judge_as_trained(model: Model) -> Verdict:
         if scores[name] and validation.margins[name]
     }
     teacher = rivals.pop("teacher", None)
-    ahead = [_BASELINES[name] for name, rival in rivals.items() if rival.lead < 0]
+    ahead = [_BASELINES[name] for name, rival in rivals.items() if rival.is_behind]
     grounds = [
-        f"Beside {_BASELINES[name]}, {rival.facts}: {_REMARKS[rival.lead]}."
+        f"Beside {_BASELINES[name]}, {rival.facts}{', which is clearly worse' * rival.is_behind}."
         for name, rival in rivals.items()
-        if has_skill or rival.lead < 0  # to beat a rival that fits noise is no merit
+        if has_skill or rival.is_behind  # to beat a rival that fits noise is no merit
     ]
     if not has_skill:
         headline = "No better than a constant guess"
@@ -147,7 +146,7 @@ def _judge_as_trained(model: Model) -> Verdict:
     else:
         headline = "Beats a constant guess, and keeps up with a Random Forest"
     if has_skill and teacher:
-        cost = "had a cost" if teacher.lead < 0 else "had no clear cost"
+        cost = "had a cost" if teacher.is_behind else "had no clear cost"
         grounds.append(
             f"Being readable {cost}: {teacher.facts} for its teacher, a model too large to read."
         )
@@ -187,7 +186,7 @@ def _compare(model: Model, other: Score, margin: Margin, constant: Score) -> _Co
         best = min(score.error, other.error)
         least = max(margin.error, _SAME_ERROR * min(best, constant.error - best))
     facts = f"its {title} is {measures(score)[title]} against {measures(other)[title]}"
-    return _Comparison(0 if abs(gain) <= least else int(math.copysign(1, gain)), facts)
+    return _Comparison(gain < -least, facts)
 
 
 def _error_title(score: Score) -> str:
