@@ -39,7 +39,7 @@ def test_a_dropped_file_trains_with_the_chosen_options(page, client):
     asked = {"ensemble": "extra_trees", "max_patterns": 4, "monotone": {"area": "increasing"}}
     assert (asked | {"only_firm": True}).items() <= model["options"].items()
     assert (model["options"]["method"], model["options"]["budget"]) == ("paper", 1)
-    expect(page.locator(".verdict")).to_contain_text("a Random Forest")
+    expect(page.locator(".verdict")).to_contain_text("Beats a constant guess")
     page.get_by_role("link", name="Patterns").click()
     expect(page.get_by_text("the prediction never falls with area")).to_be_visible()
 
