@@ -1,6 +1,9 @@
 """Weighted statistics that NumPy lacks."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from forest_garrote.arrays import Bools, Floats, Ints
 
@@ -10,6 +13,12 @@ LARGEST_LOG = 700.0
 
 def quantiles(values: Floats, levels: Floats | list[float], weights: Floats) -> Floats:
     return np.asarray(np.quantile(values, levels, weights=weights, method="inverted_cdf"))
+
+
+def standardised(rows: NDArray[Any]) -> Floats:
+    """Centre each row and give it a length of 1, so that products are correlations."""
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    return np.asarray(centred / (np.linalg.norm(centred, axis=1, keepdims=True) + 1e-300))
 
 
 def area_under_roc(chances: Floats, is_event: Bools, weights: Floats) -> float:

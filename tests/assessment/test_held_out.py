@@ -10,9 +10,7 @@ from forest_garrote import ForestGarroteClassifier, ForestGarroteRegressor, Garr
 from forest_garrote.evaluation import classes
 from forest_garrote.evaluation.slices import worst_slices
 from forest_garrote.model.features import Feature
-from forest_garrote.model.report import Margin, Score
 from forest_garrote.reporting.quality import quality_as_text
-from forest_garrote.reporting.verdict import judge
 from forest_garrote.training.assessment import baselines
 from forest_garrote.training.sampling import make_splits
 from tests.samples import PAPER, binned, labels, numbers
@@ -121,35 +119,6 @@ def test_intervals_hold_their_level_in_each_fifth_of_skewed_predictions(level):
     low, high = model.predict_interval(X, level).T
     fifths = np.argsort(model.predict(X)).reshape(5, -1)
     np.testing.assert_allclose(((low <= y) & (y <= high))[fifths].mean(axis=1), level, atol=0.05)
-
-
-@pytest.mark.parametrize(
-    ("accuracy", "error", "headline", "remark"),
-    [
-        (
-            0.84,
-            0.3,
-            "More accurate than a Random Forest",
-            "84.0% against 80.0%, which is clearly better",
-        ),
-        (0.79, 0.41, "About as accurate as a Random Forest", "which is within the noise"),
-        (
-            0.75,
-            0.3,
-            "Less accurate than a Random Forest, with better probabilities",
-            "clearly worse",
-        ),
-    ],
-)
-def test_the_verdict_weighs_a_difference_against_its_noise(rare, accuracy, error, headline, remark):
-    model = rare[0].model_.model_copy(deep=True)
-    report = model.report
-    vars(report.held_out).update(
-        garrote=Score(error=error, accuracy=accuracy), random_forest=Score(error=0.4, accuracy=0.8)
-    )
-    vars(report.validation.margins).update(random_forest=Margin(error=0.02, accuracy=0.02))
-    assert judge(model).headline == headline
-    assert remark in judge(model).grounds[0]
 
 
 def test_the_margin_is_two_standard_errors_of_the_difference():

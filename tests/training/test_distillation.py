@@ -86,11 +86,19 @@ def test_backward_elimination_drops_what_refitting_would(rng):
     def loss_without(dropped):
         return problem.explained(used) - problem.explained([r for r in used if r not in dropped])
 
-    while min((ratios := {r: loss_without([r]) / penalties[r] for r in used}).values()) < 1:
-        used.remove(min(ratios, key=ratios.get))
+    def ratios():
+        """A rule whose weight has changed its sign counts as a loss."""
+        turns = np.sign(problem.weights(used)) * signs[used]
+        return {
+            r: turn * loss_without([r]) / penalties[r] for r, turn in zip(used, turns, strict=True)
+        }
+
+    signs = np.sign(problem.weights(used)) * np.where(np.arange(40) < 3, -1, 1)
+    while min((found := ratios()).values()) < 1:
+        used.remove(min(found, key=found.get))
     inverse, is_kept = np.ascontiguousarray(np.linalg.inv(problem.gram)), np.ones(40, bool)
     weights = inverse @ problem.products
-    stepwise.drop_cheap(inverse, weights, is_kept, penalties)
+    stepwise.drop_cheap(inverse, weights, is_kept, penalties * signs)
     kept = np.flatnonzero(is_kept)
     assert 5 < len(used) < 40
     assert kept.tolist() == used

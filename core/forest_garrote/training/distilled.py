@@ -17,7 +17,8 @@ from forest_garrote.model import Model
 from forest_garrote.training import tuning
 from forest_garrote.training.assessment.held_out import assess
 from forest_garrote.training.binned_data import BinnedData, Sample
-from forest_garrote.training.distillation.candidates import Candidates, choose_candidates, screen
+from forest_garrote.training.distillation.candidates import Candidates, choose_candidates
+from forest_garrote.training.distillation.screening import screen
 from forest_garrote.training.distillation.student import Student
 from forest_garrote.training.distillation.teacher import Teacher, pool_teachers, train_teacher
 from forest_garrote.training.ensembles.growing import Grown, grow_ensembles
@@ -52,9 +53,7 @@ def fit_distilled(run: Run, sources: Sequence[Any]) -> Model:
 
     with stage("shapes", 13, 2 * n_sources * len(run.splits)) as advance:
         if is_builtin:
-            data = run.each(
-                lambda s, r: run.data.without(screen(run.data, s, r)), run.splits, rules[0]
-            )
+            data = run.each(screen, ensembles[0], rules[0])
             samples = run.each(BinnedData.training_rows, data, run.splits)
             candidates = [
                 run.each(_candidates, *each, data) for each in zip(ensembles, rules, strict=True)

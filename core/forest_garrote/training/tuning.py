@@ -93,7 +93,7 @@ CANDIDATE_ROWS, CANDIDATES_OFFERED, CANDIDATE_RIDGE = 2000, 300, 0.01
 CANDIDATES_PER_ROOT = 0.7  # the patterns kept, over the square root of the rows
 UNCHOSEN_GAIN = 0.3  # the teacher's factor on the gain of a column that is no candidate
 WIDE_COLUMNS = 200  # with more columns than this and than rows, the ensemble screens them
-SCREENED_COLUMNS = 30, 0.05  # those that pass: a fixed number, plus a share of the rows
+SCREENED_COLUMNS = 5, 0.005  # that pass each of two tests: a number, plus a share of the rows
 
 # The teacher
 
@@ -140,6 +140,7 @@ MOST_PATTERNS, MOST_VARIABLES = 100, 6  # per output unless `max_patterns` is se
 FEWEST_ROWS = 3  # that meet a rule, and that fail it
 # Complexity penalties, as shares of the noise.
 RULE_PENALTY = 5e-6, 0.003  # a fixed part, and a part over the number of rows
+POINTS_CHI_SQUARE = 3.0  # added to it, so that no rule only fits the points that were drawn
 PATTERN_PENALTY = 3e-4
 CHANCE_PENALTY = 0.05, 0.3  # over the number of rows: for a candidate pattern, and for any other
 OPENING = 0.3  # the share of a pattern's penalty that its first rule must earn alone
@@ -149,6 +150,7 @@ OPENING_ROUNDS = (
     (1, 100, 20),
     *((UNLIMITED, *each) for each in ((200, 20), (60, 6), (20, 2), (5, 1))),
 )
+ENOUGH_RULES = 2000  # a round takes time in their cube
 REPAIR_ROUNDS = 2  # after the effects without support are dropped
 # A round's search: a fixed number, plus so many for each rule at hand.
 SCANS, EXTENSIONS, VARIATIONS = (800, 5), (200, 1.2), (100, 1.0)

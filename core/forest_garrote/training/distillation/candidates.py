@@ -8,12 +8,11 @@ import numpy as np
 
 from forest_garrote.arrays import Bools, Ints, Words
 from forest_garrote.training import tuning
-from forest_garrote.training.binned_data import BinnedData, Sample
+from forest_garrote.training.binned_data import Sample
 from forest_garrote.training.binning import Encoding
 from forest_garrote.training.garrote.design import HeldDesign, evaluate, measure_scales
 from forest_garrote.training.garrote.rules import NONE, VARIABLE_SHIFT, Rules
 from forest_garrote.training.garrote.solver import Garrote
-from forest_garrote.training.sampling import Split, subsample
 from forest_garrote.training.selection.pruning import prune
 
 _ROWS_FOR_SCALES = 256
@@ -39,23 +38,6 @@ class Candidates:
         variables = np.where(conditions == NONE, -1, conditions >> VARIABLE_SHIFT)
         masks = np.append(self.masks, _EVERY_BIT)[variables]
         return np.asarray(np.bitwise_and.reduce(masks, axis=1) > 0)
-
-
-def screen(data: BinnedData, split: Split, rules: Rules) -> list[int]:
-    """Return the columns of a very wide table to leave out: those that the ensemble uses least."""
-    columns, n_rows = data.encoding.columns, len(split.train)
-    present = np.unique(columns)
-    if len(present) <= max(tuning.WIDE_COLUMNS, n_rows):
-        return []
-    bins, loss = data.on(subsample(split.train, _ROWS_FOR_SCALES))
-    patterns, sides = np.nonzero(rules.signs != NONE)
-    scales = measure_scales(rules, bins, loss.weights)[patterns]
-    uses = np.bincount(
-        columns[rules.signs[patterns, sides] >> VARIABLE_SHIFT], scales, present[-1] + 1
-    )
-    fixed, share = tuning.SCREENED_COLUMNS
-    ranked = present[np.argsort(-uses[present].astype(np.float32), kind="stable")]
-    return list(ranked[fixed + int(share * n_rows) :].tolist())
 
 
 def choose_candidates(sample: Sample, rules: Rules, encoding: Encoding) -> Candidates:

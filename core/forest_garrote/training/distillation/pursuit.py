@@ -46,17 +46,16 @@ class Pursuit:
         self.rules = np.empty((0, proposer.width), np.int64)
         self.sets = bitsets.where_hold(self.rules, self.points)
         self.weights = self.products = np.empty(0)
-        self.covariances = np.empty((0, 0))
+        self.covariances, self.unexplained = np.empty((0, 0)), float(goal.var())
 
     def grow(self, effort: Effort) -> None:
         """Go from large effects to details, and on while a round still gains enough."""
         for degree, rule, pattern in tuning.OPENING_ROUNDS:
             self.step(degree, replace(self.penalties, rule_factor=rule, pattern_factor=pattern))
         for _ in range(effort.most_rounds):
-            if (
-                self.step(tuning.UNLIMITED, self.penalties)
-                < effort.least_gain * self.penalties.noise
-            ):
+            gain = self.step(tuning.UNLIMITED, self.penalties)
+            is_slight = gain < effort.least_gain * (self.penalties.noise + self.unexplained)
+            if is_slight or len(self.rules) > tuning.ENOUGH_RULES:
                 break
 
     def restrict(self, allowed: Collection[tuple[int, ...]], least_gain: float) -> None:
@@ -78,14 +77,17 @@ class Pursuit:
         """Add and remove rules, and return the variance that this gained."""
         before = self.products @ self.weights
         fitted = bitsets.add_up(self.sets, self.weights)
-        self._add(
-            self.proposer.propose(
-                self.rules, self.goal - (fitted - fitted.mean()), degree, penalties
-            ),
-            penalties,
-        )
+        residuals = self.goal - (fitted - fitted.mean())
+        self.unexplained = float(residuals.var())
+        self._add(self.proposer.propose(self.rules, residuals, degree, penalties), penalties)
         self._remove(penalties)
         return float(self.products @ self.weights - before)
+
+    def _of_rules(self, rules: Ints, penalties: Penalties) -> Floats:
+        """Add what a rule gains by chance on these points, which cannot be told from the rest."""
+        return penalties.of_rules(rules) + tuning.POINTS_CHI_SQUARE * self.unexplained / len(
+            self.goal
+        )
 
     def _patterns(self) -> Ints:
         return number_alike(signs_of(self.rules, self.weights))[0]
@@ -133,7 +135,7 @@ class Pursuit:
         ).T
         explained, slopes = solved[:-1], products - solved[:-1] @ solved[-1]
         variances = self._variances(proposed, sets) - np.einsum("ij,ij->i", explained, explained)
-        costs = penalties.of_rules(proposed)
+        costs = self._of_rules(proposed, penalties)
         promise = (slopes**2 / variances / (costs + openings[likely])).astype(np.float32)
         best = np.argsort(-promise, kind="stable")[: int(tuning.SHORTLIST * len(proposed)) + 1]
 
@@ -159,7 +161,7 @@ class Pursuit:
             return
         inverse = _invert(self._factorise(self._patterns()))
         weights, is_kept = inverse @ self.products, np.ones(len(self.rules), np.bool_)
-        of_rules = _STAYING * penalties.of_rules(self.rules)
+        of_rules = _STAYING * self._of_rules(self.rules, penalties)
         while True:
             drop_cheap(inverse, weights, is_kept, of_rules * np.sign(self.weights))
             weakest = self._weakest(inverse, weights, is_kept, of_rules, penalties)

@@ -3,13 +3,12 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from itertools import permutations
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from forest_garrote.arrays import Floats
 from forest_garrote.explain.terms import in_blocks
+from forest_garrote.stats import standardised
 from forest_garrote.training import tuning
 from forest_garrote.training.binned_data import BinnedData, Sample
 from forest_garrote.training.distillation.curves import fit_curves
@@ -25,10 +24,10 @@ def find_twins(data: BinnedData, preferred: Collection[str]) -> dict[int, int]:
     stays too if their difference says something about the target.
     """
     sample = data.subsample(max(_MOST_CELLS // len(data.bins), _FEWEST_ROWS))
-    ranks, columns = _standardised(sample.bins), data.encoding.columns
+    ranks, columns = standardised(sample.bins), data.encoding.columns
     if not (alike := _alike_columns(sample, ranks)):
         return {}
-    fits = np.square(ranks @ _standardised(sample.loss.targets).T).sum(axis=1).round(6)
+    fits = np.square(ranks @ standardised(sample.loss.targets).T).sum(axis=1).round(6)
     features = data.encoding.features
     twins: dict[int, int] = {}
     for column in sorted(
@@ -57,12 +56,6 @@ def find_twins(data: BinnedData, preferred: Collection[str]) -> dict[int, int]:
         for twin, kept in twins.items()
         if not _adds_to(ranks[columns == twin], ranks[columns == kept], residuals)
     }
-
-
-def _standardised(rows: NDArray[Any]) -> Floats:
-    """Centre each row and give it a length of 1, so that products are correlations."""
-    centred = rows - rows.mean(axis=1, keepdims=True)
-    return np.asarray(centred / (np.linalg.norm(centred, axis=1, keepdims=True) + 1e-300))
 
 
 def _alike_columns(sample: Sample, ranks: Floats) -> dict[int, set[int]]:
