@@ -56,6 +56,7 @@ def main() -> None:
     parser.add_argument("--plot", type=Path)
     parser.add_argument("--jobs", type=int, default=1, help="runs at a time, each on one thread")
     parser.add_argument("--most-rows", type=int, help="the most rows to train on")
+    parser.add_argument("--share", type=float, default=0.5, help="of the rows, to train on")
     parser.add_argument("--splits", type=int, default=5, help="the most splits of a table")
     parser.add_argument("--friedman", action="store_true", help="add generated tables")
     arguments = parser.parse_args()
@@ -66,7 +67,9 @@ def main() -> None:
     work = [
         delayed(run)(method, METHODS[method], split, arguments.kept)
         for name, table in tables.items()
-        for split in islice(splits(name, table, arguments.most_rows), arguments.splits)
+        for split in islice(
+            splits(name, table, arguments.most_rows, arguments.share), arguments.splits
+        )
         for method in dict.fromkeys(["forest", *arguments.only])
         if suits(method, split)
     ]

@@ -34,13 +34,16 @@ def read_tables(paths: Iterable[Path]) -> dict[str, pd.DataFrame]:
     return {file.stem: pd.read_csv(file, na_values="?") for file in files}
 
 
-def splits(name: str, table: pd.DataFrame, most_rows: int | None = None) -> Iterator[Split]:
-    """Half of the rows train, up to `most_rows`: five seeded splits, or one of a large table."""
+def splits(
+    name: str, table: pd.DataFrame, most_rows: int | None = None, share: float = 0.5
+) -> Iterator[Split]:
+    """A share of the rows train, up to `most_rows`: five seeded splits, or one of a large table."""
     X, y = table.iloc[:, :-1], table.iloc[:, -1]
     X = X.astype(dict.fromkeys(X.select_dtypes(exclude="number"), "category"))
     is_classification = not pd.api.types.is_numeric_dtype(y) or y.nunique() == 2
     for seed in range(1 if len(table) > LARGE else 5):
-        train, test = np.array_split(np.random.default_rng(seed).permutation(len(table)), 2)
+        order = np.random.default_rng(seed).permutation(len(table))
+        train, test = np.split(order, [int(share * len(table) + 0.5)])
         train = train[:most_rows]
         parts = X.iloc[train], y.iloc[train], X.iloc[test], y.iloc[test]
         yield Split(name, seed, *parts, is_classification)

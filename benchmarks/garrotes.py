@@ -56,7 +56,7 @@ METHODS = {
     "ten": partial(garrote, max_patterns=10),
     "halves": halves,
     "match": partial(garrote, ensemble="boosting", budget="match"),
-    "paper": partial(_as_in_the_paper, budget=1, n_folds=0),
+    "paper": partial(garrote, method="paper", n_folds=0),
     "paper_cv": partial(_as_in_the_paper, budget="cv"),
     "rule_ensemble": partial(_as_in_the_paper, kind=RuleEnsembleRegressor),
 }

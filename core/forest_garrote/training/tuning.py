@@ -142,15 +142,18 @@ FEWEST_ROWS = 3  # that meet a rule, and that fail it
 RULE_PENALTY = 5e-6, 0.003  # a fixed part, and a part over the number of rows
 POINTS_CHI_SQUARE = 3.0  # added to it, so that no rule only fits the points that were drawn
 PATTERN_PENALTY = 3e-4
-CHANCE_PENALTY = 0.05, 0.3  # over the number of rows: for a candidate pattern, and for any other
+CHANCE_PENALTY = 0.02, 0.15  # over the number of rows: for a candidate pattern, and for any other
 OPENING = 0.3  # the share of a pattern's penalty that its first rule must earn alone
-# Single variables go first, then large interactions, and details last. Each round has the most
-# variables in a new rule, and factors on the penalties of rules and of patterns.
+# Large rules go first, then the shapes of single variables, and details last. Each round has the
+# most variables in a new rule, and factors on the penalties of rules and of patterns.
 OPENING_ROUNDS = (
+    (UNLIMITED, 2000, 20),
+    (UNLIMITED, 1000, 20),
     (1, 100, 20),
-    *((UNLIMITED, *each) for each in ((200, 20), (60, 6), (20, 2), (5, 1))),
+    (UNLIMITED, 60, 6),
+    (UNLIMITED, 20, 2),
+    (UNLIMITED, 5, 1),
 )
-ENOUGH_RULES = 2000  # a round takes time in their cube
 REPAIR_ROUNDS = 2  # after the effects without support are dropped
 # A round's search: a fixed number, plus so many for each rule at hand.
 SCANS, EXTENSIONS, VARIATIONS = (800, 5), (200, 1.2), (100, 1.0)
@@ -159,7 +162,7 @@ WIDEST = 0.75  # the share of the points that a condition of an interaction may 
 WIDEST_OF_LEVELS = 0.5  # "is not this level" would be a second way to say what the others say
 RULE_RIDGE = 2e-5  # on each rule's variance
 PRIOR_POINTS, PRIOR_POINTS_ALONE = 20.0, 0.2  # against joint and single rules that few points meet
-PATTERN_RIDGE, MOST_PATTERN_RIDGE = 0.008, 0.006  # on each pattern's variance, per share of noise
+GROUP_LASSO, LARGEST_RIDGE = 0.005, 0.03  # the first is a share of the noise
 
 # Evidence
 

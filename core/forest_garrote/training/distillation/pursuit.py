@@ -3,7 +3,8 @@
     minimise  the variance of (goal - sum of rules)  +  a penalty per rule and pattern
 
 Each round adds the proposed rules that gain more than their penalty, and then removes the rules and
-patterns that no longer do. A ridge on each pattern's variance keeps patterns from cancelling.
+patterns that no longer do. A small group lasso on the patterns' standard deviations, solved as a
+ridge that is renewed each round, keeps them from cancelling and from splitting one effect.
 """
 
 from collections.abc import Collection
@@ -32,84 +33,83 @@ _STAYING = 0.9  # the share of its penalty that a rule must still gain, so that 
 
 
 class Pursuit:
+    """Its arrays have an entry for each rule. `products` are the covariances with the goal."""
+
     def __init__(
         self, points: Points, goal: Floats, proposer: Proposer, penalties: Penalties, most: int
     ) -> None:
         self.points, self.proposer, self.penalties = points.bins, proposer, penalties
         self.real_rows = np.packbits(points.is_row, bitorder="little").view(np.uint64)
-        self.most_patterns = most
+        self.most_patterns, self.unexplained = most, float(goal.var())
         self.mean, self.goal = goal.mean(), goal - goal.mean()
-        self.ridge = min(
-            tuning.PATTERN_RIDGE * penalties.noise / (goal.var() + 1e-300),
-            tuning.MOST_PATTERN_RIDGE,
-        )
         self.rules = np.empty((0, proposer.width), np.int64)
         self.sets = bitsets.where_hold(self.rules, self.points)
-        self.weights = self.products = np.empty(0)
-        self.covariances, self.unexplained = np.empty((0, 0)), float(goal.var())
+        self.weights = self.products = self.ridges = np.empty(0)
+        self.covariances = np.empty((0, 0))
+
+    @property
+    def constant(self) -> float:
+        return float(self.mean - bitsets.shares(self.sets) @ self.weights)
 
     def grow(self, effort: Effort) -> None:
         """Go from large effects to details, and on while a round still gains enough."""
         for degree, rule, pattern in tuning.OPENING_ROUNDS:
             self.step(degree, replace(self.penalties, rule_factor=rule, pattern_factor=pattern))
         for _ in range(effort.most_rounds):
-            gain = self.step(tuning.UNLIMITED, self.penalties)
-            is_slight = gain < effort.least_gain * (self.penalties.noise + self.unexplained)
-            if is_slight or len(self.rules) > tuning.ENOUGH_RULES:
+            before = self.unexplained
+            self.step(tuning.UNLIMITED, self.penalties)
+            if (
+                self._is_slight(before - self.unexplained, effort)
+                or len(self.rules) > tuning.ENOUGH_RULES
+            ):
                 break
 
-    def restrict(self, allowed: Collection[tuple[int, ...]], least_gain: float) -> None:
+    def restrict(self, allowed: Collection[tuple[int, ...]], effort: Effort) -> None:
         """Drop the patterns in any other set of columns, and let the rest make up for them."""
-        self.penalties, before = (
-            replace(self.penalties, allowed=allowed),
-            self.products @ self.weights,
-        )
+        self.penalties, before = replace(self.penalties, allowed=allowed), self.unexplained
         self._remove(self.penalties)
         for _ in range(tuning.REPAIR_ROUNDS):
-            if before - self.products @ self.weights > least_gain * self.penalties.noise:
+            if not self._is_slight(self.unexplained - before, effort):
                 self.step(tuning.UNLIMITED, self.penalties)
 
-    @property
-    def constant(self) -> float:
-        return float(self.mean - bitsets.shares(self.sets) @ self.weights)
-
-    def step(self, degree: int, penalties: Penalties) -> float:
-        """Add and remove rules, and return the variance that this gained."""
-        before = self.products @ self.weights
-        fitted = bitsets.add_up(self.sets, self.weights)
-        residuals = self.goal - (fitted - fitted.mean())
-        self.unexplained = float(residuals.var())
-        self._add(self.proposer.propose(self.rules, residuals, degree, penalties), penalties)
+    def step(self, degree: int, penalties: Penalties) -> None:
+        """Run one round, in which a new rule has at most `degree` conditions."""
+        self._add(
+            self.proposer.propose(self.rules, self._residuals(), degree, penalties), penalties
+        )
         self._remove(penalties)
-        return float(self.products @ self.weights - before)
+
+    def _is_slight(self, gain: float, effort: Effort) -> bool:
+        return gain < effort.least_gain * (self.penalties.noise + self.unexplained)
+
+    def _residuals(self) -> Floats:
+        fitted = bitsets.add_up(self.sets, self.weights)
+        return np.asarray(self.goal - (fitted - fitted.mean()))
 
     def _of_rules(self, rules: Ints, penalties: Penalties) -> Floats:
-        """Add what a rule gains by chance on these points, which cannot be told from the rest."""
+        """Return the rules' penalties, with what a rule gains on these points by chance."""
         return penalties.of_rules(rules) + tuning.POINTS_CHI_SQUARE * self.unexplained / len(
             self.goal
         )
 
-    def _patterns(self) -> Ints:
-        return number_alike(signs_of(self.rules, self.weights))[0]
+    def _ridges(self, patterns: Ints, n_patterns: int) -> Floats:
+        """Return the ridge on each pattern's variance. `patterns` has each present rule's."""
+        within = (self.covariances * (patterns[:, None] == patterns)) @ self.weights
+        deviations = np.sqrt(np.bincount(patterns, within * self.weights, n_patterns).clip(0))
+        size = tuning.GROUP_LASSO * min(self.penalties.noise, self.goal.var() + 1e-300)
+        ridges = size / (self.goal.std() * deviations + size / tuning.LARGEST_RIDGE)
+        return np.asarray(ridges.astype(np.float32), np.float64)
 
-    def _variances(self, rules: Ints, sets: Words) -> Floats:
-        """Return each rule's variance with its ridges, which shrink rules that few points meet."""
-        shares = bitsets.shares(sets)
-        priors = np.where(
-            count_conditions(rules) > 1, tuning.PRIOR_POINTS, tuning.PRIOR_POINTS_ALONE
-        )
-        return np.asarray(
-            shares * (1 - shares) * (1 + self.ridge + tuning.RULE_RIDGE) + priors / len(self.goal)
-        )
-
-    def _penalise(self, covariances: Floats, some: Ints, others: Ints) -> Floats:
-        """Add the ridge to covariances between rules of these patterns."""
-        return np.where(some[:, None] == others, covariances * (1 + self.ridge), covariances)
+    def _variances(self, rules: Ints, sets: Words, ridges: Floats) -> Floats:
+        """Return each rule's penalised variance. Its prior shrinks a rule that few points meet."""
+        shares, is_joint = bitsets.shares(sets), count_conditions(rules) > 1
+        priors = np.where(is_joint, tuning.PRIOR_POINTS, tuning.PRIOR_POINTS_ALONE) / len(self.goal)
+        return np.asarray(shares * (1 - shares) * (1 + ridges + tuning.RULE_RIDGE) + priors)
 
     def _factorise(self, patterns: Ints) -> Floats:
         """Return the lower Cholesky factor of the penalised covariances."""
-        gram = self._penalise(self.covariances, patterns, patterns)
-        np.fill_diagonal(gram, self._variances(self.rules, self.sets))
+        gram = _penalise(self.covariances, patterns, patterns, self.ridges)
+        np.fill_diagonal(gram, self._variances(self.rules, self.sets, self.ridges))
         return np.asarray(cholesky(gram.T, lower=True, overwrite_a=True, check_finite=False))
 
     def _add(self, proposed: Ints, penalties: Penalties) -> None:
@@ -120,46 +120,56 @@ class Pursuit:
         proposed, sets = proposed[is_founded], sets[is_founded]
         across = bitsets.covariances(sets, self.sets)
         products = bitsets.sum_over(sets, self.goal) / len(self.goal)
-        # A rule's pattern depends on the sign of its weight.
+
+        # A rule's pattern depends on the sign of its weight, which its residual foretells.
         weights = np.append(self.weights, np.repeat([-1.0, 1.0], len(proposed)))
         signs = signs_of(np.vstack([self.rules, proposed, proposed]), weights)
         numbers, firsts = number_alike(signs)
         present, either = numbers[: len(self.rules)], numbers[len(self.rules) :].reshape(2, -1)
+        is_positive = products > across @ self.weights
+        patterns = np.where(is_positive, either[1], either[0])
         openings = tuning.OPENING * penalties.of_patterns(signs[firsts])
         openings[present] = 0
-        likely = np.where(products > across @ self.weights, either[1], either[0])
+        by_pattern = self._ridges(present, len(firsts))
+        self.ridges, ridges = by_pattern[present], by_pattern[patterns]
 
-        sides = np.vstack([self._penalise(across, likely, present), self.products])
-        solved = solve_triangular(
-            self._factorise(present), sides.T, lower=True, check_finite=False
-        ).T
+        # Take out what the present rules explain, and shortlist by what is left.
+        sides = np.vstack([_penalise(across, patterns, present, ridges), self.products]).T
+        solved = solve_triangular(self._factorise(present), sides, lower=True, check_finite=False).T
         explained, slopes = solved[:-1], products - solved[:-1] @ solved[-1]
-        variances = self._variances(proposed, sets) - np.einsum("ij,ij->i", explained, explained)
+        variances = self._variances(proposed, sets, ridges) - np.einsum(
+            "ij,ij->i", explained, explained
+        )
         costs = self._of_rules(proposed, penalties)
-        promise = (slopes**2 / variances / (costs + openings[likely])).astype(np.float32)
+        promise = (slopes**2 / variances / (costs + openings[patterns])).astype(np.float32)
         best = np.argsort(-promise, kind="stable")[: int(tuning.SHORTLIST * len(proposed)) + 1]
-
         within = bitsets.covariances(sets[best], sets[best])
         gram = (
-            self._penalise(within, likely[best], likely[best]) - explained[best] @ explained[best].T
+            _penalise(within, patterns[best], patterns[best], ridges[best])
+            - explained[best] @ explained[best].T
         )
         np.fill_diagonal(gram, variances[best])
         chosen = select_forward(
             gram, slopes[best], costs[best], either.take(best, axis=1), openings
         )
+
         new, within = best[chosen], within[np.ix_(chosen, chosen)]
         self.covariances = np.block([[self.covariances, across[new].T], [across[new], within]])
         self.rules, self.sets = (
             np.vstack([self.rules, proposed[new]]),
             np.vstack([self.sets, sets[new]]),
         )
-        self.products = np.append(self.products, products[new])
-        self.weights = np.append(self.weights, np.where(likely == either[1], 1.0, -1.0)[new])
+        self.products, self.ridges = (
+            np.append(self.products, products[new]),
+            np.append(self.ridges, ridges[new]),
+        )
+        self.weights = np.append(self.weights, np.where(is_positive[new], 1.0, -1.0))
 
     def _remove(self, penalties: Penalties) -> None:
+        """Fit the weights, and drop what gains too little or has changed its sign."""
         if not len(self.rules):
             return
-        inverse = _invert(self._factorise(self._patterns()))
+        inverse = _invert(self._factorise(number_alike(signs_of(self.rules, self.weights))[0]))
         weights, is_kept = inverse @ self.products, np.ones(len(self.rules), np.bool_)
         of_rules = _STAYING * self._of_rules(self.rules, penalties)
         while True:
@@ -169,9 +179,14 @@ class Pursuit:
                 break
             for rule in weakest:
                 drop(inverse, weights, is_kept, rule)
-        self.rules, self.sets = self.rules[is_kept], self.sets[is_kept]
+        self.rules, self.sets, self.ridges = (
+            self.rules[is_kept],
+            self.sets[is_kept],
+            self.ridges[is_kept],
+        )
         self.weights, self.products = weights[is_kept], self.products[is_kept]
         self.covariances = self.covariances[np.ix_(is_kept, is_kept)]
+        self.unexplained = float(self._residuals().var())
 
     def _weakest(
         self,
@@ -194,6 +209,11 @@ class Pursuit:
         ratios = np.where(np.isinf(costs), -np.inf, gains / costs).astype(np.float32)
         is_due = ratios.min() < 1 or len(firsts) > self.most_patterns
         return np.asarray(kept[is_due & (patterns == ratios.argmin())])
+
+
+def _penalise(covariances: Floats, rows: Ints, columns: Ints, ridges: Floats) -> Floats:
+    """Add each row's ridge to its covariances with the rules of its own pattern."""
+    return np.asarray(covariances * (1 + ridges[:, None] * (rows[:, None] == columns)))
 
 
 def _invert(root: Floats) -> Floats:

@@ -70,7 +70,7 @@ class Student:
         for output, pursuit in enumerate(self.pursuits):
             present = column_sets(pursuit.rules, self.sample.encoding.columns)
             kept = with_parts(Subject(columns, output) for columns in present) & {*subjects}
-            pursuit.restrict({subject.columns for subject in kept}, self.effort.least_gain)
+            pursuit.restrict({subject.columns for subject in kept}, self.effort)
 
     def rules(self) -> Rules:
         """Return its rules and those of any wide category, with a prior on each gamma."""
