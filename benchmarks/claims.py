@@ -1,4 +1,4 @@
-"""Claim counts with an exposure: Poisson deviance beside a GLM's, LightGBM's and EBM's.
+"""Claim counts with an exposure: Poisson deviance beside a GLM, two kinds of boosting and EBM.
 
     python -m benchmarks.claims FILE [METHOD...]
 
@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from sklearn.compose import make_column_selector, make_column_transformer
+from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import PoissonRegressor
 from sklearn.metrics import mean_poisson_deviance
 from sklearn.model_selection import train_test_split
@@ -73,6 +74,13 @@ def lightgbm(train: Policies, test: Policies) -> Outcome:
     return model.predict(test.X) * mean * test.exposure, {}
 
 
+def histogram_boosting(train: Policies, test: Policies) -> Outcome:
+    """scikit-learn's, at its defaults."""
+    model = HistGradientBoostingRegressor(loss="poisson", random_state=0)
+    model.fit(train.X, train.counts / train.exposure, train.exposure)
+    return model.predict(test.X) * test.exposure, {}
+
+
 def ebm(train: Policies, test: Policies) -> Outcome:
     from interpret.glassbox import ExplainableBoostingRegressor
 
@@ -84,7 +92,7 @@ def ebm(train: Policies, test: Policies) -> Outcome:
 
 
 METHODS: dict[str, Callable[[Policies, Policies], Outcome]] = {
-    method.__name__: method for method in (garrote, glm, lightgbm, ebm)
+    method.__name__: method for method in (garrote, glm, histogram_boosting, lightgbm, ebm)
 }
 
 

@@ -154,6 +154,7 @@ OPENING_ROUNDS = (
     (UNLIMITED, 20, 2),
     (UNLIMITED, 5, 1),
 )
+ENOUGH_RULES = 2000  # a round takes time in their cube
 REPAIR_ROUNDS = 2  # after the effects without support are dropped
 # A round's search: a fixed number, plus so many for each rule at hand.
 SCANS, EXTENSIONS, VARIATIONS = (800, 5), (200, 1.2), (100, 1.0)
