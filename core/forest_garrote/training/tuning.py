@@ -140,7 +140,7 @@ MOST_PATTERNS, MOST_VARIABLES = 100, 6  # per output unless `max_patterns` is se
 FEWEST_ROWS = 3  # that meet a rule, and that fail it
 # Complexity penalties, as shares of the noise.
 RULE_PENALTY = 5e-6, 0.003  # a fixed part, and a part over the number of rows
-POINTS_CHI_SQUARE = 3.0  # added to it, so that no rule only fits the points that were drawn
+POINTS_CHI_SQUARE = 2.0  # added to it, so that no rule only fits the points that were drawn
 PATTERN_PENALTY = 3e-4
 CHANCE_PENALTY = 0.02, 0.15  # over the number of rows: for a candidate pattern, and for any other
 OPENING = 0.3  # the share of a pattern's penalty that its first rule must earn alone
@@ -163,14 +163,14 @@ WIDEST = 0.75  # the share of the points that a condition of an interaction may 
 WIDEST_OF_LEVELS = 0.5  # "is not this level" would be a second way to say what the others say
 RULE_RIDGE = 2e-5  # on each rule's variance
 PRIOR_POINTS, PRIOR_POINTS_ALONE = 20.0, 0.2  # against joint and single rules that few points meet
-GROUP_LASSO, LARGEST_RIDGE = 0.005, 0.03  # the first is a share of the noise
+GROUP_LASSO, LARGEST_RIDGE = 0.003, 0.03  # the first is a share of the noise
 
 # Evidence
 
 EVIDENCE_ROWS, BAND_ROWS, BAND_BINS = 20_000, 40_000, 40
 FIRM_LEVEL, FEWEST_TESTS = 0.025, 10  # one-sided, and divided among at least so many effects
 USEFUL_Z = 1.5  # what an effect needs on held-out rows to stay
-POOLED_Z = 0.5, 1.5  # or else the sum of all weaker ones: of one column, and of more
+POOLED_Z = 1.0, 1.5  # or else the sum of all weaker ones: of one column, and of more
 TWIN_CORRELATION, MOST_RECODED = 0.97, 50
 TWIN_Z = 3.0  # of the difference between twins, for both to stay
 

@@ -60,13 +60,14 @@ def weigh_support(run: Run, data: PerSplit[BinnedData], rules: PerSplit[Rules]) 
     for output in range(len(residuals.gradients)):
         subjects = sorted(s for s in with_parts(used[0]) if s.output == output)
         columns = np.hstack([_design(*fold, subjects, output) for fold in found])
-        z = _z_statistics(residuals, output, columns)[:-1]
-        degrees = np.array([len(subject.columns) for subject in subjects], np.int64)
+        z = _z_statistics(residuals, output, columns)
+        degrees = np.array([*(len(subject.columns) for subject in subjects), 1, 2])
+        z[-2:] = -np.inf  # what only a fold has is always pooled
         is_useful = z > tuning.USEFUL_Z
         for is_kind, least in zip((degrees == 1, degrees > 1), tuning.POOLED_Z, strict=True):
-            is_pooled = np.append(is_kind & ~is_useful, False)
+            is_pooled = is_kind & ~is_useful
             pooled = np.vstack([columns[~is_pooled], columns[is_pooled].sum(axis=0)])
-            is_useful[is_pooled[:-1]] = _z_statistics(residuals, output, pooled)[-1] > least
+            is_useful[is_pooled] = _z_statistics(residuals, output, pooled)[-1] > least
         firm.update(
             compress(subjects, z > _firm_thresholds(run.data, degrees, residuals.n_clusters))
         )
@@ -84,12 +85,15 @@ def _held_out_effects(data: BinnedData, rules: Rules, split: Split) -> tuple[Eff
 
 
 def _design(effects: Effects, scores: Floats, subjects: Sequence[Subject], output: int) -> Floats:
-    """Return a fold's effects as subjects by rows. A last row sums those that only the fold has."""
+    """Return a fold's effects as subjects by rows.
+
+    Two last rows sum the effects that only the fold has: those of one column, and those of more.
+    """
     indices = {subject: index for index, subject in enumerate(subjects)}
-    design = np.zeros((len(subjects) + 1, scores.shape[1]))
+    design = np.zeros((len(subjects) + 2, scores.shape[1]))
     for subject, values in effects.items():
         if subject.output == output:
-            design[indices.get(subject, -1)] += values
+            design[indices.get(subject, -1 if len(subject.columns) > 1 else -2)] += values
     return design
 
 
