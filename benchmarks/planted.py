@@ -142,7 +142,7 @@ def summarise(runs: list[dict[str, float]]) -> dict[str, float]:
         "False among firm": mean["false firm"] / firm,
         "Truth within the band": mean["cover"],
         "Half-width over error": mean["half-width"] / mean["error"],
-        "CPU seconds": mean["seconds"],
+        "CPU seconds": mean.get("seconds"),
     }
 
 

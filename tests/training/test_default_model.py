@@ -7,7 +7,7 @@ from sklearn.ensemble import GradientBoostingRegressor
 from sklearn.frozen import FrozenEstimator
 
 from forest_garrote import ForestGarroteClassifier, ForestGarroteRegressor, GarroteWarning, load
-from tests.samples import numbers
+from tests.samples import QUICK, numbers
 
 FAST = {"n_folds": 2}
 
@@ -160,3 +160,35 @@ def test_a_given_ensemble_is_summarised_and_not_replaced():
     model = ForestGarroteRegressor(FrozenEstimator(stumps), **FAST).fit(X, y)
     assert joint_share(model) == 0
     assert model.score(new, stumps.predict(new)) > 0.98
+
+
+def test_one_sharp_rule_beside_two_lines_is_one_pattern():
+    rng = np.random.default_rng(11)
+    X = normal(rng, 1500, "pqrs")
+    y = X.p - X.q + 1.8 * (X.r > 0.3) * (X.s > 0.1) + rng.normal(0, 0.3, 1500)
+    patterns = ForestGarroteRegressor().fit(X, y).patterns_
+    assert len(patterns) <= 4
+    assert [p.description for p in patterns if p.degree > 1] == ["rises with r and with s"]
+
+
+def test_max_patterns_can_allow_more_than_the_default_keeps(monkeypatch):
+    monkeypatch.setattr("forest_garrote.training.tuning.MOST_PATTERNS", 3)
+    rng = np.random.default_rng(12)
+    X = normal(rng, 300, "abcdef")
+    y = X.sum(axis=1) + rng.normal(0, 0.3, 300)
+    models = (ForestGarroteRegressor(max_patterns=n, **QUICK).fit(X, y) for n in (None, 6))
+    assert [len(model.patterns_) for model in models] == [3, 6]
+
+
+def test_a_table_with_more_columns_than_rows_keeps_a_valley_that_trees_miss():
+    rng = np.random.default_rng(13)
+    X = rng.uniform(-1, 1, (250, 400))
+    y = 3 * X[:, 7] + 4 * X[:, 300] ** 2 + rng.normal(0, 0.5, 250)
+    model = ForestGarroteRegressor(**QUICK).fit(X, y)
+    assert {e.columns for e in model.effects_ if e.evidence == "firm"} == {("x7",), ("x300",)}
+
+
+def test_a_student_that_may_not_follow_its_teacher_does_not_pile_up_rules():
+    X, y = numbers(300)
+    model = ForestGarroteRegressor(monotone={0: "decreasing"}, **QUICK).fit(X, y + 2 * X[:, 1])
+    assert model.report_["rules"]["after"] < 600

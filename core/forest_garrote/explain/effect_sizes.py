@@ -25,7 +25,7 @@ _Subject: TypeAlias = tuple[frozenset[str], Value | None]
 def decompose(
     rows: RowSample, patterns: Sequence[Pattern], variables: Sequence[Variable]
 ) -> tuple[Decomposition | None, tuple[Variable, ...]]:
-    """The decomposition, and the variables ranked by their mean absolute Shapley value."""
+    """Return the decomposition, and the variables ranked by their mean absolute Shapley value."""
     if not can_split(patterns):
         return None, tuple(variables)
     return measure_effects(
@@ -46,7 +46,7 @@ def _counted(rows: RowSample, patterns: Sequence[Pattern]) -> RowSample:
 def measure_effects(
     rows: RowSample, patterns: Sequence[Pattern], variables: Sequence[Variable], shares: Shares
 ) -> tuple[Decomposition, tuple[Variable, ...]]:
-    """What `decompose` gives, from shares that are already counted."""
+    """Return what `decompose` gives, from shares that are already counted."""
     n_effects = sum(1 << len(pattern.columns) for pattern in patterns) + 1
     measured = rows.at_most(max(min(_MOST_VALUES // n_effects, _ROWS_MEASURED), _FEWEST_ROWS))
     effects = _evaluate_effects(patterns, shares, measured)
@@ -56,7 +56,7 @@ def measure_effects(
 
 
 def _holding(pattern: Pattern, rows: RowSample) -> Iterator[tuple[slice, int, slice, Bools]]:
-    """For some rules, a set of columns and some rows: where the conditions on those all hold."""
+    """Yield some rules, a set of columns, some rows, and where those conditions all hold."""
     features, columns = zip(*map(rows.column, pattern.columns), strict=True)
     for some in in_blocks(len(rows), _ROWS_AT_ONCE):
         for block in in_blocks(pattern.n_rules):

@@ -26,7 +26,7 @@ class Axis:
         return len(self._samples)
 
     def holds(self, condition: Condition) -> Bools:
-        """In which bins the condition is true."""
+        """Return in which bins the condition is true."""
         if condition.value is None:
             is_missing = np.arange(len(self)) == len(self) - 1
             return np.asarray(is_missing == (condition.op == "is_missing"))
@@ -34,7 +34,7 @@ class Axis:
         return np.asarray(compare(self._samples, self._codes[condition.value]))
 
     def shortcut(self) -> tuple[float, float, Ints]:
-        """An even grid that starts a search near its end: origin, scale, and cuts before a cell."""
+        """Return an even grid that starts a search near its end: origin, scale, and cuts before a cell."""
         n_cells = min(16 * len(self.cuts) + 1, 2048)
         low, high = (self.cuts[0], self.cuts[-1]) if len(self.cuts) else (0.0, 0.0)
         with np.errstate(all="ignore"):

@@ -12,7 +12,7 @@ from forest_garrote.model.diagnostics import Noise
 
 
 def intervals_around(model: Model, predictions: Floats, level: float) -> Floats:
-    """Rows by lower and upper end. A model of format 1 gives all rows the same width."""
+    """Return rows by lower and upper end. A model of format 1 gives all rows the same width."""
     widths: Floats | float = half_width(model, level)
     if noise := model.noise:
         scales = np.interp(predictions, noise.predictions, noise.scales)
@@ -37,7 +37,7 @@ def doubts_of_intervals(model: Model) -> list[str]:
 
 
 def half_width(model: Model, level: float) -> float:
-    """How far from its prediction the truth lies, at most, for a share `level` of all rows."""
+    """Return how far from its prediction the truth lies, at most, for a share `level` of all rows."""
     if model.classes is not None:
         raise OptionError("Option 'interval' is for regression; a classifier gives probabilities.")
     return _at_level(model.residuals, level)

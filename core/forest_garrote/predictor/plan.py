@@ -58,7 +58,7 @@ class _Pool:
 
 
 def make_plan(model: Model, outputs: Iterable[int]) -> Plan:
-    """A plan that adds each pattern to its given output."""
+    """Return a plan that adds each pattern to its given output."""
     builder = PlanBuilder(model)
     groups: dict[tuple[int, tuple[int, ...]], list[Rule]] = defaultdict(list)
     for pattern, output in zip(model.patterns, outputs, strict=True):
@@ -98,7 +98,7 @@ class PlanBuilder:
             self._add_step(output, True, inputs, *_word([t[some] for t in truths], weights[some]))
 
     def truth(self, index: int, rules: Sequence[Rule]) -> Bools:
-        """Rules by bins: whether the rule's conditions on this input hold."""
+        """Return rules by bins: whether the rule's conditions on this input hold."""
         axis = self.axes[index]
         truth = np.ones((len(rules), len(axis)), np.bool_)
         for row, rule in zip(truth, rules, strict=True):
@@ -137,7 +137,7 @@ class PlanBuilder:
 
 
 def _table(truths: list[Bools], firsts: list[Bools], weights: Floats) -> tuple[list[Words], Floats]:
-    """Each input's offsets by bin, and the table that their sum points into."""
+    """Return each input's offsets by bin, and the table that their sum points into."""
     offsets, stride = [], 1
     for first in reversed(firsts):
         offsets.append((np.cumsum(first, dtype=np.uint64) - 1) * stride)
@@ -150,7 +150,7 @@ def _table(truths: list[Bools], firsts: list[Bools], weights: Floats) -> tuple[l
 
 
 def _word(truths: list[Bools], weights: Floats) -> tuple[list[Words], Floats]:
-    """Each input's masks by bin, and the sum of weights for each value of each byte."""
+    """Return each input's masks by bin, and the sum of weights for each value of each byte."""
     bits = np.uint64(1) << np.arange(len(weights), dtype=np.uint64)
     padded = np.append(weights, np.zeros(64 - len(weights)))
     return [bits @ truth for truth in truths], padded.reshape(8, 8) @ _BITS_OF_BYTE

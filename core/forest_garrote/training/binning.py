@@ -72,7 +72,7 @@ class Encoding:
         return Encoding(self.features, tuple(Encoded(index, "code", np.empty(0)) for index in wide))
 
     def bin(self, values: Floats) -> Bins:
-        """Variables by rows, from rows by features."""
+        """Return variables by rows, from rows by features."""
         bins = np.empty((len(self.variables), len(values)), np.uint16)
         for row, variable in zip(bins, self.variables, strict=True):
             row[:] = variable.bin(values[:, variable.feature])
@@ -115,7 +115,7 @@ def _dummies(index: int, feature: Feature, column: Floats) -> Iterator[Encoded]:
 
 
 def _gaps(ordered: Floats) -> tuple[Floats, Floats]:
-    """The neighbouring values on both sides of each cut: all of them, or those that matter most."""
+    """Return the neighbouring values on both sides of each cut: all of them, or those that matter most."""
     ends = np.flatnonzero(ordered[1:] > ordered[:-1])
     if len(ends) >= MAX_BINS:
         ends = ends[_choose_gaps(ordered[np.append(ends, -1)], np.append(ends + 1, len(ordered)))]
@@ -123,7 +123,7 @@ def _gaps(ordered: Floats) -> tuple[Floats, Floats]:
 
 
 def _choose_gaps(values: Floats, n_up_to: Ints) -> Ints:
-    """Of the gaps between distinct values, fewer than `MAX_BINS`.
+    """Choose gaps between distinct values, fewer than `MAX_BINS`.
 
     Quantiles alone would merge a long tail into one bin, and a code such as -1 with real values.
     """
@@ -140,12 +140,12 @@ def _choose_gaps(values: Floats, n_up_to: Ints) -> Ints:
 
 
 def _evenly(count: int) -> Floats:
-    """Shares of a range, at an offset that no round number falls on in any unit."""
+    """Return shares of a range, at an offset that no round number falls on in any unit."""
     return (np.arange(count) + math.sqrt(0.2)) / count
 
 
 def _outstanding(sizes: Floats, factor: float) -> Ints:
-    """The few that are furthest above `factor` times the median of their neighbours."""
+    """Return the few that are furthest above `factor` times the median of their neighbours."""
     ratios = sizes / np.maximum(median_filter(sizes, _NEIGHBOURS, mode="mirror"), 1e-300)
     found = np.flatnonzero(ratios > factor)
     return found[np.argsort(-ratios[found].astype(np.float32), kind="stable")[:_OUTSTANDING]]

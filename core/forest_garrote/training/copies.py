@@ -84,7 +84,7 @@ def _observed(dataset: Dataset) -> list[Floats]:
 
 
 def _sort_rows(columns: list[Floats]) -> tuple[Ints, Bools]:
-    """The rows in order, and which of them differ from the one before."""
+    """Return the rows in order, and which of them differ from the one before."""
     ranks = np.zeros(len(columns[0]), np.int64)
     for column in columns:
         own = np.unique(column, return_inverse=True)[1]
@@ -96,7 +96,7 @@ def _sort_rows(columns: list[Floats]) -> tuple[Ints, Bools]:
 
 
 def _pairs_by_chance(columns: list[Floats]) -> float:
-    """How many pairs of rows would be equal if the columns were independent."""
+    """Return how many pairs of rows would be equal if the columns were independent."""
     n_rows = len(columns[0])
     pairs = n_rows**2 / 2
     for column in columns:

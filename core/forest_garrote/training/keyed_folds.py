@@ -25,7 +25,7 @@ def assign_by_keys(
 
 
 def forward_folds(times: Floats, by_group: Ints | None, n_folds: int) -> list[tuple[Bools, Bools]]:
-    """The rows that train and those that are held out, which all come later.
+    """Return the rows that train and those that are held out, which all come later.
 
     The folds share the later half of the rows, or a single one takes the last fifth. With a fold
     `by_group` for each row, a fold holds out its groups' later rows, and trains on other groups.

@@ -37,7 +37,7 @@ class Progress:
                 self._listener(min(self._done / self._total, 1.0), self._stage)
 
     def finish(self) -> dict[str, float]:
-        """Seconds by stage."""
+        """Return the seconds by stage."""
         self._done = self._total
         self._advance(0)
         seconds = {**self._seconds, "total": time.perf_counter() - self._started}

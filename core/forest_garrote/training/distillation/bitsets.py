@@ -9,7 +9,7 @@ from forest_garrote.training.garrote.rules import CUT_MASK, EQUALS, NONE, VARIAB
 
 
 def where_hold(conditions: Ints, points: Bins) -> Words:
-    """Rules by words. The number of points must be a multiple of 64."""
+    """Return the sets, as rules by words. The number of points must be a multiple of 64."""
     distinct, places = np.unique(np.append(conditions, NONE), return_inverse=True)
     tests = distinct[:-1, None]
     bins, cuts = points[tests[:, 0] >> VARIABLE_SHIFT], (tests >> 1 & CUT_MASK).astype(np.uint16)
@@ -45,7 +45,7 @@ def shares_in_both(some: Words, others: Words) -> Floats:
 
 @kernel
 def members(words: Words, room: Ints) -> Ints:
-    """The points of one set, written into `room`."""
+    """Return the points of one set, written into `room`."""
     if len(room) < 64 * len(words):
         raise ValueError("A kernel needs room for each point.")
     count = 0
@@ -59,7 +59,7 @@ def members(words: Words, room: Ints) -> Ints:
 
 @kernel
 def sum_over(sets: Words, values: Floats) -> Floats:
-    """Each set's total of the values, a byte at a time, from a table of every byte's total."""
+    """Return each set's total of the values, a byte at a time, from a table of every byte's total."""
     if len(values) != 64 * sets.shape[1]:
         raise ValueError("A kernel needs a value for each point.")
     octets = sets.view(np.uint8)
@@ -75,7 +75,7 @@ def sum_over(sets: Words, values: Floats) -> Floats:
 
 @kernel
 def add_up(sets: Words, weights: Floats) -> Floats:
-    """Each point's total of the weights of the sets that hold it."""
+    """Return each point's total of the weights of the sets that hold it."""
     if len(weights) != len(sets):
         raise ValueError("A kernel needs a weight for each set.")
     octets = sets.view(np.uint8)

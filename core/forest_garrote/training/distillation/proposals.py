@@ -69,7 +69,7 @@ class Proposer:
         return np.asarray(turned)
 
     def _scatter(self, promising: Ints) -> Ints:
-        """Cuts anywhere in the variables of the first few of these rules."""
+        """Return cuts anywhere in the variables of the first few of these rules."""
         variables = promising[:_N_SCATTERED_OVER].min(axis=1) >> VARIABLE_SHIFT
         variables = variables.repeat(_N_SCATTERED // max(len(variables), 1))
         scattered = np.full((len(variables), self.width), NONE)
@@ -143,7 +143,7 @@ def _distinct(rules: Ints) -> Ints:
 def _scan(
     stems: Words, points: Bins, n_bins: int, variables: Ints, residuals: Floats
 ) -> tuple[Floats, Ints]:
-    """Within each stem, the gain and index of each variable's best cut."""
+    """Return for each stem the gain and index of each variable's best cut."""
     gains = np.empty((len(stems), len(variables)))
     cuts = np.empty((len(stems), len(variables)), np.int64)
     room, own, ones = np.empty(len(residuals), np.int64), residuals.copy(), np.ones(len(residuals))

@@ -67,7 +67,7 @@ class Boosting:
         return self.held_out_loss()
 
     def held_out_scores(self) -> Floats:
-        """Each row's, from the bag that has not seen it."""
+        """Return each row's scores, from the bag that has not seen it."""
         scores = np.stack([bag.scores for bag in self.bags])
         return np.asarray(scores[self.folds, :, np.arange(len(self.loss))].T)
 

@@ -54,7 +54,7 @@ class Forest:
         return self.cumulative.searchsorted(np.sort(np.random.default_rng(seed).random(size)))
 
     def _grow(self, seed: int) -> list[Nodes]:
-        """A tree for each output."""
+        """Return a tree for each output."""
         rows = self._bootstrap(seed)
         trees = [
             self.grower.grow(rows, sums, self.ones, self.limits, int(seed)) for sums in self.sums

@@ -84,7 +84,7 @@ class GivenEnsemble:
         return _match_own_predictions(copy, nodes, matrix, data, rows)
 
     def thaw(self, data: BinnedData) -> tuple[BinnedData, Trees]:
-        """The frozen trees themselves, and the data binned at their thresholds."""
+        """Return the frozen trees themselves, and the data binned at their thresholds."""
         with _blaming(self.estimator, "could not be read"):
             raw = read_trees(self.estimator)
         dataset = data.dataset

@@ -157,7 +157,7 @@ def _holds(items: Ints, wanted: int) -> bool:
 
 @kernel
 def _draw(order: Ints, position: int) -> int:
-    """One step of a Fisher-Yates shuffle."""
+    """Take one step of a Fisher-Yates shuffle."""
     other = position + int(np.random.random() * (len(order) - position))
     order[position], order[other] = order[other], order[position]
     return int(order[position])

@@ -51,7 +51,7 @@ def origins_of(encoding: Encoding) -> list[Origin]:
 def translate_columns(
     estimator: Any, names: Sequence[str], origins: Sequence[Origin]
 ) -> dict[str, Any]:
-    """Settings for the new columns that mean what the estimator's own do for `names`."""
+    """Return settings for the new columns that mean what the estimator's own do for `names`."""
     changed: dict[str, Any] = {}
     for key, given in estimator.get_params(deep=False).items():
         if given is None or (isinstance(given, str) and given.replace("_", "").isalpha()):
@@ -69,7 +69,7 @@ def translate_columns(
 
 
 def translate_classes(estimator: Any, classes: Sequence[Value] | None) -> dict[str, Any]:
-    """Class weights by each label's code."""
+    """Return class weights by each label's code."""
     weights = getattr(estimator, "class_weight", None)
     weights = weights[0] if isinstance(weights, list) and len(weights) == 1 else weights
     if classes is None or not isinstance(weights, Mapping):

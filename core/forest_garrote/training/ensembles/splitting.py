@@ -35,7 +35,7 @@ def random_cut(
     min_leaf: int,
     l2: float,
 ) -> tuple[float, int]:
-    """The gain and place of a cut drawn evenly from the bins' range, or -1 if it has none."""
+    """Return the gain and place of a cut drawn evenly from the bins' range, or -1 if it has none."""
     low = high = bins[0]
     for row in range(len(bins)):
         low, high = min(low, bins[row]), max(high, bins[row])
@@ -55,7 +55,7 @@ def random_cut(
 
 @kernel
 def new_histogram(n_bins: int) -> tuple[Floats, Words]:
-    """Each bin's sum, weight and count, and a bit for each bin that is not empty."""
+    """Return each bin's sum, weight and count, and a bit for each bin that is not empty."""
     return np.zeros((n_bins, 3)), np.zeros(n_bins // 64 + 1, np.uint64)
 
 
@@ -82,7 +82,7 @@ def best_cut(
     min_leaf: int,
     l2: float,
 ) -> tuple[float, int]:
-    """The gain and place of the best cut, or -1 if there is none. Empties the histogram."""
+    """Return the gain and place of the best cut, or -1 if there is none. Empties the histogram."""
     best, cut = -1.0, 0
     left = left_weight = left_rows = 0.0
     previous = 0

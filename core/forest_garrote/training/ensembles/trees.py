@@ -56,7 +56,7 @@ class Trees:
 
     @classmethod
     def join(cls, trees: Sequence[Nodes], base: Floats, weight: float = 1.0) -> Self:
-        """Trees that take turns at the outputs, each multiplied by `weight`."""
+        """Join trees that take turns at the outputs, each multiplied by `weight`."""
         nodes = np.frombuffer(bytearray().join(tree.data for tree in trees), NODE)
         nodes["value"] *= weight
         starts = np.cumsum([0, *map(len, trees)])
@@ -73,7 +73,7 @@ class Trees:
         return scores
 
     def scores(self, bins: Bins, loss: Loss) -> Floats:
-        """The prediction on the scale of the loss's scores."""
+        """Return the prediction on the scale of the loss's scores."""
         sums = self.predict(bins)
         return loss.link(sums) if self.are_probabilities else sums
 

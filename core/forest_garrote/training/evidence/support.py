@@ -98,7 +98,7 @@ def _design(effects: Effects, scores: Floats, subjects: Sequence[Subject], outpu
 
 
 def _firm_thresholds(data: BinnedData, degrees: Ints, n_clusters: int) -> Floats:
-    """Bonferroni's, over all effects of each degree that the table's columns could have had."""
+    """Return Bonferroni's thresholds, over all possible effects of each degree."""
     n_columns = len(np.unique(data.encoding.columns))
     n_possible = np.array(
         [max(math.comb(n_columns, d), tuning.FEWEST_TESTS) for d in degrees.tolist()], np.float64

@@ -32,7 +32,7 @@ def predict(rules: Rules, bins: Bins) -> Floats:
 
 
 def measure_scales(rules: Rules, bins: Bins, weights: Floats) -> Floats:
-    """Each pattern's standard deviation over these rows."""
+    """Return each pattern's standard deviation over these rows."""
     scales = np.empty(rules.n_patterns)
     for group in _in_groups(np.arange(len(scales))):
         values = evaluate(rules, group, bins)
@@ -56,13 +56,13 @@ class Design(ABC):
 
     @abstractmethod
     def correlate(self, residuals: Floats) -> Floats:
-        """Every column's product with the residuals of its output."""
+        """Return every column's product with the residuals of its output."""
 
     def row_blocks(self) -> Iterator[slice]:
         return (slice(start, start + _BLOCK) for start in range(0, self.n_rows, _BLOCK))
 
     def combine(self, columns: Ints, gamma: Floats, intercept: Floats) -> Floats:
-        """Outputs by rows."""
+        """Return the scores, as outputs by rows."""
         mixing = np.zeros((len(intercept), len(columns)))
         mixing[self.outputs[columns], np.arange(len(columns))] = gamma
         scores = np.empty((len(intercept), self.n_rows))

@@ -11,7 +11,7 @@ from forest_garrote.training.garrote.rules import NONE, VARIABLE_SHIFT, Rules
 
 
 def eligible_patterns(rules: Rules, encoding: Encoding, monotone: Mapping[str, Direction]) -> Ints:
-    """Those with no sign against `monotone`."""
+    """Return the patterns with no sign against `monotone`."""
     directions = allowed_directions(encoding, monotone, len(rules.base))
     verdicts = np.array([is_allowed(rules.signs, own) for own in directions])
     return np.flatnonzero(verdicts[rules.outputs, np.arange(rules.n_patterns)])
@@ -20,7 +20,7 @@ def eligible_patterns(rules: Rules, encoding: Encoding, monotone: Mapping[str, D
 def allowed_directions(
     encoding: Encoding, monotone: Mapping[str, Direction], n_outputs: int
 ) -> Ints:
-    """Outputs by variables: 1 where a score may only rise, -1 where it may only fall, or else 0.
+    """Return outputs by variables: 1 where a score may only rise, -1 if only fall, or else 0.
 
     With three or more classes `monotone` speaks of the last class's probability, so the scores of
     the other classes may only move the other way.
@@ -35,6 +35,6 @@ def allowed_directions(
 
 
 def is_allowed(signs: Ints, directions: Ints) -> Bools:
-    """For each pattern of one output."""
+    """Return whether each pattern of one output follows the directions."""
     wanted = np.append(directions, 0)[np.where(signs == NONE, -1, signs >> VARIABLE_SHIFT)]
     return np.asarray((wanted * (2 * (signs & 1) - 1) >= 0).all(axis=1))

@@ -17,7 +17,7 @@ from forest_garrote.errors import SolverError
 
 
 def solve_with_cvxpy(gram: Floats, linear: Floats, costs: Floats) -> Floats:
-    """Clarabel's solution, polished so that its zeros are exact. Served weights come from here."""
+    """Return Clarabel's solution, polished so that its zeros are exact. It is the one served."""
     x = cp.Variable(len(linear))
     # Clarabel's tolerances are absolute, so the unknowns and the objective are brought near one.
     unit = np.minimum(np.abs(linear).max() + 1e-12, 1 / costs)
@@ -52,7 +52,7 @@ def _polish(gram: Floats, linear: Floats, costs: Floats, x: Floats) -> Floats:
 
 
 def solve_with_nnls(gram: Floats, linear: Floats, costs: Floats) -> Floats:
-    """The same solution some fifty times sooner, for the hundreds of solves in cross-validation.
+    """Return the same solution much sooner, for the hundreds of solves in cross-validation.
 
     The feasible set is a simplex. Its point nearest to the unconstrained optimum is a mixture of
     its corners, whose shares are a nonnegative least squares solution (Lawson and Hanson).

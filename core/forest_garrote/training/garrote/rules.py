@@ -58,7 +58,7 @@ class Rules:
         return len(self.outputs)
 
     def count_columns(self, encoding: Encoding, patterns: Ints | slice = slice(None)) -> int:
-        """How many of the table's columns these patterns use."""
+        """Return how many of the table's columns these patterns use."""
         signs = self.signs[patterns]
         return len(np.unique(encoding.columns[signs[signs != NONE] >> VARIABLE_SHIFT]))
 
@@ -71,7 +71,7 @@ class Rules:
         return Rules.group(self.conditions, self.outputs.repeat(sizes), weights, intercept)
 
     def for_lasso(self) -> "Rules":
-        """Each rule as two patterns, one per sign, that weigh as much in all as the rules did."""
+        """Return each rule as two patterns, one per sign, that weigh as much in all as the rules did."""
         conditions = self.conditions.repeat(2, axis=0)
         size = np.abs(self.weights).sum() / max(len(conditions), 1)
         weights = np.tile([size, -size], len(self.weights))
@@ -133,7 +133,7 @@ class _Variables(NamedTuple):
 
 
 def extract_rules(trees: Trees, encoding: Encoding, max_degree: int | None) -> Rules:
-    """Every node is a rule, weighted by its value minus its parent's."""
+    """Return each node as a rule, weighted by its value minus its parent's."""
     encoded = encoding.variables
     trees.require_variables(len(encoded))
     variables = _Variables(

@@ -108,7 +108,7 @@ class Garrote:
         return solution
 
     def slopes(self, solution: Solution) -> Floats:
-        """How fast the objective falls as each column's gamma rises."""
+        """Return how fast the objective falls as each column's gamma rises."""
         slopes = self.design.correlate(self.loss.residuals(solution.scores)) + self.pulls
         slopes[solution.columns] -= self.penalties[solution.columns] * solution.gamma
         return slopes
@@ -128,7 +128,7 @@ class Garrote:
     def refit(
         self, solution: Solution, tolerance: float, solver: Solver = solve_with_nnls
     ) -> Solution:
-        """The optimum over the solution's own columns, by Newton's method."""
+        """Return the optimum over the solution's own columns, by Newton's method."""
         limit = solution.budget * self.n_patterns
         for _ in range(_MAX_NEWTON_STEPS if len(solution.columns) else 0):
             near = self.expand(solution)

@@ -13,7 +13,7 @@ from forest_garrote.training.binning import Encoded
 def levels_beyond(
     feature: Feature, variable: Encoded, cut: int, is_above: bool
 ) -> tuple[Condition, ...]:
-    """Conditions of which one holds on this side of the cut. A gap goes with the median level."""
+    """Return conditions of which one holds on this side of the cut. Missing goes with the median."""
     lower = variable.cuts[cut]
     threshold = lower if variable.uppers is None else (lower + variable.uppers[cut]) / 2
     conditions = [
@@ -27,7 +27,7 @@ def levels_beyond(
 
 
 def multiply_out(rules: Iterable[tuple[float, Sequence[Sequence[Condition]]]]) -> tuple[Rule, ...]:
-    """From weights with alternatives for each condition, to a rule for each combination."""
+    """Return a rule for each combination of the alternatives to each condition."""
     weights: dict[tuple[Condition, ...], list[float]] = defaultdict(list)
     for weight, alternatives in rules:
         for conditions in filter(_can_hold, product(*alternatives)):

@@ -64,7 +64,7 @@ def _step_of(variable: Encoded) -> float | None:
 
 
 def _shortest(middle: Decimal, room: Decimal) -> Decimal:
-    """The number of the fewest digits within `room` of `middle`."""
+    """Return the number of the fewest digits within `room` of `middle`."""
     unit = Decimal(1).scaleb(room.adjusted() + 2)
     while abs((rounded := (middle / unit).to_integral_value() * unit) - middle) > room:
         unit /= 10

@@ -22,7 +22,7 @@ _ROWS_MEASURED = 40_000
 def publish(
     data: BinnedData, rules: Rules, retained: Ints, solution: Solution
 ) -> tuple[Floats, tuple[Pattern, ...]]:
-    """The intercepts, and the patterns from most to least important."""
+    """Return the intercepts, and the patterns from most to least important."""
     gamma, intercept = solution.gamma, solution.intercept
     parts = [
         _scaled(rules, pattern, factor) for pattern, factor in zip(retained, gamma, strict=True)
@@ -63,7 +63,7 @@ def publish(
 
 
 def _scaled(rules: Rules, pattern: int, gamma: float) -> Rules:
-    """One pattern times its gamma. A main effect is rewritten with `>` alone, which halves it."""
+    """Return one pattern times its gamma. A main effect is rewritten with `>` alone, which halves it."""
     own = slice(rules.starts[pattern], rules.starts[pattern + 1])
     conditions, weights = rules.conditions[own].copy(), rules.weights[own] * gamma
     base = np.zeros(len(rules.base))
@@ -76,7 +76,7 @@ def _scaled(rules: Rules, pattern: int, gamma: float) -> Rules:
 
 
 def _measure(part: Rules, bins: Bins, weights: Floats, unit: float) -> tuple[Effect, float]:
-    """A pattern's effect and coverage. Its rules' weights may cancel, so coverage counts them."""
+    """Return a pattern's effect and coverage. Its rules' weights may cancel, so coverage counts them."""
     only = np.zeros(1, np.int64)
     values = evaluate(part, only, bins)[0]
     counts = evaluate(replace(part, weights=np.ones_like(part.weights)), only, bins)[0]

@@ -105,11 +105,11 @@ class Fold:
         return HeldDesign(self.rules, patterns, self.scales[patterns], matrix)
 
     def noise(self, held_out_loss: float) -> float:
-        """The loss that a gain is compared with, to say whether it matters."""
+        """Return the loss that a gain is compared with, to say whether it matters."""
         return self.data.loss.noise(held_out_loss, self.garrote.empty.objective)
 
     def inflation(self, solution: Solution) -> float:
-        """The sum of the patterns' variances, over that of their sum. Above 1, they cancel."""
+        """Return the sum of the patterns' variances, over that of their sum. Above 1, they cancel."""
         apart = np.square(solution.gamma * self.scales[self.patterns_of(solution)]).sum()
         return float(apart / (solution.scores.var(axis=1).sum() or 1.0))
 

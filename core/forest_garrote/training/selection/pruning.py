@@ -12,7 +12,7 @@ _JITTER = 1e-6  # keeps the inverse accurate through its updates when patterns a
 
 
 def prune(garrote: Garrote, solution: Solution, size: int | None) -> Solution:
-    """Backward elimination to at most `size` patterns, with a refit after each quarter."""
+    """Eliminate backwards to at most `size` patterns, with a refit after each quarter."""
     while size is not None and (count := len(solution.columns)) > size:
         n_dropped = max(1, min(count - size, count // 4))
         kept = _eliminate(garrote.expand(solution).gram, solution.gamma, n_dropped)
