@@ -113,7 +113,7 @@ def _skill(model: Model) -> Skill | None:
     share = 1 - scores.garrote.error / scores.constant.error
     margin = validation.margins.constant.error / scores.constant.error
     if model.classes is None and share > 0:
-        # The stored margin is that of a difference of two errors, and much of it is the luck of
+        # The stored margin is that of a difference of two errors, and much of it is the draw of
         # the constant's, which their ratio cancels. This factor is exact for normal errors.
         margin *= (1 - share) * math.sqrt(2 / (2 - share))
     return Skill(share, margin)

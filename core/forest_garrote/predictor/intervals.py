@@ -37,7 +37,7 @@ def doubts_of_intervals(model: Model) -> list[str]:
 
 
 def half_width(model: Model, level: float) -> float:
-    """Return how far from its prediction the truth lies, at most, for a share `level` of all rows."""
+    """Return the absolute residual that a share `level` of the rows stay within."""
     if model.classes is not None:
         raise OptionError("Option 'interval' is for regression; a classifier gives probabilities.")
     return _at_level(model.residuals, level)

@@ -115,7 +115,7 @@ def _dummies(index: int, feature: Feature, column: Floats) -> Iterator[Encoded]:
 
 
 def _gaps(ordered: Floats) -> tuple[Floats, Floats]:
-    """Return the neighbouring values on both sides of each cut: all of them, or those that matter most."""
+    """Return the values on both sides of each cut: all cuts, or those that matter most."""
     ends = np.flatnonzero(ordered[1:] > ordered[:-1])
     if len(ends) >= MAX_BINS:
         ends = ends[_choose_gaps(ordered[np.append(ends, -1)], np.append(ends + 1, len(ordered)))]

@@ -59,7 +59,7 @@ def members(words: Words, room: Ints) -> Ints:
 
 @kernel
 def sum_over(sets: Words, values: Floats) -> Floats:
-    """Return each set's total of the values, a byte at a time, from a table of every byte's total."""
+    """Return each set's total of the values, from a table of every byte's total."""
     if len(values) != 64 * sets.shape[1]:
         raise ValueError("A kernel needs a value for each point.")
     octets = sets.view(np.uint8)

@@ -35,7 +35,7 @@ def random_cut(
     min_leaf: int,
     l2: float,
 ) -> tuple[float, int]:
-    """Return the gain and place of a cut drawn evenly from the bins' range, or -1 if it has none."""
+    """Return the gain and place of a cut drawn evenly from the bins' range, or -1."""
     low = high = bins[0]
     for row in range(len(bins)):
         low, high = min(low, bins[row]), max(high, bins[row])

@@ -10,7 +10,7 @@ from forest_garrote.training.garrote.rules import NONE, VARIABLE_SHIFT
 
 
 def partition(encoding: Encoding, alone: Collection[str] | None) -> Ints:
-    """Return each variable's part: one for each column that acts alone, and 0 for all the others."""
+    """Return each variable's part: one for each column that acts alone, and 0 for the rest."""
     is_alone = np.array([feature.column in (alone or ()) for feature in encoding.features])
     return np.where(is_alone[encoding.columns], encoding.columns + 1, 0)
 

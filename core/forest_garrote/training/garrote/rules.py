@@ -71,7 +71,7 @@ class Rules:
         return Rules.group(self.conditions, self.outputs.repeat(sizes), weights, intercept)
 
     def for_lasso(self) -> "Rules":
-        """Return each rule as two patterns, one per sign, that weigh as much in all as the rules did."""
+        """Return each rule as two patterns, one per sign, with the same total weight."""
         conditions = self.conditions.repeat(2, axis=0)
         size = np.abs(self.weights).sum() / max(len(conditions), 1)
         weights = np.tile([size, -size], len(self.weights))

@@ -61,7 +61,7 @@ def summarise(
 def _overall(
     rows: RowSample, patterns: Sequence[Pattern], spreads: dict[str, Spread]
 ) -> tuple[Overall, ...]:
-    """Return a column's main effect with its interactions, in which the other columns are averaged out."""
+    """Return the model's partial dependence on each leading column."""
     features, shares = rows.features, rows.shares
     columns = {name: rows.column(name)[1] for name in spreads}
     middles = {name: _typical(spread, columns[name]) for name, spread in spreads.items()}
@@ -95,7 +95,7 @@ def _typical(spread: Spread, column: Floats) -> Floats:
 
 
 def _subjects(patterns: Sequence[Pattern], variables: Sequence[Variable]) -> list[_Subject]:
-    """Return the columns and pairs to compare with the ensemble: a bounded number, whatever the model."""
+    """Return a bounded number of columns and pairs to compare with the ensemble."""
     labels = list(dict.fromkeys(pattern.label for pattern in patterns))[:_CLASSES]
     rank = {variable.name: place for place, variable in enumerate(variables)}
     leading = list(rank)[: _COLUMNS if len(labels) < 2 else _COLUMNS_PER_CLASS]
@@ -136,7 +136,7 @@ def _spread(feature: Feature, column: Floats, weights: Floats, has_points: bool)
 
 
 def _ends(ordered: Floats) -> Floats:
-    """Return the range of the values, without a thin tail that would squeeze the rest into a corner."""
+    """Return the range of the values, without a thin tail that would squeeze the rest."""
     n_tail = int(len(ordered) * _TAIL)
     outer, inner = ordered[[0, -1]], ordered[[n_tail, -1 - n_tail]]
     room = inner[1] / 2 - inner[0] / 2

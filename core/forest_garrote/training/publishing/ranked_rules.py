@@ -13,7 +13,7 @@ from forest_garrote.training.binning import Encoded
 def levels_beyond(
     feature: Feature, variable: Encoded, cut: int, is_above: bool
 ) -> tuple[Condition, ...]:
-    """Return conditions of which one holds on this side of the cut. Missing goes with the median."""
+    """Return a condition for each level on this side of the cut. Missing goes with the median."""
     lower = variable.cuts[cut]
     threshold = lower if variable.uppers is None else (lower + variable.uppers[cut]) / 2
     conditions = [

@@ -63,7 +63,7 @@ def publish(
 
 
 def _scaled(rules: Rules, pattern: int, gamma: float) -> Rules:
-    """Return one pattern times its gamma. A main effect is rewritten with `>` alone, which halves it."""
+    """Return one pattern times its gamma. A main effect is rewritten with `>` alone."""
     own = slice(rules.starts[pattern], rules.starts[pattern + 1])
     conditions, weights = rules.conditions[own].copy(), rules.weights[own] * gamma
     base = np.zeros(len(rules.base))
@@ -76,7 +76,7 @@ def _scaled(rules: Rules, pattern: int, gamma: float) -> Rules:
 
 
 def _measure(part: Rules, bins: Bins, weights: Floats, unit: float) -> tuple[Effect, float]:
-    """Return a pattern's effect and coverage. Its rules' weights may cancel, so coverage counts them."""
+    """Return a pattern's effect and coverage. Weights may cancel, so coverage counts the rules."""
     only = np.zeros(1, np.int64)
     values = evaluate(part, only, bins)[0]
     counts = evaluate(replace(part, weights=np.ones_like(part.weights)), only, bins)[0]

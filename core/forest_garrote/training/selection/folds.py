@@ -109,7 +109,7 @@ class Fold:
         return self.data.loss.noise(held_out_loss, self.garrote.empty.objective)
 
     def inflation(self, solution: Solution) -> float:
-        """Return the sum of the patterns' variances, over that of their sum. Above 1, they cancel."""
+        """Return the patterns' summed variances over their sum's. Above 1, they cancel."""
         apart = np.square(solution.gamma * self.scales[self.patterns_of(solution)]).sum()
         return float(apart / (solution.scores.var(axis=1).sum() or 1.0))
 

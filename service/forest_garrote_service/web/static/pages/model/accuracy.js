@@ -12,7 +12,7 @@ const thousandths = (value) => amount(value, 0.5);
 // The report's name for each, ours, what it means, and how to write it.
 const MEASURES = [
   ["deviance", "Deviance", "mean; lower is better", (value) => amount(value, value / 10)],
-  ["d2", "Deviance explained", "D²; rare events leave most of it to luck", share],
+  ["d2", "Deviance explained", "D²; rare events leave most of it to chance", share],
   ["rmse", "Typical error", "RMSE; lower is better", amount],
   ["r2", "Variation explained", "R²; 100% is perfect", share],
   ["auroc", "Ranking", "AUROC; 0.5 is chance, 1 is perfect", thousandths],
