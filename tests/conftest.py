@@ -24,6 +24,7 @@ SLOW = (
     "tests/estimators/test_estimators.py",
     "tests/training/test_awkward_tables.py",
     "tests/training/test_default_model.py",
+    "tests/training/test_evidence.py",
     "tests/tables/test_fuzz.py",
     "tests/estimators/test_classifier.py",
     "tests/jobs/",

@@ -34,7 +34,7 @@ class Axis:
         return np.asarray(compare(self._samples, self._codes[condition.value]))
 
     def shortcut(self) -> tuple[float, float, Ints]:
-        """Return a grid that shortens a search: its origin, scale, and the cuts before each cell."""
+        """Return a grid that shortens a search: origin, scale, and the cuts before each cell."""
         n_cells = min(16 * len(self.cuts) + 1, 2048)
         low, high = (self.cuts[0], self.cuts[-1]) if len(self.cuts) else (0.0, 0.0)
         with np.errstate(all="ignore"):
