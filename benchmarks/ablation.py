@@ -35,7 +35,7 @@ WITHOUT = {
     "The group lasso": {"GROUP_LASSO": 1e-9},
     "Dropping effects without support": {"USEFUL_Z": -math.inf},
     "The prior on each gamma": {"GAMMA_PRIOR": 0},
-    "Choosing the size": {"SIZE_PENALTY": -1},
+    "Choosing the size": {"SIZE_PENALTY": (-1, 0)},
 }
 
 

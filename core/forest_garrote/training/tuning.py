@@ -159,7 +159,7 @@ REPAIR_ROUNDS = 2  # after the effects without support are dropped
 # A round's search: a fixed number, plus so many for each rule at hand.
 SCANS, EXTENSIONS, VARIATIONS = (800, 5), (200, 1.2), (100, 1.0)
 SHORTLIST = 0.3  # the share of the proposals that forward selection chooses among
-WIDEST = 0.75  # the share of the points that a condition of an interaction may hold for
+WIDEST = 0.8  # the share of the points that a condition of an interaction may hold for
 WIDEST_OF_LEVELS = 0.5  # "is not this level" would be a second way to say what the others say
 RULE_RIDGE = 2e-5  # on each rule's variance
 PRIOR_POINTS, PRIOR_POINTS_ALONE = 20.0, 0.2  # against joint and single rules that few points meet
@@ -170,7 +170,7 @@ GROUP_LASSO, LARGEST_RIDGE = 0.0045, 0.03  # the first is a share of the noise
 EVIDENCE_ROWS, BAND_ROWS, BAND_BINS = 20_000, 40_000, 40
 FIRM_LEVEL, FEWEST_TESTS = 0.025, 10  # one-sided, and divided among at least so many effects
 USEFUL_Z = 1.5  # what an effect needs on held-out rows to stay
-POOLED_Z = 0.5, 1.5  # or else the sum of all weaker ones: of one column, and of more
+POOLED_Z = 1.0, 1.5  # or else the sum of all weaker ones: of one column, and of more
 TWIN_CORRELATION, MOST_RECODED = 0.97, 50
 TWIN_Z = 3.0  # of the difference between twins, for both to stay
 
@@ -178,5 +178,5 @@ TWIN_Z = 3.0  # of the difference between twins, for both to stay
 
 GAMMA_PRIOR = 12.0  # the precision of a prior of 1 on each gamma, or weak patterns would swell
 STUDENT_BUDGETS = 0.0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 1.0, 1.15, 1.4
-SIZE_PENALTY = 0.022  # the share of the noise that a doubling of the patterns must explain
+SIZE_PENALTY = 0.006, 0.0008  # per doubling: shares of the noise, and of a constant model's loss
 TRUST_IN_FOLDS = 0.5  # each fold has patterns of its own, so its loss is only a rough guide

@@ -83,10 +83,9 @@ def select_by_size(
         chosen = selector.as_asked(ensembles)
         return selector.finish(chosen, [*path, chosen], selector.shrink(chosen))
     best = min(path, key=selector.blended_loss)
-    sizes, penalty = (
-        selector.shrink(best),
-        tuning.SIZE_PENALTY * folds.whole.noise(best.held_out_loss),
-    )
+    sizes, (of_noise, of_all) = selector.shrink(best), tuning.SIZE_PENALTY
+    penalty = of_noise * folds.whole.noise(best.held_out_loss)
+    penalty += of_all * folds.whole.garrote.empty.objective
     chosen = min(
         sizes,
         key=lambda trial: selector.blended_loss(trial) + penalty * math.log2(max(trial.size, 1)),
