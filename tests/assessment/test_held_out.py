@@ -106,19 +106,24 @@ def test_slices_are_found_where_they_are_and_nowhere_else():
     assert columns[0][1][first.rows].min() > 750
 
 
-@pytest.mark.parametrize("level", [0.8, 0.9])
-def test_intervals_hold_their_level_in_each_fifth_of_skewed_predictions(level):
+def test_intervals_hold_their_level_in_each_fifth_of_skewed_predictions():
+    """One sample's coverage in a fifth varies by 4 points, so three are averaged."""
+
     def table(n_rows, seed):
         rng = np.random.default_rng(seed)
         X = rng.uniform(-1.5, 1.5, (n_rows, 2))
         return X, np.exp(X[:, 0] + 0.5 * X[:, 1] + rng.normal(0, 0.4, n_rows))
 
-    with pytest.warns(GarroteWarning, match="skewed"):
-        model = ForestGarroteRegressor(n_trees=20).fit(*table(3000, 0))
-    X, y = table(10_000, 1)
-    low, high = model.predict_interval(X, level).T
-    fifths = np.argsort(model.predict(X)).reshape(5, -1)
-    np.testing.assert_allclose(((low <= y) & (y <= high))[fifths].mean(axis=1), level, atol=0.05)
+    (X, y), covered = table(10_000, 1), {0.8: [], 0.9: []}
+    for seed in 0, 2, 3:
+        with pytest.warns(GarroteWarning, match="skewed"):
+            model = ForestGarroteRegressor(n_trees=20).fit(*table(3000, seed))
+        fifths = np.argsort(model.predict(X)).reshape(5, -1)
+        for level, shares in covered.items():
+            low, high = model.predict_interval(X, level).T
+            shares.append(((low <= y) & (y <= high))[fifths].mean(axis=1))
+    for level, shares in covered.items():
+        np.testing.assert_allclose(np.mean(shares, axis=0), level, atol=0.035)
 
 
 def test_the_margin_is_two_standard_errors_of_the_difference():

@@ -106,7 +106,8 @@ def test_effects_reasons_and_diagnostics_agree_with_python(run):
     model = forest_garrote.load("model.json")
     listed = json.loads(run("effects", "model.json", "--grid").out)
     assert listed["effects"] == [effect.model_dump(mode="json") for effect in model.effects_]
-    assert model.effects_[0].description in run("effects", "model.json", "--top", "1").out
+    unwrapped = " ".join(run("effects", "model.json", "--top", "1").out.split())
+    assert model.effects_[0].description in unwrapped
     assert "\x1b" not in run("effects", "model.json").out
 
     reply = json.loads(run("predict", "model.json", "houses.csv", "--reasons", "2", "--json").out)
