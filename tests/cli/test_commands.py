@@ -117,7 +117,8 @@ def test_effects_reasons_and_diagnostics_agree_with_python(run):
         in run("predict", "model.json", "houses.csv", "--reasons", "0", status=1).err
     )
 
-    assert model.diagnostics_.verdict.headline in run("diagnostics", "model.json").out
+    unwrapped = " ".join(run("diagnostics", "model.json").out.split())
+    assert model.diagnostics_.verdict.headline in unwrapped
     told = json.loads(run("diagnostics", "model.json", "--json").out)
     assert told == model.diagnostics_.model_dump(mode="json")
 
