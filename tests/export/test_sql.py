@@ -65,14 +65,6 @@ class Database:
         marks = ", ".join("?" * frame.width)
         self.connection.executemany(f"INSERT INTO {table} VALUES ({marks})", rows)
 
-    def affordable(self, model):
-        """DuckDB plans for seconds, so it gets a sample of each pattern's rules."""
-        if self.dialect != "duckdb":
-            return model
-        step = sum(pattern.n_rules for pattern in model.patterns) // 300 + 1
-        patterns = [p.model_copy(update={"rules": p.rules[::step]}) for p in model.patterns]
-        return model.model_copy(update={"patterns": tuple(patterns)})
-
     def run(self, sql):
         """The result's columns in order, as pairs of name and values."""
         cursor = self.connection.execute(sql)
@@ -149,7 +141,7 @@ def test_new_rows_get_the_predictors_answer(database, kind):
         pl.Series(TOWN, ["unseen", "", "NA", " O'Fallon ", None, "back\\slash"]),
         shop=pl.Series([7, None, 3, 10, 42, 0]),
     )
-    database.check(database.affordable(model(kind)), pl.concat([frame, odd]))
+    database.check(model(kind), pl.concat([frame, odd]))
 
 
 def test_rows_at_every_threshold_of_a_fitted_model(database):
@@ -160,7 +152,7 @@ def test_rows_at_every_threshold_of_a_fitted_model(database):
         cuts = sorted({read(c.value) for c in tests if c.variable == name and c.value is not None})
         assert len(cuts) > 10
         frame = frame.with_columns(pl.Series(name, [cuts[i % len(cuts)] for i in range(150)]))
-    database.check(database.affordable(fitted), frame)
+    database.check(fitted, frame)
 
 
 def test_thresholds_are_read_to_the_last_bit(database):
