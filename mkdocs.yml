@@ -10,19 +10,24 @@ nav:
   - Guides:
       - Customer churn: churn-guide.md
       - Insurance claims: claims-guide.md
+      - A loan scorecard: loans-guide.md
+      - Time to an event: survival-guide.md
   - Modelling:
       - data.md
       - knowledge.md
       - counts.md
+      - survival.md
       - reading.md
       - accuracy.md
       - upkeep.md
+      - scorecard.md
       - export.md
   - Interfaces:
       - python.md
       - reference.md
       - cli.md
       - api.md
+      - spark.md
       - production.md
       - operations.md
   - Background:

@@ -19,6 +19,7 @@ from forest_garrote.predictor import Predictor
 from forest_garrote.reporting.effects import ListedEffect, list_effects
 from forest_garrote.reporting.evidence import lack_of_evidence
 from forest_garrote.reporting.figures import Arguments
+from forest_garrote.reporting.predict_options import PredictOptions, ReasonDirection
 from forest_garrote.reporting.quality import Quality, quality_of
 from forest_garrote.reporting.reasons import Reasons, Top, count_reasons, pool_rare_levels
 from forest_garrote.tables import read_inputs, table_from_columns
@@ -139,7 +140,9 @@ class Answers(Views, ABC):
             by_column[:, index] += column  # a date also gets the values of its parts
         return by_column
 
-    def reasons(self, X: Any, top: Top = 3) -> ReasonTable:
+    def reasons(
+        self, X: Any, top: Top = 3, direction: ReasonDirection | None = None
+    ) -> ReasonTable:
         """Give the columns that move each row's prediction most, in words.
 
         Parameters
@@ -149,6 +152,9 @@ class Answers(Views, ABC):
             left out. An array's are matched by position.
         top : int or "all", default=3
             The most reasons for a row.
+        direction : {"up", "down"} or None, default=None
+            "up" gives only reasons that raise the score, such as those that speak for a default,
+            and "down" only those that lower it. A row may then have fewer than `top`, or none.
 
         Returns
         -------
@@ -165,8 +171,9 @@ class Answers(Views, ABC):
         >>> model.reasons([[80]])[0][0].text.partition(" by ")[0]
         'x0 is 80, which raises y'
         """
+        direction = PredictOptions.parse({"direction": direction}).direction
         in_full = self._inputs_of(self._read(X, in_full=True)[1])
         predictor, values = self._predictor, pool_rare_levels(self.model_, in_full)
         n_reasons = count_reasons(self.model_, top, "top")
         scores, shapley = predictor.scores(values), predictor.shapley(values, self.n_jobs)
-        return ReasonTable(Reasons.of(self.model_, in_full, scores, shapley, n_reasons))
+        return ReasonTable(Reasons.of(self.model_, in_full, scores, shapley, n_reasons, direction))

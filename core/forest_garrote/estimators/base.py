@@ -63,6 +63,7 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         budget: float | str = "auto",
         max_degree: int | None = 3,
         max_patterns: int | None = None,
+        max_rules: int | None = None,
         only_firm: bool = False,
         n_trees: int | None = None,
         max_depth: int | None = None,
@@ -82,6 +83,7 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         self.budget = budget
         self.max_degree = max_degree
         self.max_patterns = max_patterns
+        self.max_rules = max_rules
         self.only_firm = only_firm
         self.n_trees = n_trees
         self.max_depth = max_depth

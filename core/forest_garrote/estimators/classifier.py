@@ -85,6 +85,7 @@ class ForestGarroteClassifier(ClassifierMixin, GarroteEstimator):  # type: ignor
         budget: float | str = "auto",
         max_degree: int | None = 3,
         max_patterns: int | None = None,
+        max_rules: int | None = None,
         only_firm: bool = False,
         n_trees: int | None = None,
         max_depth: int | None = None,

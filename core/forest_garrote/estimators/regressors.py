@@ -51,6 +51,8 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
     max_patterns : int or None, default=None
         The most patterns to retain. With None, the paper's method has no limit, and the distilled
         one keeps at most 100 (per class). A number above 100 allows it a larger model.
+    max_rules : int or None, default=None
+        The most rules in the model, over all its patterns. None sets no limit.
     only_firm : bool, default=False
         Whether to keep only the patterns behind firm effects, with their weights solved again.
     n_trees : int or None, default=None
@@ -149,6 +151,7 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         budget: float | str = "auto",
         max_degree: int | None = 3,
         max_patterns: int | None = None,
+        max_rules: int | None = None,
         only_firm: bool = False,
         n_trees: int | None = None,
         max_depth: int | None = None,

@@ -91,6 +91,9 @@ class Feature(Record):
     plausible_range: tuple[float, float] | None = omitted_if_none()
     """Well beyond `training_range`. A new value outside it gets a warning."""
 
+    optional: Literal[True] | None = omitted_if_none()
+    """Set if only intervals and quantiles use it. A table without it reads as missing there."""
+
     part: CalendarPart | None = omitted_if_none()
     source: "Feature | None" = omitted_if_none()
     """Set if this is no column of the table, but that `part` of this date."""

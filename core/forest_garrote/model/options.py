@@ -32,6 +32,8 @@ class Options(OptionRecord):
     """the most variables in a pattern, from 1 up, or none for no limit"""
     max_patterns: Count | None = None
     """the most patterns to retain, from 1 up, or none for no limit"""
+    max_rules: Count | None = None
+    """the most rules in the model, from 1 up, or none for no limit"""
     only_firm: bool = False
     """true to keep only the patterns behind firm effects, or false"""
     n_trees: Count | None = None

@@ -16,10 +16,12 @@ from forest_garrote.model.features import OTHER, Feature, Value
 from forest_garrote.model.record import Record, omitted_if_none
 from forest_garrote.model.wording import Outcome, cell_of, name_value
 from forest_garrote.predictor import pool_rare_levels as pool_rare_levels  # public here in 0.2.0
+from forest_garrote.reporting.predict_options import ReasonDirection
 
 Top: TypeAlias = int | Literal["all"]
 
 _ROWS_AT_ONCE = 2**14
+_SIGNS = {"up": 1.0, "down": -1.0}
 
 
 class Reason(Record):
@@ -68,25 +70,44 @@ class Reasons:
     contributions: Floats
     outputs: Ints
     """For each row, the score that is explained."""
+    counts: Ints | None = None
+    """With a direction, how many of each row's reasons point that way. Only those are given."""
 
     @classmethod
-    def of(cls, model: Model, values: Floats, scores: Floats, shapley: Floats, top: int) -> Self:
+    def of(
+        cls,
+        model: Model,
+        values: Floats,
+        scores: Floats,
+        shapley: Floats,
+        top: int,
+        direction: ReasonDirection | None = None,
+    ) -> Self:
         if scores.ndim > 1:
             outputs = scores.argmax(axis=1)
             shapley = shapley[np.arange(len(scores)), :, outputs]
         else:
             outputs = np.zeros(len(scores), np.int64)
-        inputs = (-np.abs(shapley)).argsort(axis=1, kind="stable")[:, :top]
+        sizes = np.abs(shapley) if direction is None else shapley * _SIGNS[direction]
+        inputs = (-sizes).argsort(axis=1, kind="stable")[:, :top]
+        counts = None if direction is None else (sizes > 0).sum(axis=1).clip(max=top)
         # One row's indices are already those into the flattened arrays.
         flat = inputs if len(scores) == 1 else inputs + shapley.shape[1] * np.c_[: len(scores)]
-        return cls(model, inputs, values.take(flat), shapley.take(flat), outputs)
+        return cls(model, inputs, values.take(flat), shapley.take(flat), outputs, counts)
 
     def take(self, rows: slice) -> Self:
         cells = self.values[rows], self.contributions[rows]
-        return type(self)(self.model, self.inputs[rows], *cells, self.outputs[rows])
+        counts = None if self.counts is None else self.counts[rows]
+        return type(self)(self.model, self.inputs[rows], *cells, self.outputs[rows], counts)
 
     def __iter__(self) -> Iterator[list[dict[str, Any]]]:
         """Iterate over each row's reasons, with the fields of `Reason`."""
+        if self.counts is None:
+            return self._every_reason()
+        rows = zip(self._every_reason(), self.counts.tolist(), strict=True)
+        return (reasons[:count] for reasons, count in rows)
+
+    def _every_reason(self) -> Iterator[list[dict[str, Any]]]:
         if len(self.outputs) <= _ROWS_AT_ONCE:
             return self._spell()
         blocks = in_blocks(len(self.outputs), _ROWS_AT_ONCE)
@@ -113,17 +134,24 @@ class Reasons:
             yield reasons
 
     def variables(self) -> NDArray[Any]:
-        return np.array([feature.name for feature in self.model.inputs], object)[self.inputs]
+        names = np.array([feature.name for feature in self.model.inputs], object)
+        return self._given(names[self.inputs], "")
 
     def texts(self) -> NDArray[Any]:
-        texts = np.array([[reason["text"] for reason in row] for row in self], object)
-        return texts.reshape(self.inputs.shape)
+        texts = [[reason["text"] for reason in row] for row in self._every_reason()]
+        return self._given(np.array(texts, object).reshape(self.inputs.shape), "")
+
+    def _given(self, cells: NDArray[Any], blank: Any) -> NDArray[Any]:
+        """Return the cells, with a blank where a row has fewer reasons than were asked for."""
+        if self.counts is None:
+            return cells
+        return np.where(np.arange(cells.shape[1]) < self.counts[:, None], cells, blank)
 
     def to_columns(self) -> dict[str, NDArray[Any]]:
         variables, texts = self.variables(), self.texts()
-        columns = {}
+        columns, contributions = {}, self._given(self.contributions, np.nan)
         for rank in range(self.inputs.shape[-1]):
             columns[f"reason_{rank + 1}"] = texts[:, rank]
             columns[f"reason_{rank + 1}_variable"] = variables[:, rank]
-            columns[f"reason_{rank + 1}_contribution"] = self.contributions[:, rank]
+            columns[f"reason_{rank + 1}_contribution"] = contributions[:, rank]
         return columns

@@ -12,6 +12,7 @@ from forest_garrote.errors import OptionError
 from forest_garrote.model import Model
 from forest_garrote.predictor import Predictor, pool_rare_levels, to_predictions, to_probabilities
 from forest_garrote.predictor.intervals import doubts_of_intervals, intervals_around
+from forest_garrote.reporting.predict_options import ReasonDirection
 from forest_garrote.reporting.reasons import Reasons, Top, count_reasons
 
 ROW_FIELDS = ("predictions", "probabilities", "intervals", "contributions", "reasons")
@@ -90,7 +91,10 @@ def predict(
     exposure: Floats | None = None,
     explain: bool = False,
     interval: float | None = None,
+    quantiles: Sequence[float] | None = None,
+    times: Sequence[float] | None = None,
     reasons: Top | str | None = None,
+    direction: ReasonDirection | None = None,
     threshold: float | None = None,
     warnings: Sequence[str] = (),
     n_jobs: int | None = None,
@@ -104,6 +108,8 @@ def predict(
     model = predictor.model
     if threshold is not None:
         _check_threshold(model, threshold)
+    if direction is not None and reasons is None:
+        raise OptionError("Option 'direction' chooses among reasons, so it needs 'reasons' too.")
     in_full, values = values, pool_rare_levels(model, values)
     scores = predictor.scores(values, n_jobs)
     result = Predictions(model, scores, warnings=warnings)
@@ -126,7 +132,7 @@ def predict(
         result.contributions = predictor.contributions(values)
     if reasons is not None:
         top, shapley = count_reasons(model, reasons), predictor.shapley(values, n_jobs)
-        result.reasons = Reasons.of(model, in_full, scores, shapley, top)
+        result.reasons = Reasons.of(model, in_full, scores, shapley, top, direction)
         result.baseline = predictor.baseline
     return result
 

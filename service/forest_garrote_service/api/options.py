@@ -11,14 +11,15 @@ from forest_garrote.model.features import Task
 from forest_garrote.model.options import Options
 from forest_garrote.model.record import OptionRecord
 from forest_garrote.reporting.figures import Format
+from forest_garrote.reporting.predict_options import PredictOptions as PredictOptions  # as in 0.2.0
 from forest_garrote.tables import ReadOptions
 from forest_garrote_service.list_syntax import read_list, read_map
 from forest_garrote_service.promotion import Promote
 
 Kind = TypeVar("Kind", bound=OptionRecord)
 
-_COLUMN_LISTS = ("ignore", "categorical", "no_interactions", "calendar")
-_LISTS = (*_COLUMN_LISTS, "missing_values")
+_COLUMN_LISTS = ("ignore", "categorical", "no_interactions", "calendar", "keep")
+_LISTS = (*_COLUMN_LISTS, "missing_values", "quantiles", "times")
 _MAPS = ("monotone", "ordered", "class_weight")
 
 
@@ -59,17 +60,6 @@ class JobOptions(ImportOptions):
     """a list of columns to leave out"""
     wait: Annotated[float, Field(ge=0, le=86_400)] = 0
     """the most seconds to wait for the job to end, from 0 to 86400"""
-
-
-class PredictOptions(OptionRecord):
-    explain: bool = False
-    """true, to add each pattern's contribution to each row, or false"""
-    interval: Annotated[float, Field(gt=0, lt=1)] | None = None
-    """the level of a regression's intervals, between 0 and 1, such as 0.9"""
-    reasons: Annotated[int, Field(ge=1, lt=2**31)] | Literal["all"] | None = None
-    """the number of reasons to give for each row, from 1 up, or all"""
-    threshold: Annotated[float, Field(ge=0, le=1)] | None = None
-    """of two classes, the probability from which the event is predicted, from 0 to 1"""
 
 
 class EvaluationOptions(OptionRecord):
