@@ -1,8 +1,8 @@
 """How a model does on a new table, beside how it did in training: as a record and as text."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 from pydantic import Field
 
@@ -31,7 +31,8 @@ from forest_garrote.reporting.terminal import lay_out
 from forest_garrote.reporting.verdict import measured_on, measures, own_score
 from forest_garrote.tables import Table as RawTable
 from forest_garrote.tables import read_exposure
-from forest_garrote.tables.new_rows import NewRows, read_features
+from forest_garrote.tables.findings import Notes
+from forest_garrote.tables.new_rows import NO_ROWS, NewRows, read_features
 from forest_garrote.words import amount, count_of, factor, join, percent, signed, spell
 
 _SOME_DRIFT, _MUCH_DRIFT = 0.1, 0.25
@@ -49,7 +50,12 @@ class Rival(NamedTuple):
 
 
 def read_rival(
-    name: str, predictor: Predictor, table: RawTable, model: Model, target: str | None
+    name: str,
+    predictor: Predictor,
+    table: RawTable,
+    model: Model,
+    target: str | None,
+    left_out: Mapping[str, str] | None = None,
 ) -> Rival:
     """`model` is the one that is evaluated, and `target` is the option of that name."""
     rival = predictor.model
@@ -58,7 +64,7 @@ def read_rival(
             f"Option 'versus' names a model of {rival.target!r}, and this one predicts "
             f"{model.target!r}. If those mean the same, name the column in the option 'target'."
         )
-    rows, warnings = read_features(table, rival), list[str]()
+    rows, warnings = read_features(table, rival, left_out), list[str]()
     exposure = read_exposure(table, rival.exposure, warnings)
     rows = replace(rows, exposure=exposure, warnings=(*rows.warnings, *warnings))
     return Rival(name, predictor, rows)
@@ -95,6 +101,57 @@ class Evaluation(Record):
         return evaluation_as_text(self)
 
 
+@dataclass(frozen=True)
+class Tally:
+    """All that an evaluation needs of some blocks of a table. It adds up, from `Tally()`."""
+
+    summary: Summary = field(default_factory=Summary)
+    notes: Notes = field(default_factory=Notes)
+    rival_summary: Summary = field(default_factory=Summary)
+    rival_notes: Notes = field(default_factory=Notes)
+    paired: Summary = field(default_factory=Summary)
+    left_out: Mapping[str, str] = field(default_factory=dict)
+    rival_left_out: Mapping[str, str] = field(default_factory=dict)
+    heaviest: float = 0.0
+    """The largest row weight."""
+    readings: frozenset[tuple[object, ...]] = frozenset()
+    """Each way in which a block was read: the columns left out, and the unit of its weights."""
+
+    def __add__(self, later: Self) -> Self:
+        return type(self)(
+            self.summary + later.summary,
+            self.notes + later.notes,
+            self.rival_summary + later.rival_summary,
+            self.rival_notes + later.rival_notes,
+            self.paired + later.paired,
+            {**later.left_out, **self.left_out},
+            {**later.rival_left_out, **self.rival_left_out},
+            max(self.heaviest, later.heaviest),
+            self.readings | later.readings,
+        )
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether all blocks were read alike. If not, tally them again with this as `known`."""
+        return len(self.readings) <= 1
+
+    def evaluation(self, model: Model, versus: tuple[str, Predictor] | None = None) -> Evaluation:
+        if not self.summary.n_rows:
+            raise DataError(NO_ROWS)
+        warnings = self.notes.sentences()
+        if versus is None or "weight" not in self.summary.sums:
+            return evaluation_of(model, self.summary, warnings)
+        name, rival, theirs = versus[0], versus[1].model, self.rival_summary
+        notes = [f"For {name}: {t}" for t in self.rival_notes.sentences() if t not in warnings]
+        compared = Comparison(
+            name=name,
+            scores=measure_scores(rival, theirs)[0] if theirs.count("scored rows") else None,
+            difference=comparison.measure_difference(model, rival, self.paired),
+            predictions=comparison.measure_disagreement(self.paired),
+        )
+        return evaluation_of(model, self.summary, warnings + notes, compared)
+
+
 def evaluate(
     predictor: Predictor,
     rows: NewRows,
@@ -102,15 +159,26 @@ def evaluate(
     between_blocks: Callable[[], None] = lambda: None,
 ) -> Evaluation:
     """Return the evaluation of rows that are in memory. `between_blocks` may raise to stop it."""
-    model, warnings, top = predictor.model, rows.warnings, rows.weights.max()
+    tally = tally_rows(predictor, rows, versus, between_blocks)
+    return tally.evaluation(predictor.model, versus and (versus.name, versus.predictor))
+
+
+def tally_rows(
+    predictor: Predictor,
+    rows: NewRows,
+    versus: Rival | None = None,
+    between_blocks: Callable[[], None] = lambda: None,
+    heaviest: float = 0.0,
+) -> Tally:
+    """Return the tally of some rows. `heaviest` is the largest weight among the table's others."""
+    model, top, unit = predictor.model, max(float(rows.weights.max()), heaviest), 1.0
     if top and not 1 / _WIDEST_WEIGHT < top < _WIDEST_WEIGHT:  # or their squares would not fit
-        rows = replace(rows, weights=rows.weights / top)
+        rows, unit = replace(rows, weights=rows.weights / top), top
+    its_rows = replace(rows, warnings=(), left_out={})
     if versus is not None:
         its_rows = comparison.rows_for_rival(model, rows, versus.predictor.model, versus.rows)
         if rows.y is None:  # then the model's exposure was not read, so both predict rates
             its_rows = replace(its_rows, exposure=None)
-        notes = (f"For {versus.name}: {text}" for text in its_rows.warnings if text not in warnings)
-        warnings = (*warnings, *notes)
 
     ours = theirs = paired = Summary()
     for block in blocks_of(predictor, rows):
@@ -119,16 +187,17 @@ def evaluate(
         if versus is not None:
             theirs += summarise_block(versus.predictor, same := take(its_rows, block))
             paired += comparison.summarise_pair(predictor, some, versus.predictor, same)
-    if versus is None or "weight" not in ours.sums:
-        return evaluation_of(model, ours, warnings)
-    rival = versus.predictor.model
-    compared = Comparison(
-        name=versus.name,
-        scores=measure_scores(rival, theirs)[0] if theirs.count("scored rows") else None,
-        difference=comparison.measure_difference(model, rival, paired),
-        predictions=comparison.measure_disagreement(paired),
+    return Tally(
+        summary=ours,
+        notes=Notes.of(rows.warnings),
+        rival_summary=theirs,
+        rival_notes=Notes.of(its_rows.warnings),
+        paired=paired,
+        left_out=rows.left_out,
+        rival_left_out=its_rows.left_out,
+        heaviest=top,
+        readings=frozenset([(frozenset(rows.left_out), frozenset(its_rows.left_out), unit)]),
     )
-    return evaluation_of(model, ours, warnings, compared)
 
 
 def evaluation_of(

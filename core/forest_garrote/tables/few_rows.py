@@ -24,7 +24,7 @@ from forest_garrote.tables.cells.spellings import INFINITIES, clean, fold, is_mi
 from forest_garrote.tables.cells.units import CLOCK, PERCENT, other_scales
 from forest_garrote.tables.cells.zones import offset_in
 from forest_garrote.tables.columns import DAY, to_cell
-from forest_garrote.tables.surprises import UNBOUNDED, on_scale, on_values
+from forest_garrote.tables.surprises import UNBOUNDED, UnseenLevels, on_scale, on_values
 
 MAX_ROWS = 200
 
@@ -202,7 +202,7 @@ def _read_levels(
         else:
             codes.append(code)
     if unseen:
-        warnings.append(notes.on_unseen(name, sorted(unseen)))
+        warnings += UnseenLevels(name, sorted(unseen)).describe()
     return codes
 
 

@@ -2,10 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -38,14 +39,13 @@ from forest_garrote.tables.columns import (
 )
 from forest_garrote.tables.few_rows import MAX_ROWS, FewRows, NeedsTableError
 from forest_garrote.tables.frames import table_from_columns, table_from_rows
-from forest_garrote.tables.names import find_columns
+from forest_garrote.tables.names import find_columns, name_key
 from forest_garrote.tables.options import NO_LIMITS, Limits
-from forest_garrote.tables.surprises import on_scale, on_values
+from forest_garrote.tables.surprises import BareNumbers, OddValues, UnseenLevels
 from forest_garrote.tables.table import Table
 from forest_garrote.tables.wall_clock import on_wall_clock
 from forest_garrote.words import count_of
 
-_ENOUGH = MAX_ROWS + 1  # numbers to judge a scale by. A few rows are judged by all of theirs.
 _NEEDED = "which the model needs"
 _EPOCH = date(1970, 1, 1).toordinal()
 _WORKBOOK_EPOCH = date(1899, 12, 31).toordinal() - _EPOCH
@@ -55,6 +55,8 @@ _NO_NUMBER = f"is not a number, and the column was numeric in training. {_IF_MIS
 
 def read_inputs(table: Table, features: Sequence[Feature]) -> tuple[Floats, list[str]]:
     """Return rows by features, and warnings. Columns are matched by name, and others ignored."""
+    if absent := _absent_optional(table.columns, features):
+        return _as_missing(absent, features, partial(read_inputs, table))
     if has_parts(features):
         values, notes = read_inputs(table, sources_of(features))
         return from_sources(values, features), notes
@@ -80,8 +82,34 @@ def read_inputs(table: Table, features: Sequence[Feature]) -> tuple[Floats, list
             row[:] = _read_dates(conventions, name, feature, warnings)
         else:
             row[:] = _read_levels(table, name, feature, warnings)
-        warnings += on_values(name, feature, row)
+        warnings += OddValues.among(name, feature, row, table.first_row).report(table)
     return values.T, warnings
+
+
+def _absent_optional(names: Collection[str], features: Sequence[Feature]) -> list[str]:
+    """Return the columns of optional features that are not among `names`."""
+    if not features or not features[-1].optional:  # they come last
+        return []
+    lacking = [f.column for f in features if f.optional and f.column not in names]
+    keys = set(map(name_key, names if lacking else ()))
+    return [name for name in dict.fromkeys(lacking) if name_key(name) not in keys]
+
+
+def _as_missing(
+    absent: list[str],
+    features: Sequence[Feature],
+    read: Callable[[Sequence[Feature]], tuple[Floats, list[str]]],
+) -> tuple[Floats, list[str]]:
+    """Return what `read` gives for the features, with missing values for the absent columns."""
+    present = [at for at, f in enumerate(features) if not (f.optional and f.column in absent)]
+    found, warnings = read([features[index] for index in present])
+    values = np.full((len(found), len(features)), np.nan)
+    values[:, present] = found
+    warnings.append(
+        f"The table lacks {quote_some(absent)}, on which the width of an interval depends, so that "
+        "was read as missing."
+    )
+    return values, warnings
 
 
 def _check_width(table: Table, features: Sequence[Feature]) -> None:
@@ -134,7 +162,9 @@ def _read_numbers(
         values[numbers.unread] = flags
     if other_scales(feature.unit):
         bare = bare_rows(numbers)
-        warnings += on_scale(name, feature, values[bare[:: len(bare) // _ENOUGH + 1]].tolist())
+        warnings += BareNumbers.among(name, feature, values[bare], bare + table.first_row).report(
+            table
+        )
     return values
 
 
@@ -164,8 +194,7 @@ def _read_levels(table: Table, name: str, feature: Feature, warnings: list[str])
         known = column.cast(expected_texts(feature), strict=False)
         column = from_enum(known) if known.null_count() == column.null_count() else column
     codes, unseen = code_levels(to_coded(column), feature)
-    if unseen:
-        warnings.append(notes.on_unseen(name, unseen))
+    warnings += UnseenLevels(name, unseen).report(table)
     return codes
 
 
@@ -195,7 +224,9 @@ def read_rows(rows: Any, columns: Any, features: Sequence[Feature]) -> tuple[Flo
 def _needed_columns(rows: list[dict[str, Any]], features: Sequence[Feature]) -> Table:
     """Objects with ever new keys must not grow into a table of rows by all those keys."""
     counts = Counter(chain.from_iterable(rows))
-    names = find_columns(counts, [feature.column for feature in features], _NEEDED, [])
+    absent = _absent_optional(counts, features)
+    wanted = [feature.column for feature in features if feature.column not in absent]
+    names = find_columns(counts, wanted, _NEEDED, [])
     columns = {name: from_cells([row.get(name) for row in rows]) for name in names}
     if lacking := [name for name in names if counts[name] < len(rows)]:
         warning = f"Some rows lack {quote_some(lacking)}, which was read as missing there."
@@ -207,6 +238,8 @@ def read_few(
     columns: Mapping[str, Sequence[Any]], n_rows: int, features: Sequence[Feature]
 ) -> tuple[Floats, list[str]]:
     """Return what `read_inputs` gives for short lists by name, or raise `NeedsTableError`."""
+    if absent := _absent_optional(columns, features):
+        return _as_missing(absent, features, partial(read_few, columns, n_rows))
     if has_parts(features):
         values, notes = read_few(columns, n_rows, sources_of(features))
         return from_sources(values, features), notes

@@ -1,6 +1,7 @@
 """A table to evaluate a model on: its columns and any target, read as in training."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from forest_garrote.tables.names import find_columns, name_key
 from forest_garrote.tables.table import Table
 from forest_garrote.tables.targets import check_signs, read_weights
 
+NO_ROWS = "The table has no rows to evaluate the model on."
+
 
 @dataclass(frozen=True)
 class NewRows:
@@ -32,6 +35,8 @@ class NewRows:
     exposure: Floats | None = None
     """Only beside `y`. None for one unit each."""
     warnings: tuple[str, ...] = ()
+    left_out: Mapping[str, str] = field(default_factory=dict)
+    """The features that are not in use and could not be read, each with its warning."""
 
 
 def expected_columns(model: Model) -> list[Feature | str]:
@@ -39,11 +44,23 @@ def expected_columns(model: Model) -> list[Feature | str]:
     return [*model.inputs] or [model.target]
 
 
+def columns_to_evaluate(model: Model, *named: str | None) -> list[str]:
+    """Return every column that an evaluation may read, with those that options have `named`."""
+    exposure = model.exposure.name if model.exposure else None
+    usual = model.target, _target_column(model).weighed_by, exposure
+    names = *(feature.column for feature in model.features), *usual, *named
+    return [name for name in dict.fromkeys(names) if name is not None]
+
+
 def read_new_rows(
-    table: Table, model: Model, target: str | None = None, weight: str | None = None
+    table: Table,
+    model: Model,
+    target: str | None = None,
+    weight: str | None = None,
+    left_out: Mapping[str, str] | None = None,
 ) -> NewRows:
     """`target` and `weight` name columns. Left out, they are training's, if the table has those."""
-    rows, trained = read_features(table, model), _target_column(model)
+    rows, trained = read_features(table, model, left_out), _target_column(model)
     warnings, keys = list(rows.warnings), set(map(name_key, table.columns))
 
     def find(option: str, given: str | None, usual: str | None) -> str | None:
@@ -69,24 +86,30 @@ def read_new_rows(
     return replace(rows, warnings=tuple(dict.fromkeys(warnings)))
 
 
-def read_features(table: Table, model: Model) -> NewRows:
-    """Return the table's features. One that is not in use is left out if absent or unreadable."""
+def read_features(table: Table, model: Model, left_out: Mapping[str, str] | None = None) -> NewRows:
+    """Return the table's features. One that is not in use is left out if absent or unreadable.
+
+    `left_out` holds those that other blocks of the table have shown to be unreadable.
+    """
     if not table.n_rows:
-        raise DataError("The table has no rows to evaluate the model on.")
-    keys, skipped = set(map(name_key, table.columns)), []
-    others = [f for f in model.features if f.name not in model.ranks and name_key(f.name) in keys]
+        raise DataError(NO_ROWS)
+    keys, skipped = set(map(name_key, table.columns)), dict(left_out or {})
+    unused = [f for f in model.features if f.name not in model.ranks and name_key(f.name) in keys]
     while True:
+        others = [feature for feature in unused if feature.name not in skipped]
         features = (*model.inputs, *others)
         try:
             values, warnings = read_inputs(table, features)
         except DataError as error:
-            readable = [f for f in others if name_key(f.name) != name_key(error.column or "")]
-            if len(readable) == len(others):
+            at_fault = [f.name for f in others if name_key(f.name) == name_key(error.column or "")]
+            if not at_fault:
                 raise
-            others = readable
-            skipped.append(f"{error} The model does not use that column, so it was left out.")
+            warning = f"{error} The model does not use that column, so it was left out."
+            skipped |= dict.fromkeys(at_fault, warning)
         else:
-            return NewRows(features, values, np.ones(table.n_rows), warnings=(*warnings, *skipped))
+            warnings += dict.fromkeys(skipped[f.name] for f in unused if f.name in skipped)
+            weights = np.ones(table.n_rows)
+            return NewRows(features, values, weights, warnings=tuple(warnings), left_out=skipped)
 
 
 def read_truth(table: Table, name: str, model: Model, warnings: list[str]) -> Floats:

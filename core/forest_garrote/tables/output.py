@@ -73,6 +73,18 @@ def write_parquet(columns: Columns) -> bytes:
     return output.getvalue()
 
 
+def to_frame(outputs: Mapping[str, NDArray[Any]]) -> pl.DataFrame:
+    """Return a block's predictions with types that do not depend on its rows, and NaN as null."""
+    return pl.DataFrame([_typed(cells).alias(name) for name, cells in outputs.items()])
+
+
+def _typed(cells: NDArray[Any]) -> pl.Series:
+    if cells.dtype != object:
+        return pl.Series(cells, nan_to_null=True)
+    texts = [cell if type(cell) is str else to_text(cell) for cell in cells.tolist()]
+    return pl.Series(texts, dtype=pl.String).replace("", None)
+
+
 def _defuse(text: str) -> str:
     return f"'{text}" if re.match(_FORMULA, text) and not re.match(_NUMBER, text) else text
 

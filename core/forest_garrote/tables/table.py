@@ -38,6 +38,10 @@ class Table:
     warnings: tuple[str, ...] = ()
     origin: Ints | None = field(default=None, repr=False)
     """Where each row stood before others were left out."""
+    is_block: bool = False
+    """Whether these are only some rows of a table. Their warnings then go through `Notes`."""
+    first_row: int = 1
+    """The number of the first row in the whole table."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -50,7 +54,7 @@ class Table:
 
     def row_number(self, row: int) -> int:
         """Return the number from 1 that this row had before others were left out."""
-        return int(row if self.origin is None else self.origin[row]) + 1
+        return int(row if self.origin is None else self.origin[row]) + self.first_row
 
     def refuse(self, name: str, row: int, fault: str) -> DataError:
         """Return an error about a cell. `fault` completes "Column 'x', row 3: 'abc' ..."."""

@@ -111,7 +111,7 @@ def expected_texts(feature: Feature) -> pl.Enum:
     return pl.Enum(list(dict.fromkeys([*levels, "", "?", "NA"])))
 
 
-def code_levels(coded: Coded, feature: Feature) -> tuple[Floats, list[Value]]:
+def code_levels(coded: Coded, feature: Feature) -> tuple[Floats, list[str]]:
     """Return each row's code, and the cells that training never saw."""
     codes = [code_level(cell, feature) for cell in coded.cells]
     unseen = {to_text(cell) for cell, code in zip(coded.cells, codes, strict=True) if code is None}

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 from forest_garrote.arrays import Ints
 from forest_garrote.dataset.column_names import has_identifier_name
@@ -15,7 +15,6 @@ from forest_garrote.tables.cells.quantities import Scale, bare_rows
 from forest_garrote.tables.cells.spellings import quote, quote_some
 from forest_garrote.tables.cells.units import CLOCK, CURRENCIES, KNOWN, LAP, PERCENT, SPAN
 from forest_garrote.tables.columns import Column, cell_at, take, to_coded
-from forest_garrote.words import count_of
 
 _MOST_NAMED = 20
 _FEW = 10
@@ -65,13 +64,6 @@ def on_numbers(name: str, column: Column, numbers: Numbers, scale: Scale) -> Ite
         cell = quote(cell_at(column, units[CLOCK][0]))
         parts = "minutes and seconds" if scale.unit == LAP else "hours and minutes"
         yield f"{subject} has times such as {cell}, read as {parts}. Write h:mm:ss to be sure."
-
-
-def on_unseen(name: str, levels: Collection[object]) -> str:
-    return (
-        f"Column {quote(name)} has {count_of(len(levels), 'unseen level')}, read as none of "
-        f"those known from training: {quote_some(levels, 5)}."
-    )
 
 
 def on_fractions(name: str) -> str:
