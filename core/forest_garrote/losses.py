@@ -310,8 +310,8 @@ class Logistic(Loss):
     metric = "log_loss"
 
     def per_row(self, scores: Floats) -> Floats:
-        against = (1 - 2 * self.targets[0]) * scores[0]
-        return np.asarray(np.maximum(against, 0) + np.log1p(np.exp(-np.abs(against))))
+        against = np.maximum(scores[0], 0) - self.targets[0] * scores[0]  # a target may be a share
+        return np.asarray(against + np.log1p(np.exp(-np.abs(scores[0]))))
 
     def mean(self, scores: Floats) -> Floats:
         return np.asarray(expit(scores))

@@ -30,9 +30,9 @@ from forest_garrote.training.publishing.assembly import assemble_model
 from forest_garrote.training.run import Run
 from forest_garrote.training.sampling import PerSplit, subsample
 from forest_garrote.training.selection.budget import select_by_budget, select_by_size
-from forest_garrote.training.selection.contenders import Contender, choose_contender
-from forest_garrote.training.selection.final_solve import solve_weights
+from forest_garrote.training.selection.contenders import Contender
 from forest_garrote.training.selection.folds import make_folds, make_student_folds
+from forest_garrote.training.selection.rule_limit import solve_within_limit
 
 
 def fit_distilled(run: Run, sources: Sequence[Any]) -> Model:
@@ -85,8 +85,7 @@ def fit_distilled(run: Run, sources: Sequence[Any]) -> Model:
             contenders.append(Contender.of(grown, original.whole, selection, support))
 
     with stage("solving", 2):
-        best = choose_contender(contenders)
-        weights = solve_weights(run, best.selection, is_pruned=True)
+        best, contenders, weights = solve_within_limit(run, contenders, is_pruned=True)
 
     with stage("assessing", 2):
         held_out = (each.take(split.held) for each, split in zip(data, run.splits, strict=True))

@@ -13,9 +13,9 @@ from forest_garrote.training.publishing.assembly import assemble_model
 from forest_garrote.training.run import Run
 from forest_garrote.training.sampling import PerSplit
 from forest_garrote.training.selection.budget import select_by_budget
-from forest_garrote.training.selection.contenders import Contender, choose_contender
-from forest_garrote.training.selection.final_solve import solve_weights
+from forest_garrote.training.selection.contenders import Contender
 from forest_garrote.training.selection.folds import Fold, make_folds
+from forest_garrote.training.selection.rule_limit import solve_within_limit
 
 
 def fit_paper(run: Run, sources: Sequence[Any], by_rule: bool) -> Model:
@@ -44,8 +44,9 @@ def fit_paper(run: Run, sources: Sequence[Any], by_rule: bool) -> Model:
             contenders.append(Contender.of(grown, offered.whole, selection, support))
 
     with stage("solving", 2):
-        best = choose_contender(contenders, tuning.BOOSTING_LEAD)
-        weights = solve_weights(run, best.selection, is_pruned=bool(run.options.max_patterns))
+        best, contenders, weights = solve_within_limit(
+            run, contenders, bool(run.options.max_patterns), tuning.BOOSTING_LEAD
+        )
 
     with stage("assessing", 2):
         assessment = assess(run, best.selection.chosen.held_out_scores)

@@ -180,3 +180,9 @@ GAMMA_PRIOR = 12.0  # the precision of a prior of 1 on each gamma, or weak patte
 STUDENT_BUDGETS = 0.0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 1.0, 1.15, 1.4
 SIZE_PENALTY = 0.006, 0.0008  # per doubling: shares of the noise, and of a constant model's loss
 TRUST_IN_FOLDS = 0.5  # each fold has patterns of its own, so its loss is only a rough guide
+
+# The limit on rules
+
+LIMIT_OFFERED, LIMIT_ROWS = 2000, 20_000  # the heaviest rules are chosen among, on so many rows
+LIMIT_ROUNDS = 3  # of expanding the loss and choosing again
+LIMIT_RIDGE = 1e-4  # on each rule's variance

@@ -70,6 +70,20 @@ class Rules:
         weights = self.weights * factors.repeat(sizes)
         return Rules.group(self.conditions, self.outputs.repeat(sizes), weights, intercept)
 
+    def part(self, rules: Ints, factors: Floats | float = 1.0) -> "Rules":
+        """Return these rules times positive factors. Those of a pattern must come together."""
+        patterns = self.starts.searchsorted(rules, side="right") - 1
+        firsts = np.flatnonzero(np.diff(patterns, prepend=-1))
+        starts, kept = np.append(firsts, len(rules)), patterns[firsts]
+        conditions, weights = self.conditions[rules], self.weights[rules] * factors
+        return Rules(conditions, weights, starts, self.signs[kept], self.outputs[kept], self.base)
+
+    def one_by_one(self, factors: Floats, base: Floats) -> "Rules":
+        """Return each rule, times its positive factor, as a pattern of its own."""
+        sizes, starts = np.diff(self.starts), np.arange(len(self.weights) + 1)
+        signs, outputs = self.signs.repeat(sizes, axis=0), self.outputs.repeat(sizes)
+        return Rules(self.conditions, self.weights * factors, starts, signs, outputs, base)
+
     def for_lasso(self) -> "Rules":
         """Return each rule as two patterns, one per sign, with the same total weight."""
         conditions = self.conditions.repeat(2, axis=0)

@@ -1,7 +1,8 @@
 """Turns the retained patterns from bins and codes into the user's own names and units."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -60,6 +61,19 @@ def publish(
         )
         patterns.append(pattern)
     return intercept * data.loss.unit + data.loss.origin, tuple(patterns)
+
+
+def published_forms(data: BinnedData, rules: Rules) -> Iterator[list[Hashable]]:
+    """Yield for each rule what tells apart the published rules that it is written as.
+
+    A threshold on an ordered category becomes several, which others of its pattern may share.
+    """
+    names = _Names(data)
+    for pattern, (start, end) in enumerate(pairwise(rules.starts)):
+        variables = names.variables(rules.part(np.arange(start, end)))
+        for codes in rules.conditions[start:end, : len(variables)] | (len(variables) == 1):
+            written = names.rules([(1.0, codes.tolist())], variables)
+            yield [(pattern, rule.conditions) for rule in written]
 
 
 def _scaled(rules: Rules, pattern: int, gamma: float) -> Rules:

@@ -40,8 +40,8 @@ class Trial:
 
 @dataclass(frozen=True)
 class Selection:
-    whole: Fold
-    """The patterns that were chosen from, on all rows."""
+    folds: PerSplit[Fold]
+    """The patterns that were chosen from."""
     chosen: Trial
     held_loss: Loss
     """On the rows that the folds held out, in the order of their scores."""
@@ -49,6 +49,10 @@ class Selection:
     """By ascending budget."""
     sizes: tuple[PathPoint, ...]
     """At the chosen budget, by ascending number of patterns."""
+
+    @property
+    def whole(self) -> Fold:
+        return self.folds.whole
 
 
 def select_by_budget(
@@ -134,7 +138,7 @@ class _Selector:
         by_budget = {trial.whole.budget: trial for trial in path}
         path = [by_budget[budget] for budget in sorted(by_budget)]
         points = self._points(path), self._points(sizes)
-        return Selection(self.folds.whole, chosen, self.held_loss, *points)
+        return Selection(self.folds, chosen, self.held_loss, *points)
 
     def _pruned(self, solutions: PerSplit[Solution], size: int | None) -> Trial:
         pruned = self.run.each(lambda f, s: prune(f.garrote, s, size), self.folds, solutions)

@@ -26,6 +26,17 @@ class Weights:
     solution: Solution
 
     @property
+    def retained_rules(self) -> Rules:
+        """The retained patterns alone, in the order of their gammas."""
+        starts = self.rules.starts
+        spans = [np.arange(starts[pattern], starts[pattern + 1]) for pattern in self.retained]
+        return self.rules.part(np.concatenate([starts[:0], *spans]))
+
+    @property
+    def weighed_rules(self) -> Rules:
+        return self.rules.weighed(self.retained, self.solution.gamma, self.solution.intercept)
+
+    @property
     def solve(self) -> Solve:
         gap, rounds = self.solution.gap, self.solution.rounds
         status = "optimal" if gap <= _OPTIMAL_GAP else "inaccurate"
