@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from forest_garrote.estimators import (
         ForestGarroteClassifier,
         ForestGarroteRegressor,
+        ForestGarroteSurvival,
         RuleEnsembleRegressor,
         load,
     )
@@ -27,6 +28,7 @@ __all__ = [
     "DataError",
     "ForestGarroteClassifier",
     "ForestGarroteRegressor",
+    "ForestGarroteSurvival",
     "GarroteError",
     "GarroteWarning",
     "ModelFileError",

@@ -26,6 +26,7 @@ class _Header(Record):
     """Those that follow the features in each row."""
     exposure: Feature | None = omitted_if_none()
     """If there is one, it ends each row."""
+    event: Feature | None = omitted_if_none()
 
 
 def pack(dataset: Dataset, options: Options) -> Iterator[bytes]:
@@ -41,6 +42,7 @@ def pack(dataset: Dataset, options: Options) -> Iterator[bytes]:
         options=options,
         keys=tuple(keys) or None,
         exposure=exposure.feature if exposure else None,
+        event=dataset.event,
     )
     yield header.model_dump_json().encode()
     further = [*keys.values(), *([exposure.amounts] if exposure else [])]
@@ -76,5 +78,6 @@ def unpack(parts: Iterator[bytes]) -> tuple[Dataset, Options]:
         keys,
         exposure=Exposure(header.exposure, table[:, -1]) if header.exposure else None,
         target_column=header.target_column,
+        event=header.event,
     )
     return dataset, header.options

@@ -1,8 +1,8 @@
 """What is told of a model without opening its file."""
 
-from typing import Self
+from typing import Any, Self
 
-from forest_garrote.dataset import Dataset, Exposure
+from forest_garrote.dataset import Dataset
 from forest_garrote.model import Model
 from forest_garrote.model.features import Feature, Task, Value
 from forest_garrote.model.history import PastEdit
@@ -18,6 +18,12 @@ class ModelOverview(Record):
     classes: tuple[Value, ...] | None = None
     features: tuple[Feature, ...] = ()
     exposure: Feature | None = omitted_if_none()
+    event: Feature | None = omitted_if_none()
+    """If the target is a time: the column that says whether the event was seen."""
+    follow_up: float | None = omitted_if_none()
+    """With `event`, once the model is ready: the longest time in training."""
+    ranges_use: tuple[str, ...] | None = omitted_if_none()
+    """Columns that only intervals and quantiles use."""
     options: Options | None = None
     report: Report | None = None
     """Null until the model is ready."""
@@ -27,17 +33,26 @@ class ModelOverview(Record):
 
     @classmethod
     def of(cls, source: Dataset | Model, options: Options) -> Self:
-        exposure = source.exposure
+        if isinstance(source, Model):
+            survival = source.survival
+            known: dict[str, Any] = {
+                "exposure": source.exposure,
+                "event": survival and survival.event,
+                "follow_up": survival and survival.follow_up,
+                "report": source.report,
+                "history": source.history,
+            }
+        else:
+            exposure = None if source.event else source.exposure
+            known = {"exposure": exposure and exposure.feature, "event": source.event}
         return cls(
             task=source.task,
             target=source.target,
             classes=source.classes,
             features=source.features,
-            exposure=exposure.feature if isinstance(exposure, Exposure) else exposure,
             options=options,
-            report=source.report if isinstance(source, Model) else None,
             warnings=source.warnings,
-            history=source.history if isinstance(source, Model) else (),
+            **known,
         )
 
     def to_bytes(self) -> bytes:

@@ -51,6 +51,8 @@ def _changed_outputs(present: Model, new: Model, other: str) -> Iterator[str]:
         yield f"Its classes are {ours}, and those of {other} are {theirs}, in that order."
     if new.target != present.target:
         yield f"It predicts {new.target!r}, and {other} predicts {present.target!r}."
+    elif new.survival and present.survival and new.survival.event != present.survival.event:
+        yield f"Its event is not the same as that of {other}."
     elif (now := new.target_column) and (then := present.target_column) and now.unit != then.unit:
         yield f"Its target is {_kind(now)}, and that of {other} is {_kind(then)}."
     ours, theirs = (
@@ -110,6 +112,8 @@ def _skill(model: Model) -> Skill | None:
     scores, validation = model.report.held_out, model.report.validation
     if scores is None or validation is None or scores.constant is None or not scores.constant.error:
         return None
+    if (concordance := scores.garrote.concordance) is not None:  # the error is a misranked pair
+        return Skill(2 * concordance - 1, 2 * (validation.margins.constant.concordance or 0))
     share = 1 - scores.garrote.error / scores.constant.error
     margin = validation.margins.constant.error / scores.constant.error
     if model.classes is None and share > 0:

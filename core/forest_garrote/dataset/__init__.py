@@ -31,7 +31,7 @@ class Exposure(NamedTuple):
 
     feature: Feature
     amounts: Floats
-    """Positive and finite."""
+    """Positive and finite. Times at risk may also be 0."""
 
     def take(self, rows: Ints) -> "Exposure":
         return Exposure(self.feature, self.amounts[rows])
@@ -53,7 +53,9 @@ class Dataset:
     keys: RowKeys = NO_KEYS
     target_column: TargetColumn | None = None
     exposure: Exposure | None = None
+    event: Feature | None = None
+    """Set if `target` is a time. `y` is then 1 for an event, and `exposure` is the time."""
 
     @property
     def task(self) -> Task:
-        return "regression" if self.classes is None else "classification"
+        return "survival" if self.event else "classification" if self.classes else "regression"

@@ -55,7 +55,9 @@ def _check_columns(dataset: Dataset, options: Options) -> None:
 def _check_loss(dataset: Dataset, options: Options) -> None:
     if dataset.classes is not None and options.loss != "squared":
         raise OptionError("Option 'loss' is for regression, and this is classification.")
-    if dataset.exposure and options.loss == "squared":
+    if dataset.event and options.loss not in ("squared", "poisson"):
+        raise OptionError("Option 'loss' does not go with 'event', which has a loss of its own.")
+    if dataset.exposure and not dataset.event and options.loss == "squared":
         raise OptionError(
             "Option 'exposure' needs a regression whose 'loss' is poisson, gamma or tweedie."
         )
@@ -72,7 +74,7 @@ def _check_keys(groups: Floats | None, times: Floats | None) -> None:
 
 def put_event_last(dataset: Dataset, options: Options) -> Dataset:
     """Return the dataset with the `positive` class last, since a model speaks of its last."""
-    if options.positive is None:
+    if options.positive is None or dataset.event:
         return dataset
     classes = dataset.classes or ()
     if len(classes) != 2:
@@ -88,7 +90,9 @@ def weigh_classes(dataset: Dataset, options: Options) -> Floats:
     if options.class_weight is None:
         return dataset.weights
     if dataset.classes is None:
-        raise OptionError("Option 'class_weight' is for classification, and this is regression.")
+        raise OptionError(
+            f"Option 'class_weight' is for classification, and this is {dataset.task}."
+        )
     codes = dataset.y.astype(np.int64)
     if options.class_weight == "balanced":
         return dataset.weights / np.bincount(codes, dataset.weights)[codes]

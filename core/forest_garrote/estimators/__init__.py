@@ -5,12 +5,21 @@ from pathlib import Path
 
 from forest_garrote.estimators.classifier import ForestGarroteClassifier
 from forest_garrote.estimators.regressors import ForestGarroteRegressor, RuleEnsembleRegressor
+from forest_garrote.estimators.survival import ForestGarroteSurvival
 from forest_garrote.model import model_file
 
-__all__ = ["ForestGarroteClassifier", "ForestGarroteRegressor", "RuleEnsembleRegressor", "load"]
+__all__ = [
+    "ForestGarroteClassifier",
+    "ForestGarroteRegressor",
+    "ForestGarroteSurvival",
+    "RuleEnsembleRegressor",
+    "load",
+]
 
 
-def load(path: str | PathLike[str]) -> ForestGarroteRegressor | ForestGarroteClassifier:
+def load(
+    path: str | PathLike[str],
+) -> ForestGarroteRegressor | ForestGarroteClassifier | ForestGarroteSurvival:
     """Read a fitted estimator from a model file, wherever that was made.
 
     Parameters
@@ -20,7 +29,7 @@ def load(path: str | PathLike[str]) -> ForestGarroteRegressor | ForestGarroteCla
 
     Returns
     -------
-    estimator : ForestGarroteRegressor or ForestGarroteClassifier
+    estimator : ForestGarroteRegressor, ForestGarroteClassifier or ForestGarroteSurvival
         Whichever suits the model's task. It is ready to predict.
 
     Raises
@@ -39,5 +48,7 @@ def load(path: str | PathLike[str]) -> ForestGarroteRegressor | ForestGarroteCla
     array([10., 30.])
     """
     model = model_file.loads(Path(path).read_bytes())
+    if model.survival:
+        return ForestGarroteSurvival.from_model(model)
     kind = ForestGarroteRegressor if model.classes is None else ForestGarroteClassifier
     return kind.from_model(model)

@@ -36,6 +36,7 @@ from forest_garrote.estimators.inputs import (
     named_as_trained,
     names_in,
     table_to_fit,
+    with_events,
 )
 from forest_garrote.estimators.monitoring import Upkeep
 from forest_garrote.estimators.screening import are_usual, limits_of
@@ -163,6 +164,18 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         >>> model.patterns_[0].description
         'rises with area'
         """
+        return self._fit(X, y, sample_weight, groups, time, exposure)
+
+    def _fit(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        groups: Any,
+        time: Any,
+        exposure: Any = None,
+        event: Any = None,
+    ) -> Self:
         X = as_frame_or_matrix(X)
         if y is None:
             raise DataError(
@@ -173,12 +186,14 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
             y = column_or_1d(y, warn=True)
             weights = np.ones(len(y)) if sample_weight is None else sample_weight
             weights = column_or_1d(weights, dtype=np.float64)
-            check_consistent_length(X, y, weights, groups, time, exposure)
+            check_consistent_length(X, y, weights, groups, time, exposure, event)
         table = table_to_fit(X, self.missing_values, self.ensemble)
         options = Options.parse(self._options(table))
         exposed, copies = None, list[str]()
         if exposure is not None:
             exposed, copies = exposure_to_fit(exposure, table, weights > 0)
+        if event is not None:
+            copies = [str(getattr(event, "name", ""))]
         with data_errors():
             dataset = self._prepare(
                 _to_learn_from(table, options, copies), y, weights, target, options
@@ -188,6 +203,8 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
                 raise OptionError("Option 'ordered' does not reach a frozen model's trees.")
             dataset = as_frozen_saw_it(dataset, self.ensemble, X, table.names, weights > 0)
         dataset = replace(dataset, keys=_read_keys(groups, time, weights > 0), exposure=exposed)
+        if event is not None:
+            dataset = with_events(dataset, y, event, weights > 0)
         is_given = not isinstance(self.ensemble, str)
         estimator = for_features(self.ensemble, table.names, dataset) if is_given else None
         model = fit(

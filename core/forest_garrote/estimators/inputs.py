@@ -25,6 +25,7 @@ from forest_garrote.tables import ReadOptions, Table, table_from_columns, table_
 from forest_garrote.tables.cells.spellings import quote_some
 from forest_garrote.tables.columns import Column, is_numeric, polars_errors, to_cell
 from forest_garrote.tables.exposure import read_exposure, settle_exposure
+from forest_garrote.tables.follow_up import as_follow_up, is_named_for_censoring
 from forest_garrote.tables.frames import is_pandas, label_of, labels_of
 from forest_garrote.tables.names import name_key
 from forest_garrote.training.ensembles.readers import is_lightgbm, is_readable
@@ -119,6 +120,40 @@ def exposure_of_rows(
     else:
         table = table_from_columns({})
     return read_exposure(table, feature, notes)
+
+
+def split_follow_up(y: Any, event: Any) -> tuple[Any, Any]:
+    """Return the times and the flags, which scikit-survival holds in one structured array."""
+    fields = getattr(getattr(y, "dtype", None), "names", None)
+    if fields and len(fields) == 2 and event is None:
+        flag, time = sorted(fields, key=lambda name: y.dtype[name].kind != "b")
+        return pl.Series(time, y[time].copy()), pl.Series(flag, y[flag].copy())
+    if fields or event is None:
+        raise DataError(
+            "Give the times as y and whether each event was seen as event, or else both as one "
+            "structured y with the event first."
+        )
+    return y, event
+
+
+def with_events(dataset: Dataset, times: NDArray[Any], event: Any, rows: Bools) -> Dataset:
+    """Return a dataset of times with their flags. `rows` are those that it kept."""
+    name = name if isinstance(name := getattr(event, "name", None), str) and name else "event"
+    if is_named_for_censoring(name):
+        if np.asarray(event).dtype != np.bool_:
+            raise DataError(
+                f"The event {name!r} has a name that suggests the opposite. Pass a comparison that "
+                "is true where the event was seen."
+            )
+        name = "event"  # since a table's column of that name would mean the opposite
+    name += "_seen" * (name == dataset.target)
+    table = table_from_columns({dataset.target: times, name: event}).take(np.flatnonzero(rows))
+    return as_follow_up(dataset, table, Feature(name=name, type="boolean", levels=(False, True)))
+
+
+def as_list(numbers: Any) -> list[Any]:
+    """Return an option's one number or many as a plain list."""
+    return [*np.ravel(numbers).tolist()]
 
 
 def names_in(X: Any) -> list[str] | None:

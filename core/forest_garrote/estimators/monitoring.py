@@ -17,13 +17,16 @@ from forest_garrote.estimators.inputs import (
     data_errors,
     exposure_of_rows,
     name_columns,
+    split_follow_up,
 )
 from forest_garrote.model import Model
+from forest_garrote.model.features import Feature
 from forest_garrote.model.history import Edit, PastEdit
 from forest_garrote.reporting.evaluation import Evaluation, Rival, evaluate
-from forest_garrote.tables import Table
+from forest_garrote.tables import Table, table_from_columns
 from forest_garrote.tables.columns import from_array
-from forest_garrote.tables.new_rows import read_features, read_truth
+from forest_garrote.tables.follow_up import read_events
+from forest_garrote.tables.new_rows import NewRows, read_features, read_truth
 from forest_garrote.tables.targets import weights_from_array
 
 
@@ -47,6 +50,7 @@ class Upkeep(Answers, ABC):
         sample_weight: Any = None,
         exposure: Any = None,
         versus: "Upkeep | None" = None,
+        event: Any = None,
     ) -> Evaluation:
         """Measure how new rows have drifted since training and, given `y`, how the model does.
 
@@ -65,6 +69,9 @@ class Upkeep(Answers, ABC):
         versus : fitted estimator or None, default=None
             Another model to score on the same rows. The result's `versus` says whether the
             difference is noise, and how far the two models' predictions differ.
+        event : array-like of shape (n_samples,) or None, default=None
+            For a time-to-event model, whether each event was seen. `y` is then the times, or a
+            structured array of both.
 
         Returns
         -------
@@ -83,24 +90,12 @@ class Upkeep(Answers, ABC):
         ('x0', True, 10)
         """
         check_is_fitted(self)
-        X, model = as_frame_or_matrix(X), self.model_
-        with data_errors():
-            check_consistent_length(X, y, sample_weight)
-            if y is not None:
-                y = column_or_1d(np.asarray(y, object if isinstance(y, list | tuple) else None))
-            if sample_weight is not None:
-                sample_weight = column_or_1d(sample_weight)
-        rows = read_features(self._as_trained(X), model)
-        if y is not None:
-            truth, notes = Table({model.target: from_array(y)}, len(y)), [*rows.warnings]
-            rows = replace(
-                rows,
-                y=read_truth(truth, model.target, model, notes),
-                exposure=exposure_of_rows(model.exposure, X, exposure, len(y), notes),
-                warnings=tuple(notes),
-            )
-        if sample_weight is not None:
-            rows = replace(rows, weights=weights_from_array(sample_weight))
+        X = as_frame_or_matrix(X)
+        if self.model_.survival and y is not None:
+            y, event = split_follow_up(y, event)
+        elif event is not None:
+            raise OptionError("Only a time-to-event model takes an event, beside the times in y.")
+        rows = self._new_rows(X, y, event, sample_weight, exposure)
         if versus is None:
             return evaluate(self._predictor, rows)
         if not isinstance(versus, Upkeep):
@@ -114,6 +109,29 @@ class Upkeep(Answers, ABC):
         return evaluate(
             self._predictor, rows, Rival("the other model", versus._predictor, its_rows)
         )
+
+    def _new_rows(
+        self, X: Any, y: Any, event: Any, sample_weight: Any, exposure: Any = None
+    ) -> NewRows:
+        X, model = as_frame_or_matrix(X), self.model_
+        with data_errors():
+            check_consistent_length(X, y, event, sample_weight)
+            if y is not None:
+                y = column_or_1d(np.asarray(y, object if isinstance(y, list | tuple) else None))
+            if sample_weight is not None:
+                sample_weight = column_or_1d(sample_weight)
+        rows = read_features(self._as_trained(X), model)
+        if y is not None:
+            truth, notes = Table({model.target: from_array(y)}, len(y)), [*rows.warnings]
+            y = read_truth(truth, model.target, model, notes)
+            exposure = exposure_of_rows(model.exposure, X, exposure, len(y), notes)
+            if model.survival:
+                flag = Feature(name="event", type="boolean", levels=(False, True))
+                y, exposure = read_events(table_from_columns({"event": event}), "event", flag, y), y
+            rows = replace(rows, y=y, exposure=exposure, warnings=tuple(notes))
+        if sample_weight is not None:
+            rows = replace(rows, weights=weights_from_array(sample_weight))
+        return rows
 
     def edit(
         self,

@@ -9,12 +9,13 @@ import numpy as np
 from forest_garrote.arrays import Floats
 from forest_garrote.errors import OptionError
 from forest_garrote.evaluation import moments
+from forest_garrote.evaluation.follow_up import interval_deviances
 from forest_garrote.evaluation.histogram import Grouped, SparseHistogram
 from forest_garrote.evaluation.summary import Summary
 from forest_garrote.model import Model
 from forest_garrote.model.record import Record, omitted_if_none
 from forest_garrote.model.report import Metric, Score
-from forest_garrote.predictor import Predictor, pool_rare_levels, to_probabilities
+from forest_garrote.predictor import Predictor, pool_rare_levels, to_predictions, to_probabilities
 from forest_garrote.stats import quantiles
 from forest_garrote.tables.new_rows import NewRows
 from forest_garrote.words import spell
@@ -56,12 +57,11 @@ class Comparison(Record):
 
 def rows_for_rival(model: Model, rows: NewRows, rival: Model, its_rows: NewRows) -> NewRows:
     """Return the rival's reading of a table, with the model's targets and weights."""
-    if set(model.classes or ()) != set(rival.classes or ()):
-        ours, theirs = (
-            f"the classes {', '.join(map(spell, one.classes))}" if one.classes else "a number"
-            for one in (model, rival)
-        )
+    if set(model.classes or ()) != set(rival.classes or ()) or model.task != rival.task:
+        ours, theirs = _kind(model), _kind(rival)
         raise OptionError(f"Option 'versus' names a model that predicts {theirs}, and not {ours}.")
+    if model.survival:
+        return replace(its_rows, y=rows.y, weights=rows.weights, exposure=rows.exposure)
     y = rows.y
     if y is not None and model.classes and rival.classes:
         codes = np.array([*map(rival.classes.index, model.classes), np.nan])
@@ -74,6 +74,12 @@ def rows_for_rival(model: Model, rows: NewRows, rival: Model, its_rows: NewRows)
             f"Option 'versus' names a model whose {loss} loss cannot score this target."
         )
     return replace(its_rows, y=y, weights=rows.weights)
+
+
+def _kind(model: Model) -> str:
+    if model.classes:
+        return f"the classes {', '.join(map(spell, model.classes))}"
+    return "the time to an event" if model.survival else "a number"
 
 
 def summarise_pair(
@@ -92,12 +98,16 @@ def summarise_pair(
         distances = np.abs(ours - theirs)
     if rows.y is not None:
         used = ~np.isnan(y := rows.y[counted])
-        for exposure in rows.exposure, its_rows.exposure:
+        for exposure in () if model.survival else (rows.exposure, its_rows.exposure):
             used &= True if exposure is None else exposure[counted] > 0
-        y, w = y[used], weights[used]
-        gaps = _losses(model, rival.model, y, ours[used]) - _losses(
-            model, rival.model, y, theirs[used]
-        )
+        y, w, ours, theirs = y[used], weights[used], ours[used], theirs[used]
+        if (judge := model.survival) and (other := rival.model.survival):
+            assert rows.exposure is not None
+            times = rows.exposure[counted][used]
+            gaps = interval_deviances(judge, judge, ours, times, y)
+            gaps -= interval_deviances(other, judge, theirs, times, y)
+        else:
+            gaps = _losses(model, rival.model, y, ours) - _losses(model, rival.model, y, theirs)
         amounts = [w, w * gaps, w**2, w**2 * gaps, np.square(w * gaps)]
         sums["differences"] = Grouped(amounts, *moments.class_groups(model, y)).totals()
     histogram = SparseHistogram.of(distances, _BINS, weight=weights, total=weights * distances)
@@ -109,7 +119,7 @@ def _outputs(predictor: Predictor, rows: NewRows) -> Floats:
     model = predictor.model
     scores = predictor.scores(pool_rare_levels(model, rows.values[:, : len(model.inputs)]))
     if model.classes is None:
-        return model.link.inverse(scores) * (1 if rows.exposure is None else rows.exposure)
+        return to_predictions(model, scores, None if model.survival else rows.exposure)
     return scores if scores.ndim > 1 else np.column_stack([np.zeros(len(scores)), scores])
 
 

@@ -25,7 +25,7 @@ def diagnose(
 
     `weights` have no class weights, since a threshold will meet the classes as they really come.
     """
-    expected, counts = loss.predict(scores), _as_counts(weights)
+    expected, counts = loss.predict(scores), as_counts(weights)
     slices = tuple(_slices(loss, scores, expected, actual, columns))
     if not classes:
         is_rate = loss.metric == "deviance"
@@ -70,7 +70,7 @@ def chances_of(expected: Floats) -> Floats:
     return np.vstack([1 - expected, expected]).T if len(expected) == 1 else expected.T
 
 
-def _as_counts(weights: Floats) -> Floats:
+def as_counts(weights: Floats) -> Floats:
     """Whole weights count rows as they are. Others are scaled to a mean of one."""
     if weights.max() < 1e12 and np.allclose(weights, weights.round(), rtol=1e-9, atol=0):
         return weights.round()

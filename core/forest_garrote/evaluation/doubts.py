@@ -12,7 +12,9 @@ def doubts(report: Report) -> Iterator[str]:
     score = (report.held_out or report.training).garrote
     floors = (score.r2, 0.05), (score.auroc, 0.55)
     is_weak = any(value is not None and value < floor for value, floor in floors)
-    if score.deviance is not None and report.held_out and report.validation:
+    if score.concordance is not None and report.validation:
+        is_weak = score.concordance - 0.5 <= (report.validation.margins.constant.concordance or 0)
+    elif score.deviance is not None and report.held_out and report.validation:
         # Even a good model of rare events explains little, so it need only beat chance.
         gain = (report.held_out.constant or score).error - score.error
         is_weak = gain <= report.validation.margins.constant.error

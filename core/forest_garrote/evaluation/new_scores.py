@@ -16,6 +16,7 @@ from forest_garrote.evaluation.classes import (
     plotted_classes,
     recall_by_class,
 )
+from forest_garrote.evaluation.follow_up import followed_rows, summarise_follow_up, survival_curves
 from forest_garrote.evaluation.histogram import Grouped, SparseHistogram
 from forest_garrote.evaluation.moments import Moments, class_factors, class_groups, unit_of
 from forest_garrote.evaluation.summary import Summary
@@ -24,7 +25,7 @@ from forest_garrote.model.diagnostics import Band, Diagnostics, Slice
 from forest_garrote.model.features import OTHER
 from forest_garrote.model.report import Score
 from forest_garrote.predictor import to_probabilities
-from forest_garrote.stats import area_under_roc, quantiles
+from forest_garrote.stats import area_under_roc, concordance, quantiles
 from forest_garrote.tables.new_rows import NewRows
 
 _RANKING_BINS = 2**15  # over all classes
@@ -40,7 +41,7 @@ def summarise_outcomes(model: Model, rows: NewRows, scores: Floats) -> Summary:
     assert rows.y is not None
     exposure = np.ones(len(rows.y)) if rows.exposure is None else rows.exposure
     has_target = ~np.isnan(rows.y)
-    used = has_target & (exposure > 0)
+    used = has_target if model.survival else has_target & (exposure > 0)
     y, weights, exposure, scores = rows.y[used], rows.weights[used], exposure[used], scores[used]
     counts = {
         "rows without a target": ~has_target,
@@ -51,12 +52,17 @@ def summarise_outcomes(model: Model, rows: NewRows, scores: Floats) -> Summary:
     summary = Summary({name: np.array(flags.sum(), np.float64) for name, flags in counts.items()})
     if not used.any():
         return summary
+    if survival := model.survival:
+        summary += summarise_follow_up(model, scores, exposure, y, weights)
+        y, exposure = y * (exposure <= survival.follow_up), survival.exposures(exposure)
     with np.errstate(all="ignore"):
         moments = Grouped(
             [*Moments.of(model, scores, y, weights, exposure)], *class_groups(model, y)
         )
     if not np.isfinite(totals := moments.totals()).all():
         raise _overflow(model)
+    if survival:
+        return summary + Summary({"moments": totals})
     summary += Summary(
         {"moments": totals}, dict(_by_column(model, rows, rows.values[used], moments))
     )
@@ -141,6 +147,11 @@ def measure_scores(model: Model, summary: Summary) -> tuple[Score, Diagnostics]:
     scale = 1.0
     if summary.count("fractional weights"):
         scale = summary.count("scored rows") / sums[:, 0].sum()
+    if model.survival:
+        rows = followed_rows(model, summary, scale)
+        curves_by_risk = survival_curves(rows, model.survival.baseline)
+        score = Score(error=score.error, deviance=score.error, concordance=concordance(*rows))
+        return score, Diagnostics(slices=(), survival=curves_by_risk)
     if model.classes is None:
         return score, _diagnose_regression(summary, scale, worst)
 

@@ -11,6 +11,7 @@ from forest_garrote.evaluation.summary import Summary
 from forest_garrote.model import Model
 from forest_garrote.model.features import Value
 from forest_garrote.model.record import Record, omitted_if_none
+from forest_garrote.model.wording import per_unit
 from forest_garrote.predictor import to_probabilities
 from forest_garrote.stats import quantiles
 from forest_garrote.words import spell
@@ -52,7 +53,7 @@ def measure_spread(model: Model, summary: Summary) -> PredictionSpread | None:
         return None
     weights, totals, shares = histogram["weight"], histogram["total"], None
     if model.classes is None:
-        subject = model.target + (f" per unit of {model.exposure.name}" if model.exposure else "")
+        subject = "hazard ratio" if model.survival else model.target + per_unit(model)
     else:
         event = spell(model.classes[1]) if len(model.classes) == 2 else "the likeliest class"
         subject, counts = f"probability of {event}", summary.sums["predicted classes"]

@@ -25,6 +25,7 @@ def with_joint_summaries(model: Model, dataset: Dataset) -> Model:
     pairs = [pair for pair in pairs if any({*pair} <= {*p.columns} for p in model.patterns)]
     locations = (_locate(model, rows.at_most(_ROWS_MAPPED), *pair) for pair in pairs)
     exposures = dataset.exposure.amounts if dataset.exposure else np.ones(len(rows))
+    exposures = model.survival.exposures(exposures) if model.survival else exposures
     found = {
         "locations": tuple(filter(None, locations)),
         "clusters": _cluster(model, rows.at_most(_ROWS_CLUSTERED), exposures / exposures.max()),

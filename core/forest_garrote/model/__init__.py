@@ -14,6 +14,7 @@ from forest_garrote.model.profiles import Profile
 from forest_garrote.model.record import Record, omitted_if_none
 from forest_garrote.model.report import Report
 from forest_garrote.model.summaries import Summaries
+from forest_garrote.model.survival import Survival
 from forest_garrote.stats import LARGEST_LOG as LARGEST_LOG  # public here in 0.2.0
 
 
@@ -32,6 +33,8 @@ class Model(Record):
     features: tuple[Feature, ...]
     exposure: Feature | None = omitted_if_none()
     """The column that a prediction is in proportion to."""
+    survival: Survival | None = omitted_if_none()
+    """Set if the target is the time to an event. The prediction is then a hazard ratio."""
     columns: tuple[str, ...] | None = omitted_if_none()
     """Set by the estimators: every column of `X` in order, so that plain arrays can be read."""
     has_column_names: Literal[True] | None = omitted_if_none()
@@ -60,7 +63,17 @@ class Model(Record):
 
     @property
     def task(self) -> Task:
-        return "regression" if self.classes is None else "classification"
+        return "survival" if self.survival else "classification" if self.classes else "regression"
+
+    @property
+    def title(self) -> str:
+        """What it is a model of."""
+        return f"the time to {self.survival.event.name}" if self.survival else self.target
+
+    @property
+    def outcome_name(self) -> str:
+        """What a regression's effects raise or lower."""
+        return "the hazard" if self.survival else self.target
 
     @property
     def link(self) -> Link:

@@ -71,6 +71,28 @@ class Slice(Record):
     actual: float | None = omitted_if_none()
 
 
+class RiskGroup(Record):
+    """Rows with similar hazard ratios, and the share of them that last to each time."""
+
+    rows: Rows
+    events: Rows
+    predicted: tuple[Share, ...]
+    observed: tuple[Share | None, ...]
+    """Kaplan and Meier's estimate. Null once too few rows are still followed."""
+
+
+class SurvivalCurves(Record):
+    times: tuple[float, ...] = Field(min_length=1)
+    groups: tuple[RiskGroup, ...] = Field(min_length=1)
+    """By ascending risk."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if any(not len(g.predicted) == len(g.observed) == len(self.times) for g in self.groups):
+            raise ValueError("its curves do not match its times")
+        return self
+
+
 class Diagnostics(Record):
     slices: tuple[Slice, ...]
     """The worst first."""
@@ -86,8 +108,12 @@ class Diagnostics(Record):
     """For each class, the share of its rows that were given it. Null if it had none."""
     curves: tuple[ClassCurves, ...] | None = omitted_if_none()
     """For the event or, of three or more classes, for each of the commonest."""
+    survival: SurvivalCurves | None = omitted_if_none()
+    """For a time to an event, which has none of the others."""
 
-    def suit(self, classes: tuple[Value, ...] | None) -> bool:
+    def suit(self, classes: tuple[Value, ...] | None, is_survival: bool = False) -> bool:
+        if is_survival or self.survival:
+            return is_survival and self.survival is not None
         if classes is None:
             return None not in (self.bands, self.residuals) and all(
                 band.quantiles for band in self.bands or ()

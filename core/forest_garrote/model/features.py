@@ -10,7 +10,7 @@ from forest_garrote.model.record import Record, omitted_if_none
 Value: TypeAlias = bool | int | float | str
 """A cell as users see it. Dates are ISO 8601 text."""
 
-Task: TypeAlias = Literal["regression", "classification"]
+Task: TypeAlias = Literal["regression", "classification", "survival"]
 DecimalMark: TypeAlias = Literal[".", ","]
 DateOrder: TypeAlias = Literal["dmy", "mdy"]
 CalendarPart: TypeAlias = Literal["weekday", "month", "hour"]

@@ -79,6 +79,9 @@ def _check_model(model: Model) -> None:
     if model.exposure:
         is_usable = model.options.power and model.exposure.type == "number"
         _require(is_usable, "its exposure must be a number, under a loss with a log link")
+    if model.survival:
+        is_usable = model.options.loss == "poisson" and model.exposure is None
+        _require(is_usable, "a time to an event needs the poisson loss, and no exposure")
     labels = model.labels
     if isinstance(model.intercept, tuple):
         _require(
@@ -93,7 +96,7 @@ def _check_model(model: Model) -> None:
     if model.noise:
         reach += max(model.noise.scales) * max(model.noise.ratios, default=0)
     _require(
-        model.diagnostics is None or model.diagnostics.suit(model.classes),
+        model.diagnostics is None or model.diagnostics.suit(model.classes, bool(model.survival)),
         "its diagnostics do not suit its target",
     )
 

@@ -26,6 +26,8 @@ class Score(Record):
     """For two classes: twice the AUROC, less 1."""
     ks: float | None = omitted_if_none()
     """For two classes: the widest gap between the two classes' distributions of the score."""
+    concordance: float | None = omitted_if_none()
+    """For a time to an event, Harrell's C: of two rows, how often the riskier has it first."""
 
 
 class Scores(Record):
@@ -37,7 +39,7 @@ class Scores(Record):
     random_forest: Score | None = omitted_if_none()
     """On held-out rows: a fully grown Random Forest."""
     linear: Score | None = omitted_if_none()
-    """On held-out rows: a ridge or logistic regression."""
+    """On held-out rows: a ridge or logistic regression, or a Cox model."""
     teacher: Score | None = omitted_if_none()
     """On held-out rows, under the distilled method: the model that was too large to read."""
 
@@ -48,6 +50,7 @@ class Margin(Record):
     error: float
     accuracy: float | None = omitted_if_none()
     auroc: float | None = omitted_if_none()
+    concordance: float | None = omitted_if_none()
 
 
 class Margins(Record):

@@ -87,6 +87,8 @@ def name_change(model: Model, change: float) -> str:
 
 def baseline_name(model: Model) -> str:
     """Return what the training rows' mean score is. Only for plain numbers is it the average."""
+    if model.survival:
+        return "the typical hazard"
     if model.classes is None:
         return f"the {model.link.mean_name}"
     return "the mean log-odds" if len(model.classes) == 2 else "the mean score"
@@ -107,7 +109,7 @@ class Outcome:
     @classmethod
     def of(cls, model: Model, label: Value | None = None) -> Self:
         if model.classes is None:
-            return cls(model.target, link=model.link)
+            return cls(model.outcome_name, link=model.link)
         if label is not None:
             return cls(f"the score of {spell(label)}")
         return cls(f"the chance that {model.target} is {spell(model.classes[1])}", " in log-odds")

@@ -98,7 +98,9 @@ def list_patterns(
             "uses_location": bool(_location_of(model, pattern)),
         }
         item |= {name: mark for name, mark in marks.items() if mark}
-        if factors := model.link.factors(model.target, pattern.effect.low, pattern.effect.high):
+        if factors := model.link.factors(
+            model.outcome_name, pattern.effect.low, pattern.effect.high
+        ):
             item["factors"] = factors
         if grid and (found := grid_of(model, pattern)):
             item["grid"] = found.model_dump(mode="json")
@@ -119,7 +121,7 @@ def list_patterns(
 def units(model: Model, label: Value | None = None) -> str:
     """Return the name of the score that the patterns add to."""
     if model.classes is None:
-        return model.link.units(model.target)
+        return model.link.units(model.outcome_name)
     if len(model.classes) == 2:
         return f"log-odds that {model.target} is {spell(model.classes[1])}"
     return "class score" if label is None else f"score of {spell(label)}"
@@ -131,7 +133,7 @@ def describe_start(model: Model, start: float | tuple[float, ...]) -> str:
         starts = zip(model.classes or (), start, strict=True)
         each = ", ".join(f"{amount(value, 4)} for {spell(label)}" for label, value in starts)
         return f"Each {units(model)} starts at {each}"
-    subject = units(model) if model.classes else "prediction"
+    subject = units(model) if model.classes else "hazard ratio" if model.survival else "prediction"
     return f"The {subject} starts at {model.link.level(start)}{per_unit(model)}"
 
 
@@ -140,7 +142,7 @@ def headline(model: Model) -> list[str]:
     verdict, acts = judge(model), model.link.verb_with_amount
     made = "distilled" if model.report.is_distilled else "kept"
     return [
-        f"Predicts {model.target} with {count_of(len(model.patterns), 'pattern')} over "
+        f"Predicts {model.title} with {count_of(len(model.patterns), 'pattern')} over "
         f"{count_of(len(model.variables), 'variable')}, {made} from "
         f"{model.report.patterns.before:,} in the {ensemble_name(model)}.",
         f"{verdict.headline}. {summarise_scores(model)}",

@@ -1,10 +1,11 @@
 """How good a model is and where it is wrong, as a record and as text."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import chain
 
 from forest_garrote.errors import UnavailableError
 from forest_garrote.model import Model
-from forest_garrote.model.diagnostics import Band, ClassCurves, Diagnostics, Slice
+from forest_garrote.model.diagnostics import Band, ClassCurves, Diagnostics, Slice, SurvivalCurves
 from forest_garrote.model.features import Value
 from forest_garrote.model.record import Record, omitted_if_none
 from forest_garrote.model.report import Score
@@ -19,7 +20,7 @@ from forest_garrote.reporting.verdict import (
     own_score,
     warnings_of,
 )
-from forest_garrote.words import amount, percent, spell
+from forest_garrote.words import amount, count_of, percent, spell
 
 _THRESHOLDS_SHOWN = [tenth / 10 for tenth in range(1, 10)]
 _MOST_CLASSES_SHOWN = 8
@@ -72,8 +73,28 @@ def quality_of(model: Model) -> Quality:
 
 def describe_slices(model: Model, found: Diagnostics, score: Score) -> tuple[str, ...]:
     """Return a sentence for each bad slice. `score` is that of all the rows."""
+    if found.survival:
+        return tuple(_describe_widest_gap(model, found.survival))
     worst = tuple(_describe_slice(model, part, score) for part in found.slices)
     return worst or ("No range or level of a column is clearly worse than the rest.",)
+
+
+def _describe_widest_gap(model: Model, curves: SurvivalCurves) -> Iterator[str]:
+    points = [
+        (abs(predicted - observed), rank, time, predicted, observed)
+        for rank, group in enumerate(curves.groups, 1)
+        for time, predicted, observed in zip(
+            curves.times, group.predicted, group.observed, strict=True
+        )
+        if observed is not None
+    ]
+    for _, rank, time, predicted, observed in sorted(points)[-1:]:
+        rows = count_of(round(curves.groups[rank - 1].rows), "row")
+        yield (
+            f"The predicted and the Kaplan-Meier curves are furthest apart in risk group {rank} "
+            f"({rows}), where {model.target} is {amount(time, 6)}: it expects {percent(predicted)} "
+            f"to last that long, and {percent(observed)} do."
+        )
 
 
 def _describe_slice(model: Model, part: Slice, score: Score) -> str:
@@ -109,7 +130,8 @@ def held_out_tables(model: Model) -> Iterator[Table]:
     yield score_table(model)
     if (found := model.diagnostics) is None:
         return
-    for table in *_tenths_tables(model, found), *_class_tables(model, found):
+    makers = _tenths_tables, _class_tables, _survival_tables
+    for table in (table for make in makers for table in make(model, found)):
         title = f"{table.title}, before the edit" if model.history else table.title
         yield table.model_copy(update={"title": title})
 
@@ -119,6 +141,7 @@ def diagnostic_tables(model: Model, found: Diagnostics | None) -> Iterator[Table
     if found is None:
         return
     yield from _class_tables(model, found)
+    yield from _survival_tables(model, found)
     if found.tenths:
         yield from _tenths_tables(model, found)
     elif found.bands:
@@ -153,6 +176,29 @@ def _tenths_tables(model: Model, found: Diagnostics) -> Iterator[Table]:
     yield Table(
         title=f"Actual against expected {model.target}, by tenths of the predicted rate",
         headings=("Group", "Rows", "Expected", "Actual", "Actual / expected"),
+        rows=tuple(rows),
+    )
+
+
+def _survival_tables(model: Model, found: Diagnostics) -> Iterator[Table]:
+    """Yield the predicted and the Kaplan-Meier shares of each group of risk, at a few times."""
+    if (curves := found.survival) is None:
+        return
+    n_steps = len(curves.times) - 1
+    shown = range(0, n_steps + 1, 10 * max(n_steps // 30, 1))[1:4] or [n_steps]
+    rows = (
+        (
+            str(rank),
+            f"{group.rows:,.0f}",
+            f"{group.events:,.0f}",
+            *(_rate(curve[at]) for at in shown for curve in (group.predicted, group.observed)),
+        )
+        for rank, group in enumerate(curves.groups, 1)
+    )
+    pairs = ((f"Predicted at {amount(curves.times[at], 6)}", "Observed") for at in shown)
+    yield Table(
+        title=f"The share that lasts to a value of {model.target}, from the lowest risk up",
+        headings=("Group", "Rows", "Events", *chain.from_iterable(pairs)),
         rows=tuple(rows),
     )
 

@@ -12,10 +12,14 @@ from forest_garrote.errors import OptionError
 from forest_garrote.model import Model
 from forest_garrote.predictor import Predictor, pool_rare_levels, to_predictions, to_probabilities
 from forest_garrote.predictor.intervals import doubts_of_intervals, intervals_around
+from forest_garrote.predictor.survival import doubts_of_times, survival_at
 from forest_garrote.reporting.predict_options import ReasonDirection
 from forest_garrote.reporting.reasons import Reasons, Top, count_reasons
 
-ROW_FIELDS = ("predictions", "probabilities", "intervals", "contributions", "reasons")
+ROW_FIELDS = (
+    *("predictions", "probabilities", "intervals", "quantiles", "survival"),
+    *("contributions", "reasons"),
+)
 """The fields of `Predictions.to_json` that have an entry for each row."""
 
 _NUMERIC = ({bool}, {int}, {float})
@@ -37,6 +41,12 @@ class Predictions:
     baseline: float | tuple[float, ...] | None = None
     codes: Ints | None = None
     """For a classifier: the index in its classes of each prediction."""
+    quantiles: Floats | None = None
+    """Rows by `levels`."""
+    levels: Sequence[float] = ()
+    survival: Floats | None = None
+    """Rows by `times`."""
+    times: Sequence[float] = ()
 
     def to_json(self) -> dict[str, Any]:
         """For orjson with OPT_SERIALIZE_NUMPY, which writes arrays far faster than lists."""
@@ -47,8 +57,9 @@ class Predictions:
         if self.probabilities is not None:
             reply["classes"] = self.model.classes
             reply["probabilities"] = self.probabilities
-        if self.intervals is not None:
-            reply["intervals"] = self.intervals
+        for name in ("intervals", "quantiles", "survival"):
+            if (rows := getattr(self, name)) is not None:
+                reply[name] = rows
         if self.contributions is not None:
             ids = [pattern.id for pattern in self.model.patterns]
             rows = self.contributions.tolist()
@@ -67,6 +78,12 @@ class Predictions:
             columns.update(zip(self._per_class("probability"), self.probabilities.T, strict=True))
         if self.intervals is not None:
             columns["lower"], columns["upper"] = self.intervals.T
+        if self.quantiles is not None:
+            columns.update(
+                zip(column_names("quantile", self.levels), self.quantiles.T, strict=True)
+            )
+        if self.survival is not None:
+            columns.update(zip(column_names("survival", self.times), self.survival.T, strict=True))
         if self.contributions is not None:
             intercepts = np.atleast_1d(model.intercept)
             names = ["intercept"] if len(intercepts) == 1 else self._per_class("intercept")
@@ -82,6 +99,11 @@ class Predictions:
     def _per_class(self, prefix: str) -> list[str]:
         labels = self.model.classes or ()
         return [f"{prefix}_{str(x).lower() if isinstance(x, bool) else x}" for x in labels]
+
+
+def column_names(prefix: str, numbers: Sequence[float]) -> list[str]:
+    """Return names such as quantile_0.1 and survival_365."""
+    return [f"{prefix}_{np.format_float_positional(number, trim='-')}" for number in numbers]
 
 
 def predict(
@@ -128,6 +150,9 @@ def predict(
     if interval is not None:
         result.intervals = intervals_around(model, result.predictions, interval)
         result.warnings = [*warnings, *doubts_of_intervals(model)]
+    if times is not None:
+        result.times, result.survival = times, survival_at(model, result.predictions, times)
+        result.warnings = [*result.warnings, *doubts_of_times(model, times)]
     if explain:
         result.contributions = predictor.contributions(values)
     if reasons is not None:

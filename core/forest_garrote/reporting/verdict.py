@@ -10,19 +10,19 @@ from forest_garrote.words import amount, count_of, join, percent
 
 _ENSEMBLES = {"random_forest": "forest", "extra_trees": "extra trees", "boosting": "boosted trees"}
 _MEASURES = {"rmse": "RMSE", "r2": "R²", "auroc": "AUROC", "gini": "Gini", "ks": "KS"}
-_MEASURES |= {"accuracy": "accuracy"}
+_MEASURES |= {"accuracy": "accuracy", "concordance": "concordance"}
 _BASELINES = {
     "constant": "a constant guess",
     "linear": "a linear model",
     "random_forest": "a Random Forest",
     "teacher": "its teacher",
 }
-_HEADINGS = "This model", "Constant guess", "Linear model", "Random Forest", "Teacher"
+_NO_GAIN = " That is no clear gain, so do not rely on what the model says."
 
 # Differences too small to matter. Without these, a verdict on many rows would turn on the seed.
 _LEAST_GAIN = 0.005  # of a constant's error
 _SAME_ERROR = 0.05  # of the better model's error, or of its gain over a constant if that is less
-_SAME_SHARE = 0.01  # of AUROC or accuracy
+_SAME_SHARE = 0.01  # of AUROC, accuracy or concordance
 
 
 class _Comparison(NamedTuple):
@@ -42,9 +42,17 @@ def ensemble_name(model: Model) -> str:
     return _ENSEMBLES.get(model.report.ensemble, "ensemble")
 
 
+def _baselines(model: Model) -> dict[str, str]:
+    return _BASELINES | ({"linear": "a Cox model"} if model.survival else {})
+
+
 def measures(score: Score) -> dict[str, str]:
     """Return a score's measures as text, by their titles."""
     found = {title: score[name] for name, title in _MEASURES.items() if score[name] is not None}
+    if score.concordance is not None:
+        return {"concordance": f"{score.concordance:.3f}"}
+    if score.deviance is not None and score.rmse is None:  # a time to an event, with no events
+        return {"deviance": amount(score.deviance, 4)}
     if score.deviance is not None:
         explained = {} if score.d2 is None else {"D²": amount(round(score.d2, 3))}
         return {"deviance": amount(score.deviance, 4), **explained, "RMSE": amount(found["RMSE"])}
@@ -73,8 +81,11 @@ def measured_on(model: Model) -> str:
 def compared_scores(model: Model) -> dict[str, Score]:
     """Return the model's score and then its baselines', by their titles."""
     scores = model.report.held_out or model.report.training
-    named = zip(_HEADINGS, ("garrote", *_BASELINES), strict=True)
-    return {heading: scores[name] for heading, name in named if scores[name]}
+    nouns = {name: text.split(" ", 1)[1] for name, text in _baselines(model).items()}
+    titles = {"garrote": "This model"} | {
+        n: noun[0].upper() + noun[1:] for n, noun in nouns.items()
+    }
+    return {title: scores[name] for name, title in titles.items() if scores[name]}
 
 
 def summarise_scores(model: Model) -> str:
@@ -84,7 +95,7 @@ def summarise_scores(model: Model) -> str:
     lead = next(iter(ours))
     others = [
         f"{value} for {words}"
-        for name, words in _BASELINES.items()
+        for name, words in _baselines(model).items()
         if scores[name] and (value := measures(scores[name]).get(lead))
     ]
     beside = f" ({lead} is {join(others)})" if others else ""
@@ -129,22 +140,23 @@ def _judge_as_trained(model: Model) -> Verdict:
         for name in ("linear", "random_forest", "teacher")
         if scores[name] and validation.margins[name]
     }
-    teacher = rivals.pop("teacher", None)
-    ahead = [_BASELINES[name] for name, rival in rivals.items() if rival.is_behind]
+    teacher, called = rivals.pop("teacher", None), _baselines(model)
+    ahead = [called[name] for name, rival in rivals.items() if rival.is_behind]
     grounds = [
-        f"Beside {_BASELINES[name]}, {rival.facts}{', which is clearly worse' * rival.is_behind}."
+        f"Beside {called[name]}, {rival.facts}{', which is clearly worse' * rival.is_behind}."
         for name, rival in rivals.items()
         if has_skill or rival.is_behind  # to beat a rival that fits noise is no merit
     ]
     if not has_skill:
         headline = "No better than a constant guess"
         if not ahead:
-            names = join([_BASELINES[name] for name in rivals], "or")
+            names = join([called[name] for name in rivals], "or")
             grounds.append(f"No clearly better result came from {names}.")
     elif ahead:
         headline = f"Beats a constant guess, but is less accurate than {join(ahead)}"
     else:
-        headline = "Beats a constant guess, and keeps up with a Random Forest"
+        rival = called["linear" if model.survival else "random_forest"]
+        headline = f"Beats a constant guess, and keeps up with {rival}"
     if has_skill and teacher:
         cost = "had a cost" if teacher.is_behind else "had no clear cost"
         grounds.append(
@@ -156,6 +168,10 @@ def _judge_as_trained(model: Model) -> Verdict:
 def _beside_constant(model: Model, constant: Score, validation: Validation) -> tuple[bool, str]:
     """Return whether the model beats a constant, and a sentence that says by how much."""
     score, margin = own_score(model), validation.margins.constant
+    if score.concordance is not None:
+        has_skill = score.concordance - 0.5 > max(margin.concordance or 0, 2 * _SAME_SHARE)
+        facts = f"its concordance is {measures(score)['concordance']} against 0.5"
+        return has_skill, f"Beside a constant guess, {facts}.{'' if has_skill else _NO_GAIN}"
     gain = constant.error - score.error
     has_skill = gain > max(margin.error, _LEAST_GAIN * constant.error)
     ours, theirs, title = measures(score), measures(constant), _error_title(score)
@@ -167,8 +183,7 @@ def _beside_constant(model: Model, constant: Score, validation: Validation) -> t
         has_skill |= gain > 0 and score.auroc - 0.5 > max(margin.auroc or 1, 2 * _SAME_SHARE)
         others = ", ".join(f"{name} {ours[name]}" for name in ("Gini", "KS") if name in ours)
         facts = f"its AUROC is {ours['AUROC']} against 0.5{others and f' ({others})'}, and {facts}"
-    doubt = "" if has_skill else " That is no clear gain, so do not rely on what the model says."
-    return has_skill, f"Beside a constant guess, {facts}.{doubt}"
+    return has_skill, f"Beside a constant guess, {facts}.{'' if has_skill else _NO_GAIN}"
 
 
 def _compare(model: Model, other: Score, margin: Margin, constant: Score) -> _Comparison:
@@ -178,6 +193,7 @@ def _compare(model: Model, other: Score, margin: Margin, constant: Score) -> _Co
     """
     score = own_score(model)
     name = "auroc" if len(model.classes or ()) == 2 and margin.auroc is not None else "accuracy"
+    name = "concordance" if model.survival else name
     if None not in (score[name], other[name]):
         title, gain = _MEASURES[name], score[name] - other[name]
         least = max(margin[name] or 0, _SAME_SHARE)

@@ -16,6 +16,7 @@ from forest_garrote.tables.cells.conventions import Conventions
 from forest_garrote.tables.cells.spellings import quote, quote_some
 from forest_garrote.tables.column_types import read_features, without_markers
 from forest_garrote.tables.exposure import settle_exposure
+from forest_garrote.tables.follow_up import as_follow_up, on_follow_up, settle_event
 from forest_garrote.tables.names import find_columns
 from forest_garrote.tables.oddities import on_target
 from forest_garrote.tables.options import NO_LIMITS, Limits
@@ -46,6 +47,8 @@ def prepare(
     groups: str | None = None,
     time: str | None = None,
     exposure: str | None = None,
+    event: str | None = None,
+    positive: Value | None = None,
     loss: LossName = "squared",
     ignore: Sequence[str] | None = (),
     categorical: Sequence[str] | None = (),
@@ -53,9 +56,9 @@ def prepare(
     calendar: Sequence[str] | None = (),
     limits: Limits = NO_LIMITS,
 ) -> Dataset:
-    """Settle the task and each column's type. `target` to `exposure` name columns.
+    """Settle the task and each column's type. `target` to `event` name columns.
 
-    `categorical`, `ordered`, `calendar` and `loss` are the options of the fit that follows.
+    `positive` to `calendar`, but for `ignore`, are the options of the fit that follows.
     """
     warnings = list(table.warnings)
     limits.check_shape(table.n_rows, len(table.columns))
@@ -70,9 +73,10 @@ def prepare(
     ignored = {*find(_under_groups(ignore or (), table), "named by the option 'ignore'")} - {
         *weighing
     }
-    groups, time, exposure = (
+    keyed = {"groups": groups, "time": time, "exposure": exposure, "event": event}
+    groups, time, exposure, event = (
         None if name is None else find([name], f"named by the option {option!r}")[0]
-        for option, name in (("groups", groups), ("time", time), ("exposure", exposure))
+        for option, name in keyed.items()
     )
     asked = find(categorical, "named by the option 'categorical'")
     table = with_calendars(with_orders(table, ordered, asked), calendar)
@@ -82,13 +86,15 @@ def prepare(
         "groups": [groups],
         "time": [time],
         "exposure": [exposure],
+        "event": [event],
         "ordered": ordered or (),
     }
     for option in (option for option, names in named.items() if target in names):
         raise OptionError(f"Option {option!r} names {quote(target)}, which is the target.")
-    unused = {target, *weighing, groups, exposure, *ignored}
-    ignored -= {groups, time, exposure}
-    if task is None and loss != "squared":
+    unused = {target, *weighing, groups, exposure, event, *ignored}
+    ignored -= {groups, time, exposure, event}
+    _check_event(event, task, exposure)
+    if event is not None or (task is None and loss != "squared"):
         task = "regression"
     if task is None and (target in asked or target in table.categorical):
         task = "classification"
@@ -104,7 +110,7 @@ def prepare(
             f"Too few rows: training needs at least {MIN_ROWS} with a target, and the table has "
             f"{table.n_rows}."
         )
-    if outcome.classes is None:
+    if outcome.classes is None and event is None:
         check_range(table, target, outcome.y, loss)
     exposed = None if exposure is None else settle_exposure(table, exposure)
     if not (exposed and np.ptp(exposed.amounts)):  # else even equal targets are unequal rates
@@ -125,7 +131,20 @@ def prepare(
         exposure=exposed,
         target_column=describe_target(table, target, outcome, weighing[0] if weighing else None),
     )
-    return replace(dataset, warnings=(*warnings, *on_target(table, dataset)))
+    if event is not None:
+        dataset = as_follow_up(dataset, table, settle_event(table, event, positive))
+    else:
+        warnings += [*on_target(table, dataset), *on_follow_up(dataset, sorted(ignored))]
+    return replace(dataset, warnings=tuple(warnings))
+
+
+def _check_event(event: str | None, task: Task | None, exposure: str | None) -> None:
+    if event is None and task == "survival":
+        raise OptionError("The task survival needs the option 'event', which names the flag.")
+    if event is not None and task == "classification":
+        raise OptionError("Option 'event' makes the target a time, so the task is not classes.")
+    if event is not None and exposure is not None:
+        raise OptionError("Option 'exposure' does not go with 'event': the time is the exposure.")
 
 
 def _under_groups(names: Sequence[str], table: Table) -> list[str]:
@@ -167,7 +186,9 @@ def prepare_xy(
     _check_classes(target, outcome)
     features, values = read_features(table, table.names, asked, NO_LIMITS, warnings, by_name=False)
     dataset = Dataset(features, values, target, outcome.y, weights[used], outcome.classes)
-    return replace(dataset, warnings=(*warnings, *on_target(table, dataset)))
+    if task != "survival":
+        warnings += [*on_target(table, dataset), *on_follow_up(dataset)]
+    return replace(dataset, warnings=tuple(warnings))
 
 
 def _read_rows(

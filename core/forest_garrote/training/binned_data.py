@@ -14,6 +14,7 @@ from forest_garrote.explain.row_sample import RowSample
 from forest_garrote.losses import Loss, choose_loss
 from forest_garrote.training.binning import Encoding, encode
 from forest_garrote.training.copies import keys_with_copies, merge_copies
+from forest_garrote.training.hazard_loss import Hazard
 from forest_garrote.training.sampling import Split, subsample
 
 
@@ -65,7 +66,10 @@ class BinnedData(Sample):
         encoding = encode(dataset.features, dataset.values)
         n_classes = None if dataset.classes is None else len(dataset.classes)
         exposure = dataset.exposure.amounts if dataset.exposure else None
-        loss = choose_loss(dataset.y, dataset.weights, n_classes, power, exposure)
+        if dataset.event and exposure is not None:
+            loss: Loss = Hazard.of(exposure, dataset.y > 0, dataset.weights, np.ones(len(exposure)))
+        else:
+            loss = choose_loss(dataset.y, dataset.weights, n_classes, power, exposure)
         bins, codes = encoding.bin(dataset.values), encoding.of_codes.bin(dataset.values)
         return cls(encoding, bins, codes, replace(loss, keys=keys_with_copies(dataset)), dataset)
 

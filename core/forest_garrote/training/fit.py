@@ -16,6 +16,7 @@ from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.copies import expand_counts
 from forest_garrote.training.distilled import fit_distilled
 from forest_garrote.training.evidence.twins import find_twins
+from forest_garrote.training.hazards import with_settled_baseline
 from forest_garrote.training.paper import fit_paper
 from forest_garrote.training.progress import OnProgress, Progress
 from forest_garrote.training.run import Run
@@ -37,6 +38,8 @@ def fit(
     single rules of either sign, which makes the Garrote a lasso.
     """
     check_options(dataset, options)
+    if dataset.event:
+        options = options.model_copy(update={"loss": "poisson"})
     dataset = with_calendar(put_event_last(dataset, options), options.calendar or ())
     names = get_args(EnsembleName) if options.ensemble == "auto" else [options.ensemble]
     sources = names if estimator is None else [estimator]
@@ -47,6 +50,7 @@ def fit(
             dataset = expand_counts(dataset)
             weighted = replace(dataset, weights=weigh_classes(dataset, options))
             data = BinnedData.of(weighted, options.power)
+            data = with_settled_baseline(data, may_bend=True)
             splits = make_splits(data.loss, options.n_folds, options.random_state)
             twins = find_twins(
                 data, preferred=[*(options.monotone or ()), *(options.no_interactions or ())]

@@ -47,7 +47,7 @@ class JobOptions(ImportOptions):
     target: str | None = None
     """the name of the column to predict"""
     task: Task | None = None
-    """regression or classification, or left out to infer it from the target"""
+    """regression, classification or survival, or left out to infer it from the target"""
     weight: str | None = None
     """the name of a column of row weights"""
     groups: str | None = None
@@ -56,6 +56,8 @@ class JobOptions(ImportOptions):
     """the name of a column of dates or numbers, so that the later rows are held out"""
     exposure: str | None = None
     """the name of a column that the target is in proportion to, such as years insured"""
+    event: str | None = None
+    """the name of a column that says whether the event was seen, which makes the target a time"""
     ignore: tuple[str, ...] | None = None
     """a list of columns to leave out"""
     wait: Annotated[float, Field(ge=0, le=86_400)] = 0

@@ -45,6 +45,10 @@ def fit(
         str | None,
         typer.Option(metavar="COLUMN", help="What the target is in proportion to, such as years."),
     ] = None,
+    event: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Whether the event was seen. The target is a time."),
+    ] = None,
     ignore: Annotated[
         list[str] | None, typer.Option(metavar="A,B", help="Columns to leave out.")
     ] = None,
@@ -68,6 +72,8 @@ def fit(
         groups=groups,
         time=time,
         exposure=exposure,
+        event=event,
+        positive=options.positive,
         loss=options.loss,
         ignore=[str(column) for column in read_list(ignore or (), table.names)],
         categorical=options.categorical,

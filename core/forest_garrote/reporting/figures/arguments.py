@@ -42,6 +42,7 @@ KINDS = {
     "confusion": Kind("held_out", "Which classes are confused"),
     "predicted": Kind("held_out", "Predicted against actual"),
     "residuals": Kind("held_out", "How far off the predictions are"),
+    "survival": Kind("held_out", "Predicted against observed survival"),
     "waterfall": Kind("waterfall", "Why this row gets {subject}", (*_TOP, "baseline")),
 }
 if TYPE_CHECKING:

@@ -55,7 +55,7 @@ def variables(model: Model, given: Arguments) -> Canvas:
 def rules(model: Model, pattern: Pattern, heading: str) -> Canvas:
     """Draw a pattern's heaviest rules, where a heat map would be no clearer."""
     shown = sorted(pattern.rules, key=lambda rule: -abs(rule.weight))[:_RULES]
-    name = subject(model, pattern.label) if model.classes else short(model.target)
+    name = subject(model, pattern.label) if model.classes else short(model.outcome_name)
     note = f"How each rule {model.link.verb} {name} where all its conditions hold."
     if len(shown) < pattern.n_rules:
         note += f" These are the heaviest {len(shown)} of {pattern.n_rules:,}."

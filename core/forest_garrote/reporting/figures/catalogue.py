@@ -71,6 +71,8 @@ def list_figures(model: Model) -> list[Listing]:
 def _of_held_out_rows(model: Model) -> list[tuple[FigureName, Value | None]]:
     if model.diagnostics is None:
         return []
+    if model.survival:
+        return [("survival", None)]
     if model.classes is None:
         return [("predicted", None), ("residuals", None)]
     labels = [c.label if len(model.classes) > 2 else None for c in model.diagnostics.curves or ()]

@@ -1,4 +1,4 @@
-"""How the model did on held-out rows: curves and confusions for classes, residuals for numbers."""
+"""How the model did on held-out rows: for classes, for numbers, and for times to an event."""
 
 from collections.abc import Sequence
 
@@ -9,6 +9,7 @@ from forest_garrote.arrays import Floats
 from forest_garrote.errors import OptionError
 from forest_garrote.model import Model
 from forest_garrote.model.diagnostics import ClassCurves, Diagnostics
+from forest_garrote.model.features import Task
 from forest_garrote.reporting.figures.arguments import Arguments, FigureName
 from forest_garrote.reporting.figures.canvas import (
     BAR,
@@ -32,6 +33,7 @@ from forest_garrote.words import amount, count_of, percent, spell
 _WIDTH, _HEIGHT = 5.4, 3.2
 _MOST_CLASSES = 10
 _LEGEND = "The dashed line is chance, and the dots are thresholds."
+_RISK_SHADES = 0.0, 0.2, 0.8, 1.0
 _MARKED = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 
@@ -66,7 +68,7 @@ def precision_recall(model: Model, given: Arguments) -> Canvas:
 
 
 def confusion(model: Model, _: Arguments) -> Canvas:
-    found = _diagnostics(model, "confusion", of_classes=True)
+    found = _diagnostics(model, "confusion", "classification")
     counts, classes = np.array(found.confusion), model.classes or ()
     shown = np.sort(np.argsort(-counts.sum(axis=1), kind="stable")[:_MOST_CLASSES])
     note = "Held-out rows by their actual class, on the left, and the class they were given."
@@ -97,7 +99,7 @@ def confusion(model: Model, _: Arguments) -> Canvas:
 
 
 def predicted(model: Model, _: Arguments) -> Canvas:
-    bands = _diagnostics(model, "predicted", of_classes=False).bands or ()
+    bands = _diagnostics(model, "predicted", "regression").bands or ()
     xs, ys = np.array([(band.predicted, band.actual) for band in bands]).T
     ends = xs + np.array([band.quantiles for band in bands]).T
     note = (
@@ -115,7 +117,7 @@ def predicted(model: Model, _: Arguments) -> Canvas:
 
 
 def residuals(model: Model, _: Arguments) -> Canvas:
-    histogram = _diagnostics(model, "residuals", of_classes=False).residuals
+    histogram = _diagnostics(model, "residuals", "regression").residuals
     assert histogram is not None  # `Diagnostics.suit` has seen to it
     edges = np.linspace(histogram.low, histogram.high, len(histogram.shares) + 1)
     heights = 100 * np.array(histogram.shares)
@@ -130,16 +132,33 @@ def residuals(model: Model, _: Arguments) -> Canvas:
     return canvas
 
 
-def _diagnostics(model: Model, name: FigureName, of_classes: bool) -> Diagnostics:
-    if of_classes != bool(model.classes):
-        kind = "classification" if of_classes else "regression"
-        raise OptionError(f"The {name} figure is for {kind}, and this model is for {model.task}.")
+def survival(model: Model, _: Arguments) -> Canvas:
+    curves = _diagnostics(model, "survival", "survival").survival
+    assert curves is not None  # `Diagnostics.suit` has seen to it
+    note = (
+        f"Held-out rows in {count_of(len(curves.groups), 'group')} of risk, with the lowest in "
+        "blue. A solid line is a group's Kaplan-Meier curve, and a dashed one is its prediction."
+    )
+    lines = np.array([(group.observed, group.predicted) for group in curves.groups], np.float64)
+    heading, reach = title("survival", model), [np.nanmin(lines), 1]
+    across, up = short(model.target), "share without the event"
+    canvas, panel = _chart(heading, note, across, up, curves.times, reach)
+    shades = np.interp(np.linspace(0, 3, len(lines)), range(4), _RISK_SHADES)
+    for (observed, expected), color in zip(lines, SHADES(shades), strict=True):
+        panel.step(curves.times, observed, where="post", color=color, linewidth=1.6)
+        panel.plot(curves.times, expected, color=color, linewidth=1.2, linestyle=(0, (4, 2)))
+    return canvas
+
+
+def _diagnostics(model: Model, name: FigureName, task: Task) -> Diagnostics:
+    if task != model.task:
+        raise OptionError(f"The {name} figure is for {task}, and this model is for {model.task}.")
     return diagnostics_of(model)
 
 
 def _class_curves(model: Model, given: Arguments, name: FigureName) -> tuple[str, ClassCurves, str]:
     """Return a heading, the curves of the class that was asked for, and that class in words."""
-    asked, found = given.class_in(model), _diagnostics(model, name, of_classes=True)
+    asked, found = given.class_in(model), _diagnostics(model, name, "classification")
     curves = next((one for one in found.curves or () if asked in (None, one.label)), None)
     if curves is None:
         raise OptionError(f"The {name} figure needs more held-out rows of this class.")

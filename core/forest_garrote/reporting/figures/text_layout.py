@@ -92,6 +92,8 @@ def short(name: str) -> str:
 
 def describe_change(model: Model, label: Value | None) -> str:
     """Return what an effect's values are, such as "Change in price, against the average"."""
+    if model.survival:
+        return "Hazard ratio, against a typical row"
     name = subject(model, label) if model.classes else short(model.target)
     return f"{model.link.change_noun} {name}, against {baseline_name(model)}"
 

@@ -56,7 +56,7 @@ def waterfall(model: Model, given: Arguments, row: Floats | None) -> Canvas:
 
 def _subject(model: Model, numbers: Waterfall) -> str:
     if model.classes is None:
-        return short(model.target)
+        return short(model.outcome_name)
     if len(model.classes) < 3:
         return subject(model, None)
     if numbers.label is None or numbers.versus is None:
@@ -67,6 +67,8 @@ def _subject(model: Model, numbers: Waterfall) -> str:
 def _outcome(model: Model, scores: Floats, asked: Value | None) -> str:
     """Return the prediction in words."""
     classes, target = model.classes or (), short(model.target)
+    if model.survival:
+        return f"a hazard ratio of {model.link.level(scores[0])}"
     if not classes:
         return f"{target} = {model.link.level(scores[0])}{per_unit(model, short)}"
     chances = to_probabilities(scores[None] if len(classes) > 2 else scores)[0]

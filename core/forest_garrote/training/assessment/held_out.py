@@ -8,10 +8,11 @@ import numpy as np
 from forest_garrote.arrays import Floats, Ints
 from forest_garrote.dataset import Dataset
 from forest_garrote.evaluation import bands
-from forest_garrote.evaluation.diagnosis import chances_of, diagnose
+from forest_garrote.evaluation.diagnosis import as_counts, chances_of, diagnose
+from forest_garrote.evaluation.follow_up import FollowedRows, survival_curves
 from forest_garrote.model.diagnostics import Diagnostics, Noise
 from forest_garrote.model.report import Margin, Margins, Score, Validation
-from forest_garrote.stats import roc_influences
+from forest_garrote.stats import concordance_influences, roc_influences
 from forest_garrote.training.assessment.advice import on_calendar
 from forest_garrote.training.assessment.baselines import (
     BaselineForest,
@@ -20,10 +21,11 @@ from forest_garrote.training.assessment.baselines import (
 )
 from forest_garrote.training.binned_data import BinnedData
 from forest_garrote.training.evidence.residuals import clusters_of
+from forest_garrote.training.hazard_loss import Hazard
 from forest_garrote.training.run import Run
 
 _STANDARD_ERRORS = 2
-_UNRANKED = {"auroc": 0.5, "gini": 0.0, "ks": 0.0}
+_UNRANKED = {"auroc": 0.5, "gini": 0.0, "ks": 0.0, "concordance": 0.5}
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ def assess(run: Run, scores: Floats, teacher: Floats | None = None) -> Assessmen
         on_calendar(data.dataset, held.rows, held.loss.negative_gradients(held.loss.mean(scores)))
     )
     found = partial(Assessment, baselines, validation, advice=advice)
-    if given.classes:
+    if given.task != "regression":
         return found(held.diagnose(given), None, ())
     [predicted], weights = held.expected, held.loss.row_shares
     groups = held.loss.keys.groups
@@ -89,6 +91,12 @@ class _HeldOut:
         """Return how far the model's measures may lie from another model's by chance."""
         loss = self.loss
         error = loss.error(self._margin_of_mean(loss.per_row(self.scores) - loss.per_row(theirs)))
+        if isinstance(loss, Hazard):
+            ours, others = (
+                concordance_influences(loss.times, loss.seen, risks[0], loss.row_shares)
+                for risks in (self.scores, theirs * (not is_constant))
+            )
+            return Margin(error=error, concordance=self._margin(ours - others))
         if self.data.dataset.classes is None:
             return Margin(error=error)
         ours, others = loss.mean(self.scores), loss.mean(theirs)
@@ -117,6 +125,10 @@ class _HeldOut:
     def diagnose(self, given: Dataset) -> Diagnostics:
         weighted = self.data.dataset
         weights = weighted.weights[self.rows]
+        if isinstance(loss := self.loss, Hazard):
+            ratios = self.expected[0] / loss.exposure
+            rows = FollowedRows(loss.times, loss.seen, ratios, as_counts(weights))
+            return Diagnostics(slices=(), survival=survival_curves(rows, loss.baseline))
         if given.classes:  # take the class weights out again
             before, after = (
                 np.bincount(d.y.astype(np.int64), d.weights) for d in (given, weighted)

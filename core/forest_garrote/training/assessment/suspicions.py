@@ -21,7 +21,7 @@ from forest_garrote.words import join, percent
 _ROWS, _ROWS_TRIED = 20_000, 2000
 _FEWEST_ROWS, _FEWEST_GROUPS = 30, 15
 _LEADING = 5
-_NEARLY_ALL = {"regression": 0.98, "classification": 0.95}
+_NEARLY_ALL = {"regression": 0.98, "classification": 0.95, "survival": 0.95}
 _MOST_COLUMNS, _LONGEST_KEY = 100, 4
 _GROUPED, _CONSTANT, _ALIKE = 0.7, 0.95, 0.2
 _SUBJECTS = ("subject", "patient", "participant", "person", "customer", "user")

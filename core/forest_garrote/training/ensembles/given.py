@@ -52,6 +52,11 @@ class GivenEnsemble:
             )
         if is_classifier(self.estimator) != (data.dataset.task == "classification"):
             raise OptionError(f"A {self.name} does not suit a {data.dataset.task} task.")
+        if data.dataset.event:
+            raise OptionError(
+                f"A {self.name} cannot learn a time to an event. Set the option 'ensemble' to the "
+                "name of a built-in one."
+            )
         if options.power:
             raise OptionError(
                 f"The {options.loss} loss does not reach a {self.name}. Set the option 'ensemble' "

@@ -22,6 +22,8 @@ from forest_garrote.training.assessment.held_out import Assessment
 from forest_garrote.training.assessment.suspicions import suspicions
 from forest_garrote.training.ensembles.growing import Grown
 from forest_garrote.training.garrote.solver import Solution
+from forest_garrote.training.hazard_loss import Hazard
+from forest_garrote.training.hazards import on_proportionality, publish_baseline
 from forest_garrote.training.publishing.evidence import with_evidence, with_row_counts
 from forest_garrote.training.publishing.figure_data import summarise
 from forest_garrote.training.publishing.translation import publish
@@ -46,6 +48,12 @@ def assemble_model(
     data, solution = selection.whole.data, weights.solution
     with clock.stage("publishing", 1):
         intercept, patterns = publish(data, weights.rules, weights.retained, solution)
+        survival = None
+        if given.event and isinstance(data.loss, Hazard):  # a typical row gets a hazard ratio of 1
+            shift = data.loss.origin - intercept[0] - sum(p.effect.mean for p in patterns)
+            intercept = intercept + shift - data.loss.origin
+            ratios = options.link.inverse(solution.scores[0] + shift)
+            survival = publish_baseline(given.event, data.loss, ratios)
         patterns = tuple(in_own_words(pattern, data.encoding.features) for pattern in patterns)
         variables = summarise_variables(patterns, data.encoding.features, given.classes)
         decomposition, variables = decompose(data.rows, patterns, variables)
@@ -90,7 +98,8 @@ def assemble_model(
         target_column=given.target_column,
         classes=data.dataset.classes,
         features=data.encoding.features,
-        exposure=given.exposure.feature if given.exposure else None,
+        exposure=given.exposure.feature if given.exposure and not survival else None,
+        survival=survival,
         intercept=intercept[0] if len(intercept) == 1 else tuple(intercept),
         variables=variables,
         patterns=patterns,
@@ -106,6 +115,7 @@ def assemble_model(
             *data.dataset.warnings,
             *suspected,
             *on_loss(given, options),
+            *on_proportionality(run.data, solution.scores),
             *(assessment.advice if assessment else ()),
             *_doubts(weights.solve, patterns),
             *doubts(report),

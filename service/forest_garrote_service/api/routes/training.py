@@ -97,6 +97,8 @@ def _submit(key: str | None, context: Context, upload: Upload) -> tuple[ModelRec
         groups=job.groups,
         time=job.time,
         exposure=job.exposure,
+        event=job.event,
+        positive=options.positive,
         loss=options.loss,
         ignore=job.ignore,
         categorical=options.categorical,
