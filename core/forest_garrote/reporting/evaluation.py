@@ -240,13 +240,12 @@ def _scored(model: Model, summary: Summary, versus: Comparison | None) -> dict[s
     then, when = own_score(model), measured_on(model)
     ours, theirs = measures(score), measures(then)
     shared = [title for title in ours if title in theirs]
-    title = "AUROC" if "AUROC" in shared and len(model.classes or ()) == 2 else shared[0]
+    shared = ["AUROC"] if "AUROC" in shared and len(model.classes or ()) == 2 else shared
+    facts = [f"its {title} is {ours[title]}, against {theirs[title]} on {when}" for title in shared]
+    lead = facts[0] if facts else "its concordance cannot be compared, for lack of events"
     rival = {f"{versus.name}, on it": versus.scores} if versus and versus.scores else {}
     return {
-        "summary": [
-            f"On {count_of(summary.count('scored rows'), 'row')} of this table its {title} is "
-            f"{ours[title]}, against {theirs[title]} on {when}."
-        ],
+        "summary": [f"On {count_of(summary.count('scored rows'), 'row')} of this table {lead}."],
         "scores": score,
         "diagnostics": diagnostics,
         "worst": describe_slices(model, diagnostics, score),

@@ -78,13 +78,10 @@ def check_times(table: Table, name: str, times: Floats) -> None:
         raise table.refuse(name, wrong[0], "is negative, which a time to an event cannot be.")
 
 
-def read_follow_up(
-    table: Table, name: str, times: Floats, event: Feature, warnings: list[str]
-) -> Floats:
-    """Return the flags of new rows, whose `times` were read from the column of this name."""
+def read_new_events(table: Table, event: Feature, times: Floats, warnings: list[str]) -> Floats:
+    """Return the flags of new rows, from the column that training read them from."""
     [flag] = find_columns(table.columns, [event.name], "which says if the event was seen", warnings)
     table.check_unique([flag])
-    check_times(table, name, times)
     return read_events(table, flag, event, times)
 
 

@@ -15,6 +15,7 @@ from forest_garrote.tables.cells.missing import as_markers, without
 from forest_garrote.tables.cells.spellings import are_booleans, quote, quote_some, truth_of
 from forest_garrote.tables.columns import to_coded
 from forest_garrote.tables.exposure import read_exposure
+from forest_garrote.tables.follow_up import check_times, read_new_events
 from forest_garrote.tables.inputs import read_inputs
 from forest_garrote.tables.names import find_columns, name_key
 from forest_garrote.tables.table import Table
@@ -31,9 +32,9 @@ class NewRows:
     """Rows by features."""
     weights: Floats
     y: Floats | None = None
-    """NaN where a row has none. For a classifier, an index of its classes."""
+    """NaN where a row has none. For a classifier, an index of its classes. For a time, its flag."""
     exposure: Floats | None = None
-    """Only beside `y`. None for one unit each."""
+    """Only beside `y`. None for one unit each. For a time to an event, that time."""
     warnings: tuple[str, ...] = ()
     left_out: Mapping[str, str] = field(default_factory=dict)
     """The features that are not in use and could not be read, each with its warning."""
@@ -47,7 +48,8 @@ def expected_columns(model: Model) -> list[Feature | str]:
 def columns_to_evaluate(model: Model, *named: str | None) -> list[str]:
     """Return every column that an evaluation may read, with those that options have `named`."""
     exposure = model.exposure.name if model.exposure else None
-    usual = model.target, _target_column(model).weighed_by, exposure
+    event = model.survival.event.name if model.survival else None
+    usual = model.target, _target_column(model).weighed_by, exposure, event
     names = *(feature.column for feature in model.features), *usual, *named
     return [name for name in dict.fromkeys(names) if name is not None]
 
@@ -74,7 +76,10 @@ def read_new_rows(
     is_a_feature = model.target in (feature.name for feature in model.features)
     if name := find("target", target, None if is_a_feature else model.target):
         y = read_truth(table, name, model, warnings)
-        rows = replace(rows, y=y, exposure=read_exposure(table, model.exposure, warnings))
+        exposure = read_exposure(table, model.exposure, warnings)
+        if model.survival:
+            y, exposure = read_new_events(table, model.survival.event, y, warnings), y
+        rows = replace(rows, y=y, exposure=exposure)
     if name := find("weight", weight, trained.weighed_by):
         conventions, every = Conventions(table, table.names), np.ones(table.n_rows, np.bool_)
         rows = replace(rows, weights=read_weights(conventions, name, every))
@@ -119,7 +124,10 @@ def read_truth(table: Table, name: str, model: Model, warnings: list[str]) -> Fl
         values, notes = read_inputs(table, [trained])
         warnings += notes
         y = np.where(np.isinf(values[:, 0]), np.nan, values[:, 0])
-        check_signs(table, name, y, model.options.loss)
+        if model.survival:
+            check_times(table, name, y)
+        else:
+            check_signs(table, name, y, model.options.loss)
         return y
 
     markers = *as_markers(table.options.missing_values or ()), *(trained.missing_values or ())
