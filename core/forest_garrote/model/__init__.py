@@ -15,6 +15,7 @@ from forest_garrote.model.record import Record, omitted_if_none
 from forest_garrote.model.report import Report
 from forest_garrote.model.summaries import Summaries
 from forest_garrote.model.survival import Survival
+from forest_garrote.model.tallies import Tally
 from forest_garrote.stats import LARGEST_LOG as LARGEST_LOG  # public here in 0.2.0
 
 
@@ -55,6 +56,8 @@ class Model(Record):
     summaries: Summaries
     profiles: dict[str, Profile] | None = omitted_if_none()
     """For each feature. None in a model of format 1."""
+    tallies: tuple[Tally, ...] | None = omitted_if_none()
+    """None if it could not be written as a scorecard when trained, and before format 3."""
     options: Options
     report: Report
     warnings: tuple[str, ...]

@@ -114,6 +114,8 @@ def _check_model(model: Model) -> None:
     _require(model.summaries.suit(model.inputs, labels), "its summaries do not suit its variables")
     is_profiled = model.profiles is None or model.profiles.keys() == features.keys()
     _require(is_profiled, "its profiles are not those of its features")
+    tallied = {name for tally in model.tallies or () for name in tally.names}
+    _require(tallied <= features.keys(), "its tallies are not those of its features")
     for variable in model.variables:
         is_same = variable.missing_as == features[variable.name].missing_as
         _require(is_same, f"{variable.name!r} has two values of missing_as")

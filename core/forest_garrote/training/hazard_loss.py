@@ -14,6 +14,7 @@ from forest_garrote.losses import Tweedie, choose_loss
 from forest_garrote.model.report import Score
 from forest_garrote.stats import Steps, baseline_hazard, concordance
 
+_NOISE_SHARE = 0.2
 _LEAST_EXPOSURE = 1e-6  # of the largest. A row that leaves before the first event says nothing.
 
 
@@ -43,6 +44,10 @@ class Hazard(Tweedie):
             return self
         suited = self.of(self.times, self.seen, self.row_shares, self.mean(scores[0]))
         return replace(suited, keys=self.keys)
+
+    def noise(self, held_out: float, constant: float) -> float:
+        """Event times vary widely at any hazard, so even a small gain can reorder the risks."""
+        return _NOISE_SHARE * super().noise(held_out, constant)
 
     def measure(self, scores: Floats) -> Score:
         error = self.error(self.value(scores))

@@ -8,6 +8,7 @@ import numpy as np
 from forest_garrote import __version__
 from forest_garrote.dataset import Dataset
 from forest_garrote.evaluation.doubts import doubts
+from forest_garrote.explain.bins import with_tallies
 from forest_garrote.explain.effect_sizes import count_shares, decompose
 from forest_garrote.explain.joint_summaries import with_joint_summaries
 from forest_garrote.explain.profiling import profile_columns
@@ -121,7 +122,7 @@ def assemble_model(
             *doubts(report),
         ),
     )
-    return with_joint_summaries(model, given)
+    return with_tallies(with_joint_summaries(model, given), given.values)
 
 
 def _with_baselines(scores: Scores | None, assessment: Assessment | None) -> Scores | None:
