@@ -1,15 +1,18 @@
 """Spreads the tests over processes, and marks those that `scripts/check --quick` leaves out."""
 
+import os
+
 import pytest
 from threadpoolctl import threadpool_limits
 
 from forest_garrote_service.startup import loading_for_good
+from tests import local_spark
 
 # The files of each group share servers or fitted models, and so one process.
 TOGETHER = (
     ("tests/web/",),
     ("tests/api/",),
-    ("tests/reporting/", "tests/export/", "tests/monitoring/"),
+    ("tests/reporting/", "tests/export/", "tests/spark/", "tests/monitoring/"),
 )
 # Longest first, since they start in this order and no core should be left alone at the end.
 SLOW = (
@@ -18,6 +21,7 @@ SLOW = (
     "tests/reporting/test_figures.py",
     "tests/reporting/test_listing.py",
     "tests/export/",
+    "tests/spark/",
     "tests/monitoring/",
     "tests/api/",
     "tests/training/test_fit.py",
@@ -44,6 +48,7 @@ SLOW = (
     "tests/model/test_jit.py",
     "tests/model/test_layout.py",
 )
+_NO_SPARK = "Spark cannot start"
 
 
 def first_match(item, prefixes):
@@ -64,6 +69,23 @@ def pytest_collection_modifyitems(items):
         if first_match(item, SLOW):
             item.add_marker(pytest.mark.slow)
     items.sort(key=lambda item: (*SLOW, None).index(first_match(item, SLOW)))
+
+
+def pytest_terminal_summary(terminalreporter):
+    skipped = [r for r in terminalreporter.stats.get("skipped", ()) if _NO_SPARK in str(r.longrepr)]
+    if skipped:
+        notice = f"{_NO_SPARK}, so {len(skipped)} tests were skipped: {local_spark.lack()}."
+        terminalreporter.section("Spark was not tested", yellow=True, bold=True)
+        terminalreporter.line(notice)
+
+
+@pytest.fixture(scope="session")
+def spark(tmp_path_factory):
+    """One session for all tests. A test that changes a setting must put it back."""
+    if lack := local_spark.lack():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{_NO_SPARK}: {lack}")
+    with local_spark.session(tmp_path_factory.mktemp("spark"), local_spark.FOR_TESTS) as session:
+        yield session
 
 
 @pytest.fixture(autouse=True, scope="session")
