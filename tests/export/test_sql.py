@@ -1,4 +1,7 @@
-"""The exported SQL runs on each real engine, and gives what the compiled predictor gives."""
+"""The exported SQL runs on each real engine, and gives what the compiled predictor gives.
+
+tests/spark/test_dialect.py runs these tests on Spark.
+"""
 
 import math
 import re
@@ -40,6 +43,9 @@ def quoted(name):
 
 
 class Database:
+    errors = sqlite3.Error, duckdb.Error, psycopg.Error
+    name_mark = '"'
+
     def __init__(self, dialect, connection):
         self.dialect, self.connection = dialect, connection
 
@@ -64,6 +70,11 @@ class Database:
             return
         marks = ", ".join("?" * frame.width)
         self.connection.executemany(f"INSERT INTO {table} VALUES ({marks})", rows)
+
+    def store_times(self, kind, rows):
+        self.connection.execute("DROP TABLE IF EXISTS data")
+        self.connection.execute(f'CREATE TABLE data ("at" {kind})')
+        self.connection.execute(f"INSERT INTO data VALUES {rows}")
 
     def run(self, sql):
         """The result's columns in order, as pairs of name and values."""
@@ -252,13 +263,14 @@ def test_flags_and_booleans_in_other_types(database):
     [('my "odd" table; --', '"my ""odd"" table; --"'), ('"a.b"', '"a.b"'), ("select", '"select"')],
 )
 def test_a_tables_name_is_only_a_name(database, given, stored):
+    given, stored = (name.replace('"', database.name_mark) for name in (given, stored))
     database.store(pl.DataFrame({"x": [2.0]}), stored)
     fitted = with_rules(numbers("x"), [(None, 1.0, [("x", ">", 1.0)])])
     assert database.run(to_sql(fitted, database.dialect, given))[0] == ("prediction", [1.5])
 
 
 def test_it_serves_as_a_subquery_on_a_table_in_a_schema(database):
-    table = f"{'public' if database.dialect == 'postgresql' else 'main'}.data"
+    table = {"postgresql": "public", "spark": "global_temp"}.get(database.dialect, "main") + ".data"
     frame = awkward(10, seed=1)[0]
     fitted = with_rules(numbers("shop"), [(None, -1.0, [("shop", ">", 5.0)])], ("no", "yes"))
     expected = database.check(fitted, frame, table)[0]
@@ -269,7 +281,7 @@ def test_it_serves_as_a_subquery_on_a_table_in_a_schema(database):
 def test_an_absent_column_is_an_error(database):
     database.store(pl.DataFrame({"other": [2.0]}))
     fitted = with_rules(numbers("x"), [(None, 1.0, [("x", ">", 1.0)])])
-    with pytest.raises((sqlite3.Error, duckdb.Error, psycopg.Error), match="x"):
+    with pytest.raises(database.errors, match="x"):
         database.run(to_sql(fitted, database.dialect))
 
 
@@ -293,6 +305,8 @@ def test_sqlite_reads_the_text_of_an_imported_file():
         (["x"], {"dialect": "postgres"}, "Did you mean 'postgresql'"),
         (["x"], {"table": ""}, "table needs a name"),
         (["x\0"], {}, "NUL"),
+        (["${x}"], {"dialect": "spark"}, "for a variable"),
+        (["é", "É"], {"dialect": "spark"}, "cannot tell"),
         (["x", "X"], {}, "cannot tell the columns 'x' and 'X' apart"),
         (["n" * 63 + "1", "n" * 63 + "2"], {"dialect": "postgresql"}, "cannot tell"),
     ],
@@ -366,10 +380,7 @@ def test_a_weekday_is_that_of_the_local_clock(database, kind, zone):
     sql = to_sql(with_rules([day], [(None, 1.0, [(day.name, "==", "Saturday")])]), database.dialect)
     times = ["2024-07-05 23:30:00", "2024-07-06 00:30:00", "2024-07-07 00:30:00"]
     for stored, offset in ("TIMESTAMP", ""), ("TIMESTAMPTZ", "+02:00"), ("TEXT", "+02:00"):
-        database.connection.execute("DROP TABLE IF EXISTS data")
-        database.connection.execute(f'CREATE TABLE data ("at" {stored})')
-        rows = ", ".join(f"('{time}{offset}')" for time in times)
-        database.connection.execute(f"INSERT INTO data VALUES {rows}")
+        database.store_times(stored, ", ".join(f"('{time}{offset}')" for time in times))
         [(_, predictions)] = database.run(f"SELECT prediction FROM ({sql}) AS scored")
         assert predictions == [0.5, 1.5, 0.5]
 

@@ -1,6 +1,7 @@
 """How each SQL engine spells literals, and reads a column as the type that training gave it."""
 
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
@@ -10,7 +11,9 @@ from forest_garrote.errors import OptionError
 from forest_garrote.model.features import CalendarPart, Value
 from forest_garrote.tables.cells.zones import offset_of
 
-Dialect: TypeAlias = Literal["sqlite", "postgresql", "duckdb"]
+Dialect: TypeAlias = Literal["sqlite", "postgresql", "duckdb", "spark"]
+
+MISSING = ("", "NA", "N/A", "NaN", "nan", "NULL", "null", "?")
 
 
 def _enclose(text: str, mark: str) -> str:
@@ -19,17 +22,16 @@ def _enclose(text: str, mark: str) -> str:
     return mark + text.replace(mark, 2 * mark) + mark
 
 
-def quote(name: str) -> str:
-    return _enclose(name, '"')
-
-
 class Engine(ABC):
     """Each reader takes an expression for a cell, and gives NULL where that is missing."""
 
+    name_mark = '"'
     differs = "IS DISTINCT FROM"
     greatest, least = "GREATEST", "LEAST"
     fence = ""
     """Ends a subquery that the planner would otherwise copy into each use of its columns."""
+    limits_columns = True
+    """Whether a second alias for each input could take a subquery over the engine's limit."""
 
     @abstractmethod
     def real(self, number: float) -> str: ...
@@ -37,8 +39,14 @@ class Engine(ABC):
     @abstractmethod
     def read_number(self, cell: str) -> str: ...
 
+    def quote(self, name: str) -> str:
+        return _enclose(name, self.name_mark)
+
     def string(self, text: str) -> str:
         return _enclose(text, "'")
+
+    def among(self, words: Sequence[str]) -> str:
+        return f"({', '.join(map(self.string, words))})"
 
     def literal(self, value: Value) -> str:
         if isinstance(value, str):
@@ -53,6 +61,10 @@ class Engine(ABC):
 
     def read_seconds(self, cell: str) -> str:
         return f"CAST(EXTRACT(EPOCH FROM {cell}) AS DOUBLE PRECISION)"
+
+    def in_utc(self, cell: str) -> str:
+        """Return a time for `read_date` and `read_seconds`, which mostly convert it themselves."""
+        return cell
 
     def on_wall_clock(self, cell: str, zone: str | None) -> str:
         """Return a time as its clock showed it. A type that keeps only UTC is put in `zone`."""
@@ -78,6 +90,13 @@ class Engine(ABC):
     def read_text(self, cell: str) -> str:
         return f"TRIM(CAST({cell} AS TEXT))"
 
+    def read_code(self, cell: str) -> str:
+        """Return text in which a number is written out in digits."""
+        return self.read_text(cell)
+
+    def strip_leading(self, text: str, digits: str) -> str:
+        return f"LTRIM({text}, '{digits}')"
+
     def identity(self, name: str) -> bytes:
         """Equal for two names that the engine cannot tell apart."""
         return name.encode().lower()
@@ -93,8 +112,8 @@ class Engine(ABC):
     ) -> str:
         """Select (name, expression, its inputs by alias) columns, and then the `kept` ones."""
         items = [
-            f"{self.with_inputs(expression, inputs) if inputs else expression} AS {quote(name)}"
-            for name, expression, inputs in columns
+            f"{self.with_inputs(total, inputs) if inputs else total} AS {self.quote(name)}"
+            for name, total, inputs in columns
         ]
         return "SELECT\n  " + ",\n  ".join(filter(None, [*items, kept])) + f"\nFROM {source}"
 
@@ -193,4 +212,95 @@ class DuckDB(Engine):
         return super().add_columns([(name, sum, {}) for name, sum, _ in columns], source, kept)
 
 
-ENGINES: dict[str, Engine] = {"sqlite": SQLite(), "postgresql": PostgreSQL(), "duckdb": DuckDB()}
+class Spark(Engine):
+    """No answer depends on ANSI mode or the session's time zone. Times are read without a zone."""
+
+    name_mark = "`"
+    limits_columns = False
+    _EPOCH = "TIMESTAMP_NTZ '1970-01-01 00:00:00'"
+
+    def real(self, number: float) -> str:
+        return f"{number!r}D"
+
+    def quote(self, name: str) -> str:
+        if "${" in name:
+            raise OptionError(f"Spark would take the ${{ in the name {name!r} for a variable.")
+        return super().quote(name)
+
+    def string(self, text: str) -> str:
+        """Settings decide what a quote, a backslash and ${ mean, so those are given by number."""
+        pieces = re.split(r"(['\\]|\$(?={))", text)
+        plain = super().string
+        parts = [f"CHR({ord(p)})" if at % 2 else plain(p) for at, p in enumerate(pieces)]
+        return f"CONCAT({', '.join(parts)})" if parts[1:] else parts[0]
+
+    def _cast(self, cell: str, to: str) -> str:
+        """Without ANSI mode, a plain cast would make a missing value of any unreadable text."""
+        text = self.read_text(cell)
+        refusal = f"RAISE_ERROR(CONCAT({text}, {self.string(f' is no {to}, in {cell}')}))"
+        otherwise = f"CASE WHEN {text} NOT IN {self.among(MISSING)} THEN {refusal} END"
+        return f"COALESCE(TRY_CAST({cell} AS {to}), {otherwise})"
+
+    def read_number(self, cell: str) -> str:
+        return f"NANVL({self._cast(cell, 'DOUBLE')}, NULL)"
+
+    def read_text(self, cell: str) -> str:
+        return f"TRIM(CAST({cell} AS STRING))"
+
+    def read_code(self, cell: str) -> str:
+        """A cast would write ten million as 1.0E7."""
+        digits = f"FORMAT_NUMBER(TRY_CAST({cell} AS DOUBLE), '0.{'#' * 15}')"
+        return f"IF(TYPEOF({cell}) IN ('double', 'float'), {digits}, {self.read_text(cell)})"
+
+    def strip_leading(self, text: str, digits: str) -> str:
+        return f"TRIM(LEADING '{digits}' FROM {text})"
+
+    def read_seconds(self, cell: str) -> str:
+        since = f"CAST({cell} AS TIMESTAMP_NTZ) - {self._EPOCH}"
+        return f"CAST(CAST({since} AS DECIMAL(18, 6)) AS DOUBLE)"
+
+    def in_utc(self, cell: str) -> str:
+        has_offset = f"{self.read_text(cell)} RLIKE ':[0-9.]+ ?(Z|UTC|[-+][0-9:]+)$'"
+        return self._clock(
+            cell, "UTC", f"'timestamp' OR TYPEOF({cell}) = 'string' AND {has_offset}"
+        )
+
+    def on_wall_clock(self, cell: str, zone: str | None) -> str:
+        return self._clock(cell, zone or "UTC", "'timestamp'")
+
+    def _clock(self, cell: str, zone: str, instants: str) -> str:
+        """Return a time without a zone. A cell whose type is in `instants` is put in `zone`."""
+        micros = f"UNIX_MICROS({self._cast(cell, 'TIMESTAMP_LTZ')})"
+        moment = f"{self._EPOCH} + INTERVAL '0.000001' SECOND * {micros}"
+        if zone != "UTC":
+            moment = f"CONVERT_TIMEZONE('UTC', {self.string(zone)}, {moment})"
+        return f"IF(TYPEOF({cell}) = {instants}, {moment}, {self._cast(cell, 'TIMESTAMP_NTZ')})"
+
+    def part(self, part: CalendarPart, seconds: str) -> str:
+        moment = f"{self._EPOCH} + INTERVAL '1' SECOND * FLOOR({seconds})"
+        return f"(DAYOFWEEK({moment}) - 1)" if part == "weekday" else f"{part.upper()}({moment})"
+
+    def identity(self, name: str) -> bytes:
+        return name.lower().encode()
+
+    def add_columns(
+        self, columns: Sequence[tuple[str, str, dict[str, str]]], source: str, kept: str
+    ) -> str:
+        """A lateral view reads each input once, and leaves it out of `source.*`.
+
+        Spark would compile a whole stage as one Java method, which for many rules is too long to
+        optimise, or exhausts the driver's memory. A stage with ARRAY_SORT gets many small ones.
+        """
+        zero = "ARRAY_SORT(ARRAY(0D))[0] /* Keep this: it makes Spark compile the sum in parts. */"
+        sums = [(name, f"{sum}\n    + {zero}" if own else sum) for name, sum, own in columns]
+        if inputs := {alias: read for _, _, own in columns for alias, read in own.items()}:
+            source += f"\nLATERAL VIEW INLINE(ARRAY(STRUCT(\n    {_aliased(inputs)}))) inputs"
+        return super().add_columns([(name, sum, {}) for name, sum in sums], source, kept)
+
+
+ENGINES: dict[str, Engine] = {
+    "sqlite": SQLite(),
+    "postgresql": PostgreSQL(),
+    "duckdb": DuckDB(),
+    "spark": Spark(),
+}

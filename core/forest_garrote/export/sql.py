@@ -8,7 +8,7 @@ import numpy as np
 
 from forest_garrote.dataset.calendar_parts import LEVELS
 from forest_garrote.errors import OptionError, unknown
-from forest_garrote.export.dialects import ENGINES, Engine, quote
+from forest_garrote.export.dialects import ENGINES, MISSING, Engine
 from forest_garrote.model import LARGEST_LOG, Model
 from forest_garrote.model.features import CalendarPart, Feature, Value
 from forest_garrote.model.links import ByLink
@@ -18,8 +18,6 @@ from forest_garrote.words import spell
 
 # Engines refuse expressions 1,000 deep, and SQLite functions of over 127 arguments.
 _FAN = 24
-_PART = r'"(?:[^"]|"")+"|[^".]+'
-_MISSING = ("", "NA", "N/A", "NaN", "nan", "NULL", "null", "?")
 _CODE = re.compile(r"0*([0-9]*)(?:\.00?)?")
 _TRUE, _FALSE = ("1", "1.0", "true", "t", "yes", "y"), ("0", "0.0", "false", "f", "no", "n")
 
@@ -50,16 +48,16 @@ def to_sql(
         amount = _read(engine, model.exposure)
         sums.append(("exposure_used", f"CASE WHEN {amount} >= 0 THEN {amount} END", {}))
     kept = _kept(model, engine, keep, ["prediction", *chances, *(name for name, _, _ in sums)])
-    select = engine.add_columns(sums, f"{_table(table)} AS source", kept)
-    scored = [f"scored.{quote(name)}" for name, _, _ in sums]
+    select = engine.add_columns(sums, f"{_table(engine, table)} AS source", kept)
+    scored = [f"scored.{engine.quote(name)}" for name, _, _ in sums]
     if classes:
         prediction, shares = _classify(engine, classes, scored)
     elif inverse := model.link.pick(ByLink(identity=None, log=_exp)):
         prediction, shares = " * ".join([inverse(engine, scored[0]), *scored[1:]]), []
     else:
         return select + "\n"
-    items = zip([prediction, *shares], ["prediction", *chances], strict=True)
-    columns = "".join(f"  {expression} AS {quote(name)},\n" for expression, name in items)
+    items = zip([prediction, *shares], map(engine.quote, ["prediction", *chances]), strict=True)
+    columns = "".join(f"  {expression} AS {name},\n" for expression, name in items)
     return f"SELECT\n{columns}  scored.*\nFROM ({select}{engine.fence}) AS scored\n"
 
 
@@ -85,8 +83,10 @@ class _Sum:
     def _test(self, condition: Condition) -> str:
         feature, alias = self.features[condition.variable]
         if condition.value is None:
-            is_missing = condition.op == "is_missing"
-            return f"{_read(self.engine, feature)} IS {'' if is_missing else 'NOT '}NULL"
+            cell = _read(self.engine, feature)
+            if not self.engine.limits_columns:
+                self.inputs[f"{alias}_unfilled"], cell = cell, f"{alias}_unfilled"
+            return f"{cell} IS {'' if condition.op == 'is_missing' else 'NOT '}NULL"
         if alias not in self.inputs:
             read, fill = _read(self.engine, feature), feature.missing_as
             filled = read if fill is None else f"COALESCE({read}, {self._value(feature, fill)})"
@@ -127,8 +127,8 @@ def _read(engine: Engine, feature: Feature) -> str:
     value, markers = _read_typed(engine, feature), feature.missing_values
     if not markers:
         return value
-    text = engine.read_text(f"source.{quote(feature.name)}")
-    tests = [f"LOWER({text}) IN {_among(engine, [str(marker).lower() for marker in markers])}"]
+    text = engine.read_text(f"source.{engine.quote(feature.name)}")
+    tests = [f"LOWER({text}) IN {engine.among([str(marker).lower() for marker in markers])}"]
     if feature.type == "number" or (feature.type == "category" and _has_numeric_levels(feature)):
         tests += [f"{value} = {engine.real(m)}" for m in markers if not isinstance(m, str)]
     elif feature.type == "datetime":
@@ -149,9 +149,11 @@ def _read_part(engine: Engine, date: Feature, part: CalendarPart) -> str:
 
 def _read_typed(engine: Engine, feature: Feature) -> str:
     # Unqualified, SQLite would take the name of an absent column for a string.
-    cell = f"source.{quote(feature.name)}"
+    cell = f"source.{engine.quote(feature.name)}"
     if feature.wall_clock:
         cell = engine.on_wall_clock(cell, feature.zone)
+    elif feature.type in ("date", "datetime"):
+        cell = engine.in_utc(cell)
     if feature.type == "date":
         return engine.read_date(cell)
     if feature.type == "datetime":
@@ -162,8 +164,8 @@ def _read_typed(engine: Engine, feature: Feature) -> str:
         true, false = ("TRUE", "FALSE") if is_boolean else ("1", "0")
         rest = "" if is_boolean else f" ELSE {engine.read_number(text)}"
         return (
-            f"CASE WHEN LOWER({text}) IN {_among(engine, _TRUE)} THEN {true} "
-            f"WHEN LOWER({text}) IN {_among(engine, _FALSE)} THEN {false}{rest} END"
+            f"CASE WHEN LOWER({text}) IN {engine.among(_TRUE)} THEN {true} "
+            f"WHEN LOWER({text}) IN {engine.among(_FALSE)} THEN {false}{rest} END"
         )
     if feature.type == "number":
         return engine.read_number(cell)
@@ -171,26 +173,23 @@ def _read_typed(engine: Engine, feature: Feature) -> str:
         # Whole codes stay as they are, since a float would merge long ones.
         is_long = any(abs(float(level)) >= 2**53 for level in feature.levels or ())
         return cell if is_long else engine.read_number(cell)
-    missing = [word for word in _MISSING if word not in feature.codes]
-    level = _level(engine, feature, text)
-    return f"CASE WHEN {text} NOT IN {_among(engine, missing)} THEN {level} END"
+    missing = [word for word in MISSING if word not in feature.codes]
+    level = _level(engine, feature, cell)
+    return f"CASE WHEN {text} NOT IN {engine.among(missing)} THEN {level} END"
 
 
-def _level(engine: Engine, feature: Feature, text: str) -> str:
+def _level(engine: Engine, feature: Feature, cell: str) -> str:
     """Return a cell's text, or what `_unpadded_codes` makes of it. A code may lose its zeros."""
     unpadded, shared = _unpadded_codes(feature)
     if not unpadded:
-        return text
-    rest = f"LTRIM({text}, '0123456789')"
+        return engine.read_text(cell)
+    text = engine.read_code(cell)
+    rest = engine.strip_leading(text, "0123456789")
     digits = f"SUBSTR({text}, 1, LENGTH({text}) - LENGTH({rest}))"
-    code = f"LTRIM({digits}, '0')"
+    code = engine.strip_leading(digits, "0")
     if shared:
-        code = f"CASE WHEN {code} IN {_among(engine, shared)} THEN {digits} ELSE {code} END"
+        code = f"CASE WHEN {code} IN {engine.among(shared)} THEN {digits} ELSE {code} END"
     return f"CASE WHEN {rest} IN ('', '.0', '.00') THEN {code} ELSE {text} END"
-
-
-def _among(engine: Engine, words: Sequence[str]) -> str:
-    return f"({', '.join(map(engine.string, words))})"
 
 
 def _nest(parts: list[str], combine: Callable[[Sequence[str]], str]) -> str:
@@ -260,16 +259,20 @@ def _kept(model: Model, engine: Engine, keep: Sequence[str] | None, outputs: lis
         alias = name
         while engine.identity(name) in taken and engine.identity(alias) in in_use:
             alias = f"source_{alias}"
-        items.append(f"source.{quote(name)} AS {quote(alias)}")
+        items.append(f"source.{engine.quote(name)} AS {engine.quote(alias)}")
     return ", ".join(items)
 
 
-def _table(table: str) -> str:
-    if not re.fullmatch(rf"(?:{_PART})(?:\.(?:{_PART}))*", table):
-        if not table.strip('."'):
+def _table(engine: Engine, table: str) -> str:
+    mark = engine.name_mark
+    part = f"{mark}(?:[^{mark}]|{mark}{mark})+{mark}|[^{mark}.]+"
+    if not re.fullmatch(rf"(?:{part})(?:\.(?:{part}))*", table):
+        if not table.strip(f".{mark}"):
             raise OptionError(
                 f"The table needs a name, such as sales or shop.sales; got {table!r}."
             )
-        return quote(table)
-    parts = re.findall(_PART, table)
-    return ".".join(quote(p[1:-1].replace('""', '"') if p[0] == '"' else p) for p in parts)
+        return engine.quote(table)
+    names = (
+        p[1:-1].replace(2 * mark, mark) if p[0] == mark else p for p in re.findall(part, table)
+    )
+    return ".".join(map(engine.quote, names))
