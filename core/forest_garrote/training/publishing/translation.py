@@ -34,7 +34,7 @@ def publish(
     bins, weights = data.bins.take(rows, axis=1), data.loss.on(rows).row_shares
     measures = [_measure(part, bins, weights, data.loss.unit) for part in parts]
     total = sum(effect.std for effect, _ in measures) or 1.0
-    names, classes = _Names(data), data.dataset.classes or ()
+    names, classes = Names(data), data.dataset.classes or ()
     patterns: list[Pattern] = []
     for index in np.argsort([-effect.std for effect, _ in measures], kind="stable"):
         part, (effect, coverage) = parts[index], measures[index]
@@ -68,7 +68,7 @@ def published_forms(data: BinnedData, rules: Rules) -> Iterator[list[Hashable]]:
 
     A threshold on an ordered category becomes several, which others of its pattern may share.
     """
-    names = _Names(data)
+    names = Names(data)
     for pattern, (start, end) in enumerate(pairwise(rules.starts)):
         variables = names.variables(rules.part(np.arange(start, end)))
         for codes in rules.conditions[start:end, : len(variables)] | (len(variables) == 1):
@@ -100,7 +100,7 @@ def _measure(part: Rules, bins: Bins, weights: Floats, unit: float) -> tuple[Eff
     return Effect(low=low, high=high, mean=mean, std=std), min(float((counts > 0) @ weights), 1.0)
 
 
-class _Names:
+class Names:
     """Reads the integers of `rules`."""
 
     def __init__(self, data: BinnedData) -> None:
@@ -133,9 +133,9 @@ class _Names:
     ) -> tuple[Rule, ...]:
         if self._ranked.isdisjoint(variable.name for variable in variables):
             return tuple(Rule(weight=w, conditions=tuple(map(self.condition, c))) for w, c in rules)
-        return multiply_out((w, [*map(self._alternatives, c)]) for w, c in rules)
+        return multiply_out((w, [*map(self.alternatives, c)]) for w, c in rules)
 
-    def _alternatives(self, code: int) -> tuple[Condition, ...]:
+    def alternatives(self, code: int) -> tuple[Condition, ...]:
         variable = self.encoding.variables[code >> VARIABLE_SHIFT]
         feature = self.encoding.features[variable.feature]
         if feature.ranked and variable.kind == "value":
