@@ -121,10 +121,10 @@ def test_planted_steps_are_the_rules_that_stay():
 def test_held_out_scores_and_intervals_are_those_of_the_limited_model(options):
     (new, truth), coverages = numbers(3000, seed=9), []
     for seed in range(3):
-        model = ForestGarroteRegressor(max_rules=2, **QUICK, **options)
+        model = ForestGarroteRegressor(max_rules=4, **QUICK, **options)
         score = model.fit(*numbers(400, seed=seed)).score(new, truth)
-        assert score < 0.75  # and above 0.9 without the limit
-        assert model.model_.report.held_out.garrote.r2 == pytest.approx(score, abs=0.1)
+        assert score < 0.87  # and above 0.9 without the limit
+        assert model.model_.report.held_out.garrote.r2 == pytest.approx(score, abs=0.06)
         low, high = model.predict_interval(new, 0.9).T
         coverages.append(np.mean((low <= truth) & (truth <= high)))
     assert np.mean(coverages) == pytest.approx(0.9, abs=0.04)
