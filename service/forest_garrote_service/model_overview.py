@@ -39,6 +39,8 @@ class ModelOverview(Record):
                 "exposure": source.exposure,
                 "event": survival and survival.event,
                 "follow_up": survival and survival.follow_up,
+                "ranges_use": [*dict.fromkeys(f.column for f in source.range_inputs if f.optional)]
+                or None,
                 "report": source.report,
                 "history": source.history,
             }

@@ -45,7 +45,9 @@ def test_the_verdict_and_the_baselines_are_the_services(page, client, regressor)
     expect(page.locator(".verdict")).to_have_text(quality["verdict"]["headline"])
     page.get_by_role("link", name="How good it is").click()
     expect(page.get_by_role("img", name="Predicted against actual")).to_be_visible()
-    assert page.locator(".findings li").all_text_contents() == quality["worst"]
+    for title, name in ("Where it is worst", "worst"), ("unsure", "uncertainty"):
+        listed = page.get_by_role("region", name=title).locator("li")
+        assert listed.all_text_contents() == quality[name]
     cells = page.get_by_role("row", name="Typical error").locator("td").all_text_contents()
     names = "garrote", "constant", "linear", "random_forest", "teacher"
     expected = [scores[name]["rmse"] for name in names if name in scores]

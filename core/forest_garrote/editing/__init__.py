@@ -34,7 +34,7 @@ def edit_model(model: Model, edit: Edit) -> Model:
     factors = dict.fromkeys(edit.remove, 0.0) | edit.scale
     before = parts_of(model)
     scaled = filter(None, (part.times(factors.get(part.pattern.id, 1)) for part in before))
-    gone = {f.name for f in model.inputs if {f.name, f.column} & {*edit.remove_variables}}
+    gone = {f.name for f in model.range_inputs if {f.name, f.column} & {*edit.remove_variables}}
     after = [left for part in scaled if (left := part.without(gone))]
 
     rows, exposures = synthetic_rows(model)
@@ -47,6 +47,7 @@ def edit_model(model: Model, edit: Edit) -> Model:
         "variables": variables,
         "decomposition": decomposition,
         "summaries": _summaries_of(model.summaries, patterns),
+        "ranges": model.ranges and model.ranges.without(gone, model.report.n_rows),
         "report": _recounted(model.report, patterns, variables),
         "warnings": tuple(dict.fromkeys([_EDITED + (_ROUGH if is_rough else ""), *model.warnings])),
         "history": (*model.history, past),
@@ -113,6 +114,6 @@ def _describe(model: Model, edit: Edit) -> Iterator[str]:
         elif pattern.id in edit.scale:
             factor = spell(edit.scale[pattern.id])
             yield f"Scaled {pattern.id} ({pattern.description}) by {factor}."
-    used = {*model.ranks, *(feature.column for feature in model.inputs)}
+    used = {name for feature in model.range_inputs for name in (feature.name, feature.column)}
     for name in dict.fromkeys(edit.remove_variables):
         yield f"Removed the column {name}{'' if name in used else ', which was not in use'}."

@@ -293,21 +293,24 @@ class GarroteEstimator(Upkeep, BaseEstimator, ABC):  # type: ignore[misc]
         """Return a predictor and its input. Frames are matched by name, and arrays by position."""
         if not self.__sklearn_is_fitted__():  # the check itself takes as long as many predictions
             check_is_fitted(self)
-        inputs = self.model_.inputs_in_full if in_full else self.model_.inputs
         is_plain = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and len(X)
         is_plain = is_plain and X.shape[1] == self.n_features_in_ and X.flags.aligned
         if is_plain and self._in_place and are_usual(X, self._places, self._limits):
             return self._in_place, X
+        inputs = self.model_.inputs_in_full if in_full else self.model_.inputs
+        return self._predictor, self._read_features(X, inputs)
+
+    def _read_features(self, X: Any, inputs: tuple[Feature, ...]) -> Floats:
         X = as_frame_or_matrix(X)
         if (frame := self._named(X)) is not None:
             table = table_from_frame(frame, [*dict.fromkeys(feature.column for feature in inputs)])
         else:
             table = self._by_place(X)
-            renamed = zip(inputs, self._places, strict=True)
-            inputs = tuple(_read_from(f, table.names[at]) for f, at in renamed)
+            renamed = dict(zip(self.model_.column_names, table.names, strict=True))
+            inputs = tuple(_read_from(feature, renamed[feature.column]) for feature in inputs)
         values, notes = read_inputs(table, inputs)
         warn(notes)
-        return self._predictor, values
+        return values
 
     def _by_place(self, X: Any) -> Table:
         if X.shape[1] != self.n_features_in_:

@@ -7,16 +7,19 @@ from numpy.typing import NDArray
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
 from sklearn.utils import check_array
+from sklearn.utils.validation import check_is_fitted
 
 from forest_garrote.arrays import Floats
 from forest_garrote.dataset import Dataset
 from forest_garrote.errors import OptionError
 from forest_garrote.estimators.base import GarroteEstimator, warn
 from forest_garrote.estimators.docstrings import documented_like
-from forest_garrote.estimators.inputs import data_errors, exposure_of_rows
+from forest_garrote.estimators.inputs import as_list, data_errors, exposure_of_rows
 from forest_garrote.model.options import Options
-from forest_garrote.predictor import to_predictions
-from forest_garrote.predictor.intervals import doubts_of_intervals, intervals_around
+from forest_garrote.predictor import Predictor, pool_rare_levels, to_predictions
+from forest_garrote.predictor.intervals import doubts_of_intervals
+from forest_garrote.predictor.quantiles import doubts_of_quantiles, intervals_at, quantiles_at
+from forest_garrote.reporting.predict_options import PredictOptions
 from forest_garrote.tables import Table, prepare_xy, table_from_columns
 from forest_garrote.tables.targets import check_range
 
@@ -211,7 +214,9 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         >>> model.predict([[20], [80]]).round()
         array([10., 30.])
         """
-        scores = self._scores(X)
+        return self._predictions(X, self._scores(X), exposure)
+
+    def _predictions(self, X: Any, scores: Floats, exposure: Any) -> Floats:
         notes: list[str] = []
         amounts = exposure_of_rows(self.model_.exposure, X, exposure, len(scores), notes)
         warn(notes)
@@ -251,8 +256,7 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
     def predict_interval(self, X: Any, level: float = 0.9, exposure: Any = None) -> Floats:
         """Return for each row a range that holds its true value with probability `level`.
 
-        The ranges come from the residuals of held-out rows, and are wider at predictions where
-        those were larger. A model fitted with `n_folds=0` has none.
+        Its ends are two of `predict_quantiles`, so true values lie below it as often as above.
 
         Parameters
         ----------
@@ -283,9 +287,53 @@ class ForestGarroteRegressor(RegressorMixin, GarroteEstimator):  # type: ignore[
         >>> model.predict_interval([[20], [80], [90]], level=0.8).shape
         (3, 2)
         """
-        predictions = self.predict(X, exposure)
+        intervals = intervals_at(*self._read_for_ranges(X, exposure), level)
         warn(doubts_of_intervals(self.model_))
-        return intervals_around(self.model_, predictions, level)
+        return intervals
+
+    def predict_quantiles(self, X: Any, levels: Any, exposure: Any = None) -> Floats:
+        """Return for each row the values that its target stays below with these probabilities.
+
+        They come from the residuals of held-out rows. They lean as those did, and are further apart
+        where those were larger, which `diagnostics_.uncertainty` puts in words. They never cross. A
+        model fitted with `n_folds=0` has none.
+
+        Parameters
+        ----------
+        X : array-like or data frame of shape (n_samples, n_features)
+            The rows, as for `predict`. A column that only the ranges use may be left out, with a
+            warning.
+        levels : array-like of shape (n_levels,)
+            Each between 0 and 1, in any order.
+        exposure : array-like of shape (n_samples,) or None, default=None
+            As for `predict`.
+
+        Returns
+        -------
+        quantiles : ndarray of shape (n_samples, n_levels)
+            In the target's units.
+
+        Examples
+        --------
+        >>> from forest_garrote import ForestGarroteRegressor
+        >>> X = [[area] for area in range(100)]
+        >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
+        >>> model = ForestGarroteRegressor(n_trees=10).fit(X, y)
+        >>> model.predict_quantiles([[20], [80]], [0.25, 0.5, 0.75]).round()
+        array([[10., 10., 10.],
+               [30., 30., 30.]])
+        """
+        asked = PredictOptions.parse({"quantiles": as_list(levels)}).quantiles or ()
+        quantiles = quantiles_at(*self._read_for_ranges(X, exposure), asked)
+        warn(doubts_of_quantiles(self.model_, asked))
+        return quantiles
+
+    def _read_for_ranges(self, X: Any, exposure: Any) -> tuple[Predictor, Floats, Floats]:
+        check_is_fitted(self)
+        model, values = self.model_, self._read_features(X, self.model_.range_inputs)
+        inputs = pool_rare_levels(model, values[:, : len(model.inputs)])
+        scores = self._predictor.scores(inputs, self.n_jobs)
+        return self._predictor, values, self._predictions(X, scores, exposure)
 
 
 @documented_like(ForestGarroteRegressor)

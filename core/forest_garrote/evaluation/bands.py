@@ -68,16 +68,24 @@ def residual_histogram(residuals: Floats, weights: Floats) -> Histogram:
     return Histogram(low=-reach, high=reach, shares=shares.round(5).tolist())
 
 
-def measure_noise(predicted: Floats, actual: Floats, weights: Floats, n_subjects: int) -> Noise:
-    """Residuals are divided by a scale that follows the prediction, and then ranked together.
+def measure_scales(
+    predicted: Floats, sizes: Floats, weights: Floats, n_subjects: int
+) -> tuple[Floats, Floats]:
+    """Return some predictions in ascending order, and the size of a large residual near each.
 
     A subject's rows err together, so a scale needs as many subjects as it otherwise needs rows.
     """
-    sizes = np.abs(actual - predicted)
     bands = split_by(predicted, _ROWS_PER_SCALE * len(predicted) // n_subjects, _MOST_SCALES)
     middles = np.array([np.median(predicted[rows]) for rows in bands])
     scales = np.array([quantiles(sizes[rows], _LARGE, weights[rows]).mean() for rows in bands])
     scales = np.maximum(scales, 0.01 * sizes.mean()) if sizes.any() else np.ones(len(bands))
+    return middles, scales
+
+
+def measure_noise(predicted: Floats, actual: Floats, weights: Floats, n_subjects: int) -> Noise:
+    """Residuals are divided by a scale that follows the prediction, and then ranked together."""
+    sizes = np.abs(actual - predicted)
+    middles, scales = measure_scales(predicted, sizes, weights, n_subjects)
     ratios = ranked(sizes / np.interp(predicted, middles, scales), weights)
     return Noise(predictions=middles.tolist(), scales=scales.tolist(), ratios=ratios)
 

@@ -11,6 +11,7 @@ from forest_garrote.model.links import LOG, Link
 from forest_garrote.model.options import Options
 from forest_garrote.model.patterns import Pattern, Variable
 from forest_garrote.model.profiles import Profile
+from forest_garrote.model.ranges import Ranges
 from forest_garrote.model.record import Record, omitted_if_none
 from forest_garrote.model.report import Report
 from forest_garrote.model.summaries import Summaries
@@ -49,6 +50,8 @@ class Model(Record):
     """Evenly ranked absolute held-out residuals, ascending. Empty for a classifier."""
     noise: Noise | None = omitted_if_none()
     """How residuals grow with the prediction. None in a model of format 1."""
+    ranges: Ranges | None = omitted_if_none()
+    """A regression's quantiles and intervals. Before format 3, intervals come from `noise`."""
     diagnostics: Diagnostics | None = omitted_if_none()
     """From the held-out rows. None without any, and in a model of format 1."""
     decomposition: Decomposition | None = omitted_if_none()
@@ -113,6 +116,18 @@ class Model(Record):
             else f
             for f in self.inputs
         )
+
+    @cached_property
+    def range_inputs(self) -> tuple[Feature, ...]:
+        """`inputs_in_full`, and then the features that only quantiles and intervals use."""
+        needed = {feature.column for feature in self.inputs}
+
+        def as_optional(feature: Feature) -> Feature:
+            changes = {"optional": True, "source": feature.source and as_optional(feature.source)}
+            return feature if feature.column in needed else feature.model_copy(update=changes)
+
+        names = (n for n in (self.ranges.columns if self.ranges else ()) if n not in self.ranks)
+        return (*self.inputs_in_full, *(as_optional(self.feature(name)) for name in names))
 
     @cached_property
     def ranks(self) -> dict[str, int]:

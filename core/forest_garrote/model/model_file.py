@@ -15,7 +15,9 @@ from forest_garrote.model import Model
 from forest_garrote.model.decomposition import Decomposition, can_split
 from forest_garrote.model.features import CALENDAR_LEVELS, Feature, Value
 from forest_garrote.model.patterns import Condition, Pattern, PatternVariable
+from forest_garrote.model.ranges import Ranges
 from forest_garrote.model.record import first_problem
+from forest_garrote.stats import LARGEST_LOG
 
 FORMAT = "forest-garrote"
 VERSION = 3
@@ -102,6 +104,9 @@ def _check_model(model: Model) -> None:
 
     for feature in model.features:
         _check_feature(feature)
+    if model.ranges:
+        _require(model.residuals and not classes, "only a regression with residuals has ranges")
+        reach += _check_ranges(model.ranges, features)
     for pattern in model.patterns:
         _require(pattern.label in labels, f"pattern {pattern.id!r} has the wrong class")
         _check_pattern(pattern, features)
@@ -121,6 +126,23 @@ def _check_model(model: Model) -> None:
         _require(is_same, f"{variable.name!r} has two values of missing_as")
     if model.decomposition is not None:
         _check_decomposition(model.decomposition, model.patterns)
+
+
+def _check_ranges(ranges: Ranges, features: dict[str, Feature]) -> float:
+    """Return how far a quantile can lie from its prediction, but for a log link's own growth."""
+    for condition in (rule.conditions[0] for rule in ranges.rules):
+        feature = features.get(condition.variable)
+        if feature and condition.op in ("is_missing", "is_present"):
+            is_sound = condition.value is None
+        else:
+            is_threshold = condition.op in ("<=", ">")
+            is_sound = bool(feature and feature.is_ordered == is_threshold)
+            is_sound = is_sound and _suits(features[condition.variable], condition.value)
+        _require(is_sound, f"a rule of its ranges does not suit {condition.variable!r}")
+    log_width = sum(max(rule.weight, 0) for rule in ranges.rules)
+    _require(log_width < LARGEST_LOG, "its ranges overflow")
+    farthest = max(abs(residual) for run in ranges.residuals for residual in run)
+    return math.exp(log_width) * max(ranges.scales) * farthest
 
 
 def _check_decomposition(decomposition: Decomposition, patterns: Sequence[Pattern]) -> None:

@@ -14,11 +14,12 @@ from forest_garrote.jit import count_threads
 from forest_garrote.model import Model
 from forest_garrote.model.features import OTHER
 from forest_garrote.predictor.kernels import run
-from forest_garrote.predictor.plan import Plan, make_plan
+from forest_garrote.predictor.plan import Plan, make_additive_plan, make_plan
 from forest_garrote.predictor.shapley import make_shapley_plan
 
 _ROWS_PER_THREAD = 4096
 _BYTES_PER_RECORD = 600
+_LEVELS_KEPT = 16
 _SIDES = np.array([-1.0, 1.0])
 
 
@@ -36,12 +37,24 @@ class Predictor:
         self._columns: Ints = np.arange(self._width)
 
     @cached_property
+    def _range_tables(self) -> dict[tuple[float, ...], tuple[Floats, ...]]:
+        return {}
+
+    @cached_property
     def _plan_by_pattern(self) -> Plan:
         return make_plan(self.model, range(len(self.model.patterns)))
 
     @cached_property
     def _shapley_plan(self) -> tuple[Plan, Floats]:
         return make_shapley_plan(self.model)
+
+    @cached_property
+    def _width_plan(self) -> tuple[Plan, Ints]:
+        """The plan of the ranges' rules, and where in `model.range_inputs` it reads."""
+        model, names = self.model, [feature.name for feature in self.model.range_inputs]
+        assert model.ranges is not None
+        plan = make_additive_plan([*map(model.feature, model.ranges.columns)], model.ranges.rules)
+        return plan, np.array([*map(names.index, model.ranges.columns)], np.int64)
 
     @cached_property
     def baseline(self) -> float | tuple[float, ...]:
@@ -89,6 +102,25 @@ class Predictor:
         return (
             sums if n_scores == 1 else sums.reshape(len(values), len(self.model.inputs), n_scores)
         )
+
+    def log_widths(self, values: Floats) -> Floats:
+        """Return the sums of the ranges' rules, for rows by `model.range_inputs` or its start."""
+        (plan, columns), sums = self._width_plan, np.empty((len(values), 1))
+        if (n_absent := len(self.model.range_inputs) - values.shape[1]) > 0:
+            values = np.pad(values, ((0, 0), (0, n_absent)), constant_values=np.nan)
+        run(*plan, np.zeros(1), values, columns, np.zeros(1, np.int64), sums)
+        return sums[:, 0]
+
+    def range_tables(self, levels: tuple[float, ...]) -> tuple[Floats, ...]:
+        """Return the ranges' knots and scales, and their knots and residuals at these levels."""
+        if (tables := self._range_tables.get(levels)) is None:
+            ranges = self.model.ranges
+            assert ranges is not None
+            runs = ranges.scale_knots, ranges.scales, ranges.residual_knots
+            tables = *map(np.array, runs), ranges.residuals_at(levels)
+            if len(self._range_tables) < _LEVELS_KEPT:  # clients ask for the same few
+                self._range_tables[levels] = tables
+        return tables
 
     def _run(self, plan: Plan, base: Floats, values: Floats, threads: int) -> Floats:
         if values.ndim != 2 or values.shape[1] != self._width:

@@ -1,4 +1,4 @@
-"""Conformal prediction intervals, from the residuals of the held-out folds."""
+"""Symmetric conformal intervals, which are those of a model from before release 0.3.0."""
 
 import math
 from collections.abc import Sequence

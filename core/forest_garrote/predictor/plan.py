@@ -8,7 +8,7 @@ the result looks up the sum of its rules' weights.
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -16,6 +16,7 @@ from numpy.typing import DTypeLike, NDArray
 from forest_garrote.arrays import Bools, Floats, Ints, Words
 from forest_garrote.jit import require
 from forest_garrote.model import Model
+from forest_garrote.model.features import Feature
 from forest_garrote.model.patterns import Condition, Rule
 from forest_garrote.predictor.axes import Axis
 
@@ -59,29 +60,45 @@ class _Pool:
 
 def make_plan(model: Model, outputs: Iterable[int]) -> Plan:
     """Return a plan that adds each pattern to its given output."""
-    builder = PlanBuilder(model)
+    builder = PlanBuilder.of(model)
     groups: dict[tuple[int, tuple[int, ...]], list[Rule]] = defaultdict(list)
     for pattern, output in zip(model.patterns, outputs, strict=True):
         groups[output, tuple(sorted(builder.places[n] for n in pattern.columns))] += pattern.rules
     for (output, inputs), rules in sorted(groups.items()):
-        truths = [builder.truth(index, rules) for index in inputs]
-        builder.add(output, inputs, truths, np.array([rule.weight for rule in rules]))
+        builder.add_rules(output, inputs, rules)
+    return builder.finish()
+
+
+def make_additive_plan(features: Sequence[Feature], rules: Sequence[Rule]) -> Plan:
+    """Return a plan that adds up rules of one condition, of which each feature has some."""
+    builder = PlanBuilder(features, rules)
+    for index, feature in enumerate(features):
+        on_feature = [rule for rule in rules if rule.conditions[0].variable == feature.name]
+        builder.add_rules(0, [index], on_feature)
     return builder.finish()
 
 
 class PlanBuilder:
-    def __init__(self, model: Model) -> None:
-        require(np.size(model.intercept) == len(model.labels), "an intercept for each score")
+    def __init__(self, inputs: Sequence[Feature], rules: Iterable[Rule]) -> None:
         conditions: dict[str, list[Condition]] = defaultdict(list)
-        for rule in (rule for pattern in model.patterns for rule in pattern.rules):
+        for rule in rules:
             for condition in rule.conditions:
                 conditions[condition.variable].append(condition)
-        self.places = {feature.name: index for index, feature in enumerate(model.inputs)}
-        self.axes = [Axis(feature, conditions[feature.name]) for feature in model.inputs]
+        self.places = {feature.name: index for index, feature in enumerate(inputs)}
+        self.axes = [Axis(feature, conditions[feature.name]) for feature in inputs]
         self.steps: list[tuple[int, ...]] = []
         self.keys: list[tuple[int, int]] = []
         self.entries, self.sums = _Pool(np.uint64), _Pool(np.float64)
         self._known: dict[tuple[Any, ...], Bools] = {}
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        require(np.size(model.intercept) == len(model.labels), "an intercept for each score")
+        return cls(model.inputs, (rule for pattern in model.patterns for rule in pattern.rules))
+
+    def add_rules(self, output: int, inputs: Sequence[int], rules: Sequence[Rule]) -> None:
+        truths = [self.truth(index, rules) for index in inputs]
+        self.add(output, inputs, truths, np.array([rule.weight for rule in rules]))
 
     def add(self, output: int, inputs: Sequence[int], truths: list[Bools], weights: Floats) -> None:
         """Rules that read these inputs, each of which has its `truth`."""

@@ -17,7 +17,7 @@ from forest_garrote.predictor.plan import Plan, PlanBuilder
 
 def make_shapley_plan(model: Model) -> tuple[Plan, Floats]:
     """A plan with an output for each input and score, and what each output starts from."""
-    shares, builder = decomposition_of(model).shares, PlanBuilder(model)
+    shares, builder = decomposition_of(model).shares, PlanBuilder.of(model)
     starts = np.zeros((len(model.inputs), np.size(model.intercept)))
     parts: dict[tuple[int, tuple[int, ...]], list[tuple[list[Bools], Floats]]] = defaultdict(list)
     for pattern in model.patterns:

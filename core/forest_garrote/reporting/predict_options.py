@@ -49,4 +49,4 @@ class PredictOptions(OptionRecord):
 
     def inputs_of(self, model: Model) -> tuple[Feature, ...]:
         """Return the features to read. The first are the model's inputs, in their order."""
-        return model.inputs_in_full
+        return model.range_inputs if self.interval or self.quantiles else model.inputs_in_full

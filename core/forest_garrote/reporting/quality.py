@@ -10,6 +10,7 @@ from forest_garrote.model.features import Value
 from forest_garrote.model.record import Record, omitted_if_none
 from forest_garrote.model.report import Score
 from forest_garrote.reporting.terminal import lay_out
+from forest_garrote.reporting.uncertainty import describe_uncertainty
 from forest_garrote.reporting.verdict import (
     Verdict,
     compared_scores,
@@ -42,6 +43,8 @@ class Quality(Record):
     classes: tuple[Value, ...] | None = omitted_if_none()
     worst: tuple[str, ...]
     """Each slice of `held_out` in a sentence, or why there is none."""
+    uncertainty: tuple[str, ...] = ()
+    """For a regression: what makes its intervals wide or narrow, in sentences."""
     held_out: Diagnostics | None = omitted_if_none(repr=False)
     """Left out if no rows were held out, or an earlier release trained the model."""
 
@@ -67,6 +70,7 @@ def quality_of(model: Model) -> Quality:
         warnings=tuple(warnings_of(model)),
         classes=model.classes,
         worst=worst,
+        uncertainty=describe_uncertainty(model),
         held_out=model.diagnostics,
     )
 
@@ -248,5 +252,6 @@ def quality_as_text(model: Model, width: int = 100) -> str:
     warnings = (f"Warning: {warning}" for warning in quality.warnings)
     opening = [f"{quality.verdict.headline}.", *quality.verdict.grounds, quality.rows, *warnings]
     tables = [table_as_text(table, width) for table in held_out_tables(model)]
-    closing = lay_out(["Where it is worst:", *quality.worst], (), (), width)
-    return "\n\n".join([lay_out(opening, (), (), width), *tables, closing])
+    lists = {"Where it is worst:": quality.worst, "What makes it unsure:": quality.uncertainty}
+    closing = [lay_out([title, *texts], (), (), width) for title, texts in lists.items() if texts]
+    return "\n\n".join([lay_out(opening, (), (), width), *tables, *closing])

@@ -11,7 +11,8 @@ from forest_garrote.arrays import Floats, Ints
 from forest_garrote.errors import OptionError
 from forest_garrote.model import Model
 from forest_garrote.predictor import Predictor, pool_rare_levels, to_predictions, to_probabilities
-from forest_garrote.predictor.intervals import doubts_of_intervals, intervals_around
+from forest_garrote.predictor.intervals import doubts_of_intervals
+from forest_garrote.predictor.quantiles import doubts_of_quantiles, intervals_at, quantiles_at
 from forest_garrote.predictor.survival import doubts_of_times, survival_at
 from forest_garrote.reporting.predict_options import ReasonDirection
 from forest_garrote.reporting.reasons import Reasons, Top, count_reasons
@@ -124,15 +125,20 @@ def predict(
 ) -> Predictions:
     """`values` and `warnings` are what `tables.read_inputs` gives for the model's inputs.
 
-    For `reasons` that can name a rare level, read `model.inputs_in_full`. `first_row` is the number
-    that errors give the first row, if these rows are a block of a larger table.
+    For `reasons` that can name a rare level, read `model.inputs_in_full`, and for an `interval` or
+    `quantiles`, `model.range_inputs`. `first_row` is the number that errors give the first row, if
+    these rows are a block of a larger table.
     """
     model = predictor.model
     if threshold is not None:
         _check_threshold(model, threshold)
     if direction is not None and reasons is None:
         raise OptionError("Option 'direction' chooses among reasons, so it needs 'reasons' too.")
-    in_full, values = values, pool_rare_levels(model, values)
+    given, n_inputs = values, len(model.inputs)
+    in_full = (
+        values[:, :n_inputs] if values.shape[-1] == len(model.range_inputs) > n_inputs else values
+    )
+    values = pool_rare_levels(model, in_full)
     scores = predictor.scores(values, n_jobs)
     result = Predictions(model, scores, warnings=warnings)
     if model.classes is None:
@@ -148,8 +154,12 @@ def predict(
             result.codes = (result.probabilities[:, 1] >= threshold).astype(np.int64)
         result.predictions = labels[result.codes]
     if interval is not None:
-        result.intervals = intervals_around(model, result.predictions, interval)
+        result.intervals = intervals_at(predictor, given, result.predictions, interval)
         result.warnings = [*warnings, *doubts_of_intervals(model)]
+    if quantiles is not None:
+        result.levels = quantiles
+        result.quantiles = quantiles_at(predictor, given, result.predictions, quantiles)
+        result.warnings = [*warnings, *doubts_of_quantiles(model, quantiles)]
     if times is not None:
         result.times, result.survival = times, survival_at(model, result.predictions, times)
         result.warnings = [*result.warnings, *doubts_of_times(model, times)]

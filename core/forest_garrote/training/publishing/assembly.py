@@ -20,6 +20,7 @@ from forest_garrote.model.report import Reduction, Report, Scores, Solve
 from forest_garrote.model.wording import in_own_words
 from forest_garrote.training.assessment.advice import on_loss
 from forest_garrote.training.assessment.held_out import Assessment
+from forest_garrote.training.assessment.ranges import fit_ranges
 from forest_garrote.training.assessment.suspicions import suspicions
 from forest_garrote.training.ensembles.growing import Grown
 from forest_garrote.training.garrote.solver import Solution
@@ -67,6 +68,8 @@ def assemble_model(
         profiles = profile_columns(plain, {variable.name for variable in variables})
         summaries = summarise(ensemble.data, rules, patterns, variables)
         suspected = list(suspicions(run.data, [variable.name for variable in variables]))
+        has_ranges = assessment is not None and given.task == "regression"
+        ranges = fit_ranges(run, selection.chosen) if has_ranges else None
         training = _training_scores(ensemble, solution)
     errors = {other.name: other.held_out.garrote.error for other in contenders if other.held_out}
     report = Report(
@@ -106,6 +109,7 @@ def assemble_model(
         patterns=patterns,
         residuals=assessment.residuals if assessment else (),
         noise=assessment.noise if assessment else None,
+        ranges=ranges,
         diagnostics=assessment.diagnostics if assessment else None,
         decomposition=decomposition,
         summaries=summaries,

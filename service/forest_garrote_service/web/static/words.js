@@ -36,6 +36,9 @@ export function signed(number, scale) {
 /** Whether the model's score is a log, so that what adds to it multiplies the prediction. */
 export const hasLogLink = (model) => (model.options?.loss ?? "squared") !== "squared";
 
+/** Whether it gives intervals and quantiles. */
+export const hasRanges = (model) => model.task === "regression" && model.report.held_out !== null;
+
 /** A change in the model's score, as an amount or as a factor. */
 export const change = (model, number, scale) =>
   hasLogLink(model) ? `×${amount(Math.exp(number))}` : signed(number, scale);

@@ -11,6 +11,7 @@ const thousandths = (value) => amount(value, 0.5);
 
 // The report's name for each, ours, what it means, and how to write it.
 const MEASURES = [
+  ["concordance", "Concordance", "Harrell's C; 0.5 is chance, 1 is perfect", thousandths],
   ["deviance", "Deviance", "mean; lower is better", (value) => amount(value, value / 10)],
   ["d2", "Deviance explained", "D²; rare events leave most of it to chance", share],
   ["rmse", "Typical error", "RMSE; lower is better", amount],
@@ -59,18 +60,25 @@ export function accuracy(view) {
     h("div.pair", sizeTable(model.report)),
     warnings(quality.warnings),
   );
-  const worst = h(
-    "section.card.stack.tight",
-    h("h2", "Where it is worst"),
-    h(
-      "ul.findings",
-      quality.worst.map((text) => h("li", text)),
-    ),
-  );
+  const worst = sentencesCard("Where it is worst", quality.worst);
+  const unsure = sentencesCard("What makes a prediction unsure", quality.uncertainty);
   const hasSlider = model.classes?.length === 2 && found?.curves.length > 0;
   const tenths = found?.tenths && tenthsCard(found.tenths, model);
-  return [scores, tenths, worst, hasSlider && thresholdCard(view), found && figures(view, found)];
+  const threshold = hasSlider && thresholdCard(view);
+  return [scores, tenths, worst, unsure, threshold, found && figures(view, found)];
 }
+
+const sentencesCard = (title, texts) =>
+  texts.length > 0 &&
+  h(
+    "section.card.stack.tight",
+    { "aria-label": title },
+    h("h2", title),
+    h(
+      "ul.findings",
+      texts.map((text) => h("li", text)),
+    ),
+  );
 
 const line = (title, ...cells) =>
   h(
@@ -88,21 +96,21 @@ export function heldOut({ report }) {
 function scoreTable(model) {
   const scores = model.report.held_out ?? model.report.training;
   const columns = MODELS.filter(([key]) => key in scores).map(([key, title]) => [
-    title,
+    key === "linear" && model.event ? "Cox model" : title,
     scores[key],
   ]);
   return scoreComparison(heldOut(model), columns, model);
 }
 
 /** `columns` are pairs of a title and a score. */
-export function scoreComparison(corner, columns, { classes }) {
-  const rows = MEASURES.filter(
-    ([name]) => name in columns[0][1] && (name !== "error" || classes),
-  ).map(([name, title, meaning, write]) =>
-    line(
-      [title, h("small", meaning)],
-      ...columns.map(([, score]) => (name in score ? write(score[name]) : "")),
-    ),
+export function scoreComparison(corner, columns, { classes, event }) {
+  const suits = (name) => (event ? name === "concordance" : name !== "error" || classes);
+  const rows = MEASURES.filter(([name]) => name in columns[0][1] && suits(name)).map(
+    ([name, title, meaning, write]) =>
+      line(
+        [title, h("small", meaning)],
+        ...columns.map(([, score]) => (name in score ? write(score[name]) : "")),
+      ),
   );
   return table("comparison", [corner, ...columns.map(([title]) => title)], h("tbody", rows));
 }
@@ -144,10 +152,12 @@ function figures({ model, signal }, { curves }) {
         ["precision_recall", "Precision against recall"],
         ["confusion", "Which classes are confused"],
       ].slice(curves.length ? 0 : -1)
-    : [
-        ["predicted", "Predicted against actual"],
-        ["residuals", "How far off the predictions are"],
-      ];
+    : model.event
+      ? [["survival", "Predicted against observed survival"]]
+      : [
+          ["predicted", "Predicted against actual"],
+          ["residuals", "How far off the predictions are"],
+        ];
   const draw = ([name, title]) => figure(model, { name, title, arguments: {} }, signal);
   return h("section.card.pair", { "aria-label": "On held-out rows" }, titles.map(draw));
 }

@@ -81,6 +81,7 @@ export function evaluateTab({ model, signal }, rivalId) {
   const help = [
     "See how far each column has drifted since training and, if the file has ",
     term(model.target),
+    model.event && [" and ", term(model.event.name)],
     ", how good the model is on it. Nothing is stored.",
   ];
   const zone = [chosen, h("span.button", "Choose a file"), h("small", FORMATS)];

@@ -15,6 +15,10 @@ export function columnsInUse({ model, listing }) {
   return [...new Set(names)].map((name) => features.get(name));
 }
 
+/** The further columns that only intervals and quantiles read. */
+export const columnsOfRanges = ({ features, ranges_use: names = [] }) =>
+  features.filter(({ name }) => names.includes(name));
+
 /** Gives {name, node, read}. `read` returns the cell as JSON would hold it, or null if missing. */
 export function inputFor(feature, typical) {
   const [control, read, hint] = (feature.levels ? levelInput : orderedInput)(feature, typical);
@@ -65,4 +69,18 @@ function orderedInput({ name, type, missing_as: median, unit, wall_clock: isLoca
     type === "datetime" && (isLocal ? "local time" : "UTC"),
   ];
   return [control, read, about.filter(Boolean).join(", ")];
+}
+
+/** A field for a list of numbers. `read` returns their texts, which the service checks. */
+export function listInput(label, hint, value = "") {
+  const control = h("input", { value, inputmode: "decimal" });
+  const read = () => control.value.split(/[\s,;]+/).filter(Boolean);
+  return { node: field(label, control, hint), read };
+}
+
+/** Starts with three round times within the follow-up. */
+export function timesInput({ follow_up: end, target }) {
+  const step = Number((end / 5).toPrecision(1));
+  const times = [1, 2, 3].map((count) => Number((count * step).toPrecision(2)));
+  return listInput("Times", `Values of ${target}, for the chance of lasting.`, times.join(", "));
 }

@@ -92,6 +92,7 @@ function header(model) {
   });
   const facts = [
     model.target && ["Predicts ", term(model.target), ` (${model.task})`],
+    model.event && ["the event is ", term(model.event.name)],
     model.report && trainedOn(model.report),
     model.history.length > 0 && count(model.history.length, "edit"),
     moment(model.created_at),

@@ -1,20 +1,33 @@
 // Predictions for every row of a file, as a CSV download.
 
 import { modelPath, request, upload } from "../../api.js";
-import { field, fill, h, term } from "../../parts/dom.js";
+import { field, fill, h, select, term } from "../../parts/dom.js";
 import { FORMATS, picker, save, stemOf } from "../../parts/files.js";
 import { action, notice, warnings } from "../../parts/notices.js";
 import { readOptions } from "../../parts/read-options.js";
-import { abridged, listed, percent } from "../../words.js";
-import { columnsInUse } from "./inputs.js";
+import { abridged, hasRanges, listed, percent } from "../../words.js";
+import { columnsInUse, listInput, timesInput } from "./inputs.js";
 import { INTERVAL } from "./trial.js";
 
 const REASONS = 3;
+const DIRECTIONS = [
+  ["", "The largest, either way"],
+  ["up", "Only those that raise the score"],
+  ["down", "Only those that lower it"],
+];
 
 export function scoringCard({ model, listing, threshold }) {
   const [explain, interval, reasons] = [1, 2, 3].map(() => h("input", { type: "checkbox" }));
   const [chosen, slot] = [h("b", "Drop a table here"), h("div.slot")];
+  const direction = select(DIRECTIONS);
+  const directionField = field("Which reasons", direction);
+  const quantiles = hasRanges(model) ? listInput("Quantiles", "Such as 0.1, 0.5, 0.9.") : null;
+  const times = model.event && timesInput(model);
   const reading = readOptions();
+  directionField.hidden = true;
+  reasons.addEventListener("change", () =>
+    directionField.toggleAttribute("hidden", !reasons.checked),
+  );
   let file = null;
 
   function choose(picked) {
@@ -30,6 +43,9 @@ export function scoringCard({ model, listing, threshold }) {
       explain: explain.checked,
       interval: interval.checked ? INTERVAL : null,
       reasons: reasons.checked ? REASONS : null,
+      direction: reasons.checked ? direction.value : null,
+      quantiles: quantiles?.read().join(","),
+      times: times?.read().join(","),
       threshold: threshold.value,
     };
     const reply = await request(modelPath(model.id, "predict"), {
@@ -41,7 +57,6 @@ export function scoringCard({ model, listing, threshold }) {
     return [notice("success", "Downloaded ", term(name), "."), warnings(doubts, reading.remedy)];
   }
 
-  const hasIntervals = !model.classes && model.report.held_out !== null;
   const choices = h(
     "div.stack",
     h(
@@ -49,9 +64,12 @@ export function scoringCard({ model, listing, threshold }) {
       "You get a CSV file with a prediction for each row, in the same order. ",
       needs(columnsInUse({ model, listing })),
     ),
-    hasIntervals && h("label.check", interval, `Add a ${percent(INTERVAL)} interval`),
+    hasRanges(model) && h("label.check", interval, `Add a ${percent(INTERVAL)} interval`),
     h("label.check", reasons, `Add each row's ${REASONS} main reasons`),
+    directionField,
     h("label.check", explain, "Add what each pattern contributes"),
+    quantiles?.node,
+    times?.node,
     model.classes?.length === 2 &&
       field("Threshold", threshold, [
         "The probability from which a row is given ",

@@ -3,8 +3,8 @@
 import { fetchJson, modelPath } from "../../api.js";
 import { bar, button, fill, h, term } from "../../parts/dom.js";
 import { failure, pending, warnings } from "../../parts/notices.js";
-import { amount, hasLogLink, percent } from "../../words.js";
-import { columnsInUse, inputFor } from "./inputs.js";
+import { amount, hasLogLink, hasRanges, percent } from "../../words.js";
+import { columnsInUse, columnsOfRanges, inputFor, timesInput } from "./inputs.js";
 import { waterfall } from "./waterfall.js";
 
 export const INTERVAL = 0.9;
@@ -13,7 +13,8 @@ const CLASSES_SHOWN = 8;
 
 export function trial(view) {
   const { model, listing, signal } = view;
-  const inputs = columnsInUse(view).map((own) => inputFor(own, view.typical[own.name]));
+  const columns = [...columnsInUse(view), ...columnsOfRanges(model)];
+  const inputs = columns.map((own) => inputFor(own, view.typical[own.name]));
   if (model.exposure && !inputs.some(({ name }) => name === model.exposure.name)) {
     inputs.push(inputFor(model.exposure));
   }
@@ -23,7 +24,8 @@ export function trial(view) {
     pending("Predicting…"),
   );
   const reasons = h("section.card.stack.reasons", { hidden: true });
-  let interval = !model.classes && model.report.held_out ? INTERVAL : null;
+  const times = model.event && timesInput(model);
+  let interval = hasRanges(model) ? INTERVAL : null;
   let [timer, turn] = [null, 0];
 
   function send(row, route, query) {
@@ -34,7 +36,7 @@ export function trial(view) {
 
   async function predict(row) {
     try {
-      return await send(row, "predict", { interval });
+      return await send(row, "predict", { interval, times: times?.read() });
     } catch (error) {
       if (!interval || !error.message.startsWith("Option 'interval'")) throw error;
       interval = null; // too few rows were held out to give one
@@ -46,12 +48,14 @@ export function trial(view) {
     const own = ++turn;
     try {
       const row = new Map(inputs.map(({ name, read }) => [name, read()]));
+      const asked = times?.read();
       const [reply, steps] = await Promise.all([
         predict(row),
         send(row, "figures/waterfall", { format: "json" }),
       ]);
       if (own !== turn) return;
-      fill(answer, (model.classes ? chances : estimate)(model, reply), warnings(reply.warnings));
+      const write = model.classes ? chances : model.event ? lasting : estimate;
+      fill(answer, write(model, reply, asked), warnings(reply.warnings));
       fill(reasons, waterfall(view, steps));
       reasons.hidden = !listing.patterns.length;
     } catch (error) {
@@ -77,6 +81,7 @@ export function trial(view) {
     { oninput: soon, onreset: soon, onsubmit: soon, novalidate: true },
     h("div.stack.tight", h("div.heading", h("h2", "A row"), reset), h("p.muted", help)),
     inputs.map((input) => input.node),
+    times?.node,
   );
   update();
   return h("div.trial", form, h("div.results", answer, reasons));
@@ -99,6 +104,19 @@ function estimate(model, { predictions: [value], intervals }) {
     ". About nine true values in ten fall within their interval.",
   ];
   return [headline(model, write(value)), intervals && h("p.muted.interval", range)];
+}
+
+function lasting(model, { predictions: [ratio], survival }, times) {
+  const shares = survival?.[0] ?? [];
+  const item = (share, at) =>
+    h("li", h("bdi", times[at]), bar(share), h("span", percent(share, 1)));
+  const explanation = [" Its chance of lasting without the event, by ", term(model.target), ":"];
+  return [
+    h("h2", "Hazard ratio"),
+    h("p.prediction", amount(ratio)),
+    h("p.muted", "Against a typical row.", shares.length > 0 && explanation),
+    h("ul.chances", { "aria-label": "Chances of lasting" }, shares.map(item)),
+  ];
 }
 
 function chances(model, { predictions: [label], classes, probabilities: [shares] }) {

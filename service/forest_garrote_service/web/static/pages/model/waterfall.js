@@ -37,7 +37,9 @@ export function waterfall({ model, address }, numbers) {
     "How this row's values move ",
     model.classes
       ? ["the log-odds of ", term(numbers.class), " over ", term(numbers.versus)]
-      : term(model.target),
+      : model.event
+        ? "the hazard"
+        : term(model.target),
     perUnit(model),
     ` away from ${origin} of the training rows.`,
     model.classes && " At 0 the two are equally likely.",

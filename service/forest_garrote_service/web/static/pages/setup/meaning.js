@@ -5,7 +5,7 @@ import { field, fill, h } from "../../parts/dom.js";
 export function meaningChoices() {
   const labels = h("datalist", { id: "target-labels" });
   const positive = h("input", { list: labels.id, placeholder: "The last in sorted order" });
-  const [groups, time] = [h("select"), h("select")];
+  const [groups, time, event] = [h("select"), h("select"), h("select")];
   let [names, rows] = [[], []];
   const chosen = (control) => names[control.selectedIndex - 1];
 
@@ -14,7 +14,16 @@ export function meaningChoices() {
     h("summary", "Event, subjects and time"),
     h(
       "div.stack",
-      field("Event", positive, "Of two classes, the one to explain, such as churn."),
+      field(
+        "Event",
+        positive,
+        "Of two classes, the one to explain, or the flag's value for an event.",
+      ),
+      field(
+        "Follow-up flag",
+        event,
+        "If the target is the time to an event: the column that says whether it was seen.",
+      ),
       field("Subjects", groups, "If one has several rows, accuracy is measured on new subjects."),
       field("Time", time, "Accuracy is then measured on later rows."),
       labels,
@@ -22,9 +31,9 @@ export function meaningChoices() {
   );
 
   function show(preview, target) {
-    const before = [groups, time].map(chosen);
+    const before = [groups, time, event].map(chosen);
     [names, rows] = [preview.columns.map(({ name }) => name), preview.rows];
-    for (const [place, control] of [groups, time].entries()) {
+    for (const [place, control] of [groups, time, event].entries()) {
       fill(
         control,
         ["None", ...names].map((text) => h("option", text)),
@@ -46,6 +55,13 @@ export function meaningChoices() {
     positive: positive.value.trim(),
     groups: chosen(groups),
     time: chosen(time),
+    event: chosen(event),
   });
-  return { node, show, setTarget, values };
+
+  function focusEvent() {
+    node.open = true;
+    event.focus();
+  }
+
+  return { node, show, setTarget, values, focusEvent };
 }

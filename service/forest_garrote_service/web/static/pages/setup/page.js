@@ -50,7 +50,9 @@ function setupForm(file) {
   const task = select(TASKS);
   const method = select(METHODS);
   const ensemble = select(SOURCES);
-  const most = h("input", { type: "number", min: 1, placeholder: "No limit" });
+  const [most, mostRules, degree] = ["No limit", "No limit", "3"].map((placeholder) =>
+    h("input", { type: "number", min: 1, placeholder }),
+  );
   const onlyFirm = h("input", { type: "checkbox" });
   const name = h("input", { maxlength: 128, placeholder: "Optional" });
   const promote = promoteField();
@@ -58,6 +60,7 @@ function setupForm(file) {
   name.addEventListener("input", () => promote.node.toggleAttribute("hidden", !name.value.trim()));
   const remedy = (message) => [
     ...columns.remedy(message),
+    asksFor(message, "event") && button("link", "Set the follow-up flag", meaning.focusEvent),
     asksFor(message, "task") && button("link", "Set task", () => task.focus()),
   ];
   let names = [];
@@ -103,6 +106,8 @@ function setupForm(file) {
       method: method.value,
       ensemble: ensemble.value,
       max_patterns: most.value,
+      max_rules: mostRules.value,
+      max_degree: degree.value,
       only_firm: onlyFirm.checked || null,
       name: name.value.trim(),
       promote: promote.value(),
@@ -126,6 +131,8 @@ function setupForm(file) {
       "The trees that the patterns come from. Trying all three takes longer.",
     ),
     field("Max patterns", most, "Fewer are easier to read, and may cost accuracy."),
+    field("Max rules", mostRules, "About 30 make a scorecard that fits on a page."),
+    field("Max degree", degree, "The most columns in a pattern. A scorecard needs 1 or 2."),
     h("label.check", onlyFirm, "Keep only firm effects, which held-out rows confirm"),
     field("Name", name, "Training again under a name makes its next version."),
     promote.node,
