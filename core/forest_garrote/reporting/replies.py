@@ -16,6 +16,7 @@ from forest_garrote.predictor.quantiles import doubts_of_quantiles, intervals_at
 from forest_garrote.predictor.survival import doubts_of_times, survival_at
 from forest_garrote.reporting.predict_options import ReasonDirection
 from forest_garrote.reporting.reasons import Reasons, Top, count_reasons
+from forest_garrote.words import join
 
 ROW_FIELDS = (
     *("predictions", "probabilities", "intervals", "quantiles", "survival"),
@@ -160,6 +161,9 @@ def predict(
         result.levels = quantiles
         result.quantiles = quantiles_at(predictor, given, result.predictions, quantiles)
         result.warnings = [*warnings, *doubts_of_quantiles(model, quantiles)]
+    if (interval or quantiles) and (absent := model.range_inputs[given.shape[1] :]):
+        names = join([repr(feature.name) for feature in absent])
+        result.warnings = [*result.warnings, f"The ranges use {names}, which counted as missing."]
     if times is not None:
         result.times, result.survival = times, survival_at(model, result.predictions, times)
         result.warnings = [*result.warnings, *doubts_of_times(model, times)]
