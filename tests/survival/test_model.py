@@ -52,7 +52,7 @@ def test_strong_effects_are_not_drawn_towards_one():
 
 
 def test_the_chances_of_lasting_are_near_the_truth_and_are_breslows(model):
-    times = [0, 100, 400, 900]
+    times = [10, 100, 400, 900]
     truth = np.exp(-HAZARD * np.outer(np.exp(log_ratios(NEW)), times))
     assert np.abs(model.predict_survival(NEW, times) - truth).mean() < 0.025
     scores, (_, days, died) = np.log(model.predict(TRAINING)), parts(TRAINING)
@@ -62,7 +62,7 @@ def test_the_chances_of_lasting_are_near_the_truth_and_are_breslows(model):
 
 
 def test_a_time_beyond_the_follow_up_gets_a_warning(model):
-    with pytest.warns(GarroteWarning, match="5,000 is beyond the longest follow-up"):
+    with pytest.warns(GarroteWarning, match="5000 is beyond the longest follow-up"):
         [[last, later]] = model.predict_survival(NEW[:1], [TRAINING["days"].max(), 5000])
     assert last == later
     with pytest.raises(OptionError, match="'times' must be a list of times from 0 up"):

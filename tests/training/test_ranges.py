@@ -134,7 +134,7 @@ def test_levels_that_cannot_be_known_are_refused_or_warned_of(model):
 
 @pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
 def test_a_stored_models_quantiles_are_the_ends_of_its_intervals(release):
-    stored, rows = load(HERE / release / "model.json"), houses(20)
+    stored, rows = load(HERE / release / "model.json"), pl.DataFrame(houses(20))
     with pytest.warns(GarroteWarning, match="symmetric intervals"):
         found = stored.predict_quantiles(rows, [0.1, 0.5, 0.9])
     np.testing.assert_allclose(found[:, ::2], stored.predict_interval(rows, 0.8))

@@ -1,5 +1,7 @@
 """Rows grouped by their predictions, and a regression's residuals."""
 
+import math
+
 import numpy as np
 
 from forest_garrote.arrays import Floats, Ints
@@ -13,6 +15,7 @@ RESIDUAL_LEVELS = [0.05, 0.25, 0.75, 0.95]
 _BINS = 41
 _ROWS_PER_SCALE, _MOST_SCALES = 40, 25
 _LARGE = np.linspace(0.7, 0.95, 6)  # the ranks of residuals that intervals are asked for
+_STIFFNESSES = np.geomspace(0.1, 1000, 9).tolist()
 _MOST_RANKS = 999
 
 
@@ -77,9 +80,28 @@ def measure_scales(
     """
     bands = split_by(predicted, _ROWS_PER_SCALE * len(predicted) // n_subjects, _MOST_SCALES)
     middles = np.array([np.median(predicted[rows]) for rows in bands])
-    scales = np.array([quantiles(sizes[rows], _LARGE, weights[rows]).mean() for rows in bands])
-    scales = np.maximum(scales, 0.01 * sizes.mean()) if sizes.any() else np.ones(len(bands))
-    return middles, scales
+    if not sizes.any():
+        return middles, np.ones(len(bands))
+
+    def logs(some: slice) -> Floats:
+        found = [quantiles(sizes[b[some]], _LARGE, weights[b[some]]).mean() for b in bands]
+        return np.log(np.maximum(found, 0.01 * sizes.mean()))
+
+    if len(bands) == 1:
+        return middles, np.exp(logs(np.s_[:]))
+    # Neighbours are smoothed as much as lets each half of the rows best predict the other.
+    even, odd = logs(np.s_[::2]), logs(np.s_[1::2])
+    stiffness = min(
+        _STIFFNESSES,
+        key=lambda s: math.hypot(*(_smoothed(even, s) - odd), *(_smoothed(odd, s) - even)),
+    )
+    return middles, np.exp(_smoothed(logs(np.s_[:]), stiffness / 2))
+
+
+def _smoothed(values: Floats, stiffness: float) -> Floats:
+    """Return the nearest values under a penalty on their squared differences (Whittaker)."""
+    differences = np.diff(identity := np.eye(len(values)), axis=0)
+    return np.asarray(np.linalg.solve(identity + stiffness * differences.T @ differences, values))
 
 
 def measure_noise(predicted: Floats, actual: Floats, weights: Floats, n_subjects: int) -> Noise:
