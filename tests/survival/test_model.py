@@ -42,7 +42,7 @@ def test_the_effects_are_the_planted_hazard_ratios(model):
         assert lower[1] - upper[0] < truth < upper[1] - lower[0]
     assert np.log(model.predict(TRAINING)).mean() == pytest.approx(0, abs=1e-9)
     assert "multiplies the hazard by" in model.reasons(NEW[:1])[0][0].text
-    assert "Predicts the time to died" in str(model)
+    assert "Predicts the time to an event (died)" in str(model)
 
 
 def test_strong_effects_are_not_drawn_towards_one():

@@ -85,7 +85,7 @@ def measure_scales(
 
     def logs(some: slice) -> Floats:
         found = [quantiles(sizes[b[some]], _LARGE, weights[b[some]]).mean() for b in bands]
-        return np.log(np.maximum(found, 0.01 * sizes.mean()))
+        return np.asarray(np.log(np.maximum(found, 0.01 * sizes.mean())))
 
     if len(bands) == 1:
         return middles, np.exp(logs(np.s_[:]))

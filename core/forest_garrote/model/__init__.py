@@ -74,7 +74,9 @@ class Model(Record):
     @property
     def title(self) -> str:
         """What it is a model of."""
-        return f"the time to {self.survival.event.name}" if self.survival else self.target
+        return (
+            f"the time to an event ({self.survival.event.name})" if self.survival else self.target
+        )
 
     @property
     def outcome_name(self) -> str:

@@ -1,7 +1,6 @@
 """How good a model is and where it is wrong, as a record and as text."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import chain
 
 from forest_garrote.errors import UnavailableError
 from forest_garrote.model import Model
@@ -195,14 +194,18 @@ def _survival_tables(model: Model, found: Diagnostics) -> Iterator[Table]:
             str(rank),
             f"{group.rows:,.0f}",
             f"{group.events:,.0f}",
-            *(_rate(curve[at]) for at in shown for curve in (group.predicted, group.observed)),
+            *(f"{_rate(group.predicted[at])} / {_rate(group.observed[at]) or '?'}" for at in shown),
         )
         for rank, group in enumerate(curves.groups, 1)
     )
-    pairs = ((f"Predicted at {amount(curves.times[at], 6)}", "Observed") for at in shown)
     yield Table(
-        title=f"The share that lasts to a value of {model.target}, from the lowest risk up",
-        headings=("Group", "Rows", "Events", *chain.from_iterable(pairs)),
+        title=f"The share that lasts, predicted / observed, by group of risk and {model.target}",
+        headings=(
+            "Group",
+            "Rows",
+            "Events",
+            *(f"To {amount(curves.times[at], 6)}" for at in shown),
+        ),
         rows=tuple(rows),
     )
 
