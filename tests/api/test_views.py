@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 from onnxruntime import InferenceSession
 
-from tests.api.samples import FEATURES, ROWS, import_model, predict, problem
+from forest_garrote.export import to_scorecard
+from forest_garrote.model import model_file
+from tests.api.samples import FEATURES, ROWS, import_model, labelled, predict, problem, train
 
 PNG = b"\x89PNG\r\n\x1a\n"
 
@@ -86,6 +88,20 @@ def test_the_report_cannot_run_anything(client, files):
     assert reply.headers["content-type"].startswith("text/html")
     assert "default-src 'none'" in reply.headers["content-security-policy"]
     assert "&lt;b&gt;report, version 1" in reply.text
+
+
+def test_a_scorecard_is_csv_on_the_scale_that_is_asked(client, multiclass):
+    key = train(client, labelled("good", "bad"), max_degree=1, max_rules=4)["id"]
+    path, scale = f"/models/{key}/export", {"points": 300, "odds": 4, "pdo": 15}
+    model = model_file.loads(client.get(path).content)
+    reply = client.get(path, params={"format": "scorecard", **scale})
+    assert reply.headers["content-type"].startswith("text/csv")
+    assert reply.headers["content-disposition"].endswith('.csv"')
+    assert model.report.rules.after == 4
+    assert reply.text == to_scorecard(model, **scale) != to_scorecard(model)
+    problem(client.get(path, params={"format": "scorecard", "pdo": 0}), 422, "pdo")
+    problem(client.get(f"/models/{multiclass}/export?format=scorecard"), 422, "two classes")
+    problem(client.get(f"/models/{multiclass}/export?format=html&pdo=9"), 422, "two classes")
 
 
 def test_listed_figures_draw(client, multiclass):

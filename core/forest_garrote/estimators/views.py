@@ -99,7 +99,7 @@ class Views(BaseEstimator, ABC):  # type: ignore[misc]
 
         Parameters
         ----------
-        dialect : {"sqlite", "postgresql", "duckdb"}, default="sqlite"
+        dialect : {"sqlite", "postgresql", "duckdb", "spark"}, default="sqlite"
             The database that will run it.
         table : str, default="data"
             The table that holds the rows. It may be `schema.table`.
@@ -152,7 +152,43 @@ class Views(BaseEstimator, ABC):  # type: ignore[misc]
         check_is_fitted(self)
         return export.to_onnx(self.model_)
 
-    def to_html(self, title: str | None = None, evaluation: Evaluation | None = None) -> str:
+    def to_scorecard(self, points: float = 600, odds: float = 50, pdo: float = 20) -> str:
+        """Write the model as whole points per bin, for a person to add up.
+
+        It needs a model with one score, whose patterns have one or two columns: train it with
+        `max_degree` 1 or 2, and with `max_rules` to keep it short.
+
+        Parameters
+        ----------
+        points : float, default=600
+            The total at the odds of `odds`. Under a log link, the total at a prediction of 1.
+        odds : float, default=50
+            The odds against the event at that total, such as 50 for 50 to 1. For classifiers.
+        pdo : float, default=20
+            The points that double those odds. Under a log link, those that halve the prediction.
+
+        Returns
+        -------
+        csv : str
+            Its columns are `variable`, `bin`, `points` and `n_rows`. The first row has the base
+            points, what a total means, and the largest error from rounding. The points of a plain
+            regression are in the target's units, so it takes none of these arguments.
+
+        Examples
+        --------
+        >>> from forest_garrote import ForestGarroteRegressor
+        >>> X = [[area] for area in range(100)]
+        >>> y = [10.0 if area < 50 else 30.0 for [area] in X]
+        >>> model = ForestGarroteRegressor(n_trees=10, max_rules=1).fit(X, y)
+        >>> model.to_scorecard().splitlines()[2]
+        'x0,<= 49.5,0,50'
+        """
+        check_is_fitted(self)
+        return export.to_scorecard(self.model_, points, odds, pdo)
+
+    def to_html(
+        self, title: str | None = None, evaluation: Evaluation | None = None, **scale: float
+    ) -> str:
         """Write a report on one page that needs no other file.
 
         Parameters
@@ -161,6 +197,8 @@ class Views(BaseEstimator, ABC):  # type: ignore[misc]
             The page's heading. None names it after the target.
         evaluation : Evaluation or None, default=None
             What `evaluate` gave, for a section on that table.
+        **scale : dict
+            The `points`, `odds` and `pdo` of its scorecard, as for `to_scorecard`.
 
         Returns
         -------
@@ -177,7 +215,7 @@ class Views(BaseEstimator, ABC):  # type: ignore[misc]
         True
         """
         check_is_fitted(self)
-        return export.to_html(self.model_, title, evaluation)
+        return export.to_html(self.model_, title, evaluation, **scale)
 
     def __str__(self) -> str:
         if not hasattr(self, "model_"):

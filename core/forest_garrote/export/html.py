@@ -11,14 +11,16 @@ import numpy as np
 
 from forest_garrote import words
 from forest_garrote.dataset.calendar_parts import from_sources, sources_of
-from forest_garrote.errors import UnavailableError
+from forest_garrote.errors import OptionError, UnavailableError
 from forest_garrote.explain.reading_order import ORDER, drawn_terms
 from forest_garrote.model import Model, wording
 from forest_garrote.reporting import listing, verdict
 from forest_garrote.reporting.effects import describe_baseline, list_effects
 from forest_garrote.reporting.figures import Listing, draw, list_figures, render
 from forest_garrote.reporting.figures.arguments import KINDS
+from forest_garrote.reporting.points import ScaleOptions
 from forest_garrote.reporting.quality import held_out_tables, quality_of
+from forest_garrote.reporting.scorecard import scorecard_of
 from forest_garrote.reporting.typical_row import typical_row
 
 if TYPE_CHECKING:
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
 _NOTEBOOK_ROWS = 50
 _RULES_SHOWN = 20
 _HIGHER_DEGREES = 6
+_BINS_SHOWN = 500
+_HELD_OUT = "calibration", "roc", "precision_recall", "predicted", "residuals", "survival"
 _DRIVERS, _JOINT_EFFECTS, _MAPS = 12, 9, 4
 _LEAST_DRAWN = 0.02  # a pair of less importance gets a sentence, and no figure
 
@@ -50,8 +54,14 @@ def _template(name: str) -> "Template":
     return environment.get_template(name)
 
 
-def to_html(model: Model, title: str | None = None, evaluation: "Evaluation | None" = None) -> str:
-    """Return a report with its figures inside it. It has no script, and loads nothing."""
+def to_html(
+    model: Model, title: str | None = None, evaluation: "Evaluation | None" = None, **scale: float
+) -> str:
+    """Return a report with its figures inside it. It has no script, and loads nothing.
+
+    `scale` is that of its scorecard, as `to_scorecard` takes it.
+    """
+    scorecard = _scorecard(model, ScaleOptions.parse(scale))
     listed = list_figures(model)
     higher = [pattern.id for pattern in model.patterns if len(pattern.columns) > 2]
 
@@ -65,12 +75,13 @@ def to_html(model: Model, title: str | None = None, evaluation: "Evaluation | No
     of_higher = [item for item in listed if item.arguments.get("pattern") in higher]
     return _template("report.html").render(
         model=model,
-        title=title or f"A model of {model.target}",
+        title=title or f"A model of {model.title}",
         heaviest={
             p.id: sorted(p.rules, key=lambda rule: -abs(rule.weight))[:_RULES_SHOWN]
             for p in model.patterns
         },
         **_drivers(model),
+        **scorecard,
         shapes=first("effects") if model.decomposition else first("overall", "effects"),
         maps=[picture(item) for item in listed if item.name == "map"][:_MAPS],
         pairs=_pairs(model),
@@ -79,11 +90,29 @@ def to_html(model: Model, title: str | None = None, evaluation: "Evaluation | No
         quality=quality_of(model),
         evaluation=evaluation,
         tables=list(held_out_tables(model)),
-        held_out=first("calibration", "roc", "precision_recall", "predicted", "residuals"),
+        held_out=first(*_HELD_OUT),
         typical=_typical(model),
         budget=first("budget"),
         comparisons=first("matrix", "signs"),
     )
+
+
+def _scorecard(model: Model, options: ScaleOptions) -> dict[str, Any]:
+    """Return the scorecard, or why it is not shown, if the options suggest that one is wanted."""
+    is_asked = options != ScaleOptions()
+    if not (is_asked or model.options.max_rules or model.options.max_degree in (1, 2)):
+        return {"card": None, "no_card": None}
+    try:
+        card = scorecard_of(model, options)
+    except OptionError as error:
+        if is_asked:
+            raise
+        return {"card": None, "no_card": str(error)}
+    n_bins = sum(table.points.size for table in card.tables)
+    if n_bins <= _BINS_SHOWN:
+        return {"card": card if n_bins else None, "no_card": None}
+    lack = f"It has {n_bins:,} bins, so export it as CSV, or train with a lower 'max_rules'."
+    return {"card": None, "no_card": lack}
 
 
 def _drivers(model: Model) -> dict[str, Any]:

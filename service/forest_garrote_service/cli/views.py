@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from forest_garrote.export import Dialect, to_html, to_onnx, to_sql
+from forest_garrote.export import Dialect, to_html, to_onnx, to_scorecard, to_sql
 from forest_garrote.model import model_file
 from forest_garrote.reporting.listing import as_text, list_patterns
 from forest_garrote_service.cli.flags import AsJson, ModelPath, Output
@@ -43,7 +43,7 @@ def export(
     model_path: ModelPath,
     output: Output = STANDARD,
     format: Annotated[
-        Literal["sql", "html", "json", "onnx"] | None,
+        Literal["sql", "html", "json", "onnx", "scorecard"] | None,
         typer.Option(help="Default: by the output's suffix, or else sql."),
     ] = None,
     dialect: Annotated[Dialect, typer.Option(help="The SQL engine.")] = "sqlite",
@@ -53,8 +53,11 @@ def export(
         typer.Option(metavar="A,B", help="The columns that the SQL carries along. Default: all."),
     ] = None,
     title: Annotated[str | None, typer.Option(help="The report's title.")] = None,
+    points: Annotated[float, typer.Option(help="A scorecard's total at the odds of --odds.")] = 600,
+    odds: Annotated[float, typer.Option(help="The odds against the event at that total.")] = 50,
+    pdo: Annotated[float, typer.Option(help="The points that double those odds.")] = 20,
 ) -> None:
-    """Write a model as SQL, as ONNX or as an HTML report."""
+    """Write a model as SQL, as ONNX, as an HTML report or as a scorecard in CSV."""
     check_output(output, model_path)
     model = model_file.loads(read_bytes(model_path))
     match format or output.suffix[1:].lower():
@@ -63,7 +66,9 @@ def export(
         case "onnx":
             data = to_onnx(model)
         case "html" | "htm":
-            data = to_html(model, title).encode()
+            data = to_html(model, title, points=points, odds=odds, pdo=pdo).encode()
+        case "scorecard" | "csv":
+            data = to_scorecard(model, points, odds, pdo).encode()
         case _:
             names = [feature.name for feature in model.features]
             columns = [str(name) for name in read_list(keep, names)] if keep else None

@@ -13,6 +13,7 @@ from forest_garrote.arrays import Floats
 from forest_garrote.errors import DataError
 from forest_garrote.model.record import Record
 from forest_garrote.reporting import figures, listing
+from forest_garrote.reporting.points import ScaleOptions
 from forest_garrote.reporting.waterfall_steps import Waterfall, waterfall_of
 from forest_garrote.tables import ReadOptions
 from forest_garrote_service.api import openapi
@@ -30,6 +31,7 @@ _EXPORTS = {
     "sql": "text/plain",
     "html": "text/html",
     "onnx": "application/octet-stream",
+    "scorecard": "text/csv",
 }
 _IMAGES: dict[int | str, dict[str, Any]] = {
     200: {"content": {media_type: {} for media_type in figures.MEDIA_TYPES.values()}}
@@ -49,9 +51,11 @@ class PatternQuery(Record):
     """Only patterns of this degree."""
 
 
-class ExportQuery(Record):
-    format: Literal["json", "sql", "html", "onnx"] = "json"
-    """The model file, a SELECT with a `prediction` column, a self-contained report, or ONNX."""
+class ExportQuery(ScaleOptions):
+    """The scale is that of a scorecard, on its own or in the report."""
+
+    format: Literal["json", "sql", "html", "onnx", "scorecard"] = "json"
+    """The model file, a SELECT, a self-contained report, ONNX, or CSV of points per bin."""
     dialect: export.Dialect = "sqlite"
     table: str = "data"
     """The table that the SQL reads. It may be `schema.table`."""
@@ -91,8 +95,9 @@ async def list_patterns(
 async def export_model(
     served: Ready, query: Annotated[ExportQuery, Query()], context: Shared
 ) -> Response:
-    """Write the model as its file, as SQL, as a report, or as ONNX."""
+    """Write the model as its file, as SQL, as a report, as ONNX, or as a scorecard."""
     model, reference = served.predictor.model, served.reference
+    scale = {name: query[name] for name in ScaleOptions.model_fields}
     content: str | bytes
     if query.format == "json":
         content = await context.compute(partial(context.store.file, reference.id))
@@ -103,9 +108,13 @@ async def export_model(
         content = await context.compute(sql)
     elif query.format == "onnx":
         content = await context.compute(partial(export.to_onnx, model))
+    elif query.format == "scorecard":
+        content = await context.compute(partial(export.to_scorecard, model, **scale))
     else:
-        content = await context.draw(partial(export.to_html, model, report_title(reference)))
-    named = {"content-disposition": f'inline; filename="{reference.id}.{query.format}"'}
+        report = partial(export.to_html, model, report_title(reference), **scale)
+        content = await context.draw(report)
+    suffix = "csv" if query.format == "scorecard" else query.format
+    named = {"content-disposition": f'inline; filename="{reference.id}.{suffix}"'}
     headers = model_headers(reference) | named | INERT
     return Response(content, headers=headers, media_type=_EXPORTS[query.format])
 

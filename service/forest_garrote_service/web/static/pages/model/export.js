@@ -9,9 +9,31 @@ const DIALECTS = [
   ["sqlite", "SQLite"],
   ["postgresql", "PostgreSQL"],
   ["duckdb", "DuckDB"],
+  ["spark", "Spark"],
 ];
 
+const SCALE = [
+  ["points", "Points", 600],
+  ["odds", "At odds of", 50],
+  ["pdo", "To double", 20],
+];
+
+/** The inputs of a scorecard's scale. A plain regression has none, and a log link has no odds. */
+function scaleInputs({ task, classes, options }) {
+  const hasOdds = classes?.length === 2;
+  const isLog = task === "survival" || options.loss !== "squared";
+  return SCALE.filter(([name]) => hasOdds || (isLog && name !== "odds")).map(
+    ([name, label, value]) => ({
+      name,
+      label: hasOdds || name === "points" ? label : "To halve",
+      input: h("input", { type: "number", step: "any", value, required: true }),
+    }),
+  );
+}
+
 export function exportCard({ model }) {
+  const inputs = scaleInputs(model);
+  const scale = () => Object.fromEntries(inputs.map(({ name, input }) => [name, input.value]));
   const dialect = select(DIALECTS);
   const source = h("input", { value: "data", required: true });
 
@@ -21,7 +43,7 @@ export function exportCard({ model }) {
       const query = { format, ...options() };
       save(
         await fetchBlob(modelPath(model.id, "export"), { query }),
-        `${fileStem(model)}.${format}`,
+        `${fileStem(model)}${format === "scorecard" ? "-scorecard.csv" : `.${format}`}`,
       );
     });
     const words = [h("h2", title), h("p.muted", text)];
@@ -43,6 +65,20 @@ export function exportCard({ model }) {
       "Report",
       "One page with the effects, accuracy and patterns, to send to a colleague. It opens in any browser.",
       "Download report",
+      undefined,
+      scale,
+    ),
+    offer(
+      "scorecard",
+      "Scorecard",
+      "Whole points for each bin, to add up by hand. It needs patterns of one or two columns. " +
+        "The report shows it on the same scale.",
+      "Download scorecard",
+      h(
+        "div.fields",
+        inputs.map(({ label, input }) => field(label, input)),
+      ),
+      scale,
     ),
     offer(
       "sql",
