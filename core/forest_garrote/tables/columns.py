@@ -2,9 +2,9 @@
 
 import math
 import numbers
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, time, timedelta
 from decimal import Decimal
 from typing import Any, TypeAlias
@@ -40,8 +40,37 @@ class Coded:
         return counts
 
 
-Column: TypeAlias = NDArray[Any] | pl.Series | Coded
+@dataclass(frozen=True, eq=False)
+class Stored:
+    """A column that stays on disk, and is read a piece at a time.
+
+    `pieces_of`, `take`, `cell_at` and the tests of a column's type take one. The rest take a piece.
+    """
+
+    n_rows: int
+    dtype: pl.DataType
+    pieces: Callable[[int], "Pieces"]
+    """Yields the pieces in order, from no later than the one that holds the given row."""
+
+    def __len__(self) -> int:
+        return self.n_rows
+
+
+Column: TypeAlias = NDArray[Any] | pl.Series | Coded | Stored
 """An array of numbers; a series of numbers, text, booleans, dates or durations; or any cells."""
+Pieces: TypeAlias = Iterator[tuple[int, Column]]
+"""The parts of a column, each with the index of its first row."""
+
+
+def pieces_of(column: Column) -> Pieces:
+    return column.pieces(0) if isinstance(column, Stored) else iter([(0, column)])
+
+
+def map_pieces(column: Column, change: Callable[[Column], Column]) -> Column:
+    """Return the changed column. A stored one is changed as it is read."""
+    if not isinstance(column, Stored):
+        return change(column)
+    return replace(column, pieces=lambda row: ((at, change(p)) for at, p in column.pieces(row)))
 
 
 @contextmanager
@@ -143,17 +172,17 @@ def to_cell(value: Any) -> Cell:
 
 
 def is_text(column: Column) -> bool:
-    return isinstance(column, pl.Series) and column.dtype == pl.String
+    return isinstance(column, pl.Series | Stored) and column.dtype == pl.String
 
 
 def is_numeric(column: Column) -> bool:
-    if isinstance(column, pl.Series):
+    if isinstance(column, pl.Series | Stored):
         return column.dtype.is_numeric()
     return isinstance(column, np.ndarray)
 
 
 def is_temporal(column: Column) -> bool:
-    return isinstance(column, pl.Series) and column.dtype in (pl.Date, pl.Datetime)
+    return isinstance(column, pl.Series | Stored) and column.dtype in (pl.Date, pl.Datetime)
 
 
 def is_duration(column: Column) -> bool:
@@ -165,7 +194,7 @@ def to_floats(column: Column) -> Floats:
 
     It may share the column's memory.
     """
-    assert not isinstance(column, Coded)
+    assert not isinstance(column, Coded | Stored)
     if isinstance(column, pl.Series) and is_duration(column):
         return to_floats(column.dt.total_microseconds()) / 1e6
     array = column.cast(pl.Float64).to_numpy() if isinstance(column, pl.Series) else column
@@ -173,6 +202,7 @@ def to_floats(column: Column) -> Floats:
 
 
 def to_coded(column: Column) -> Coded:
+    assert not isinstance(column, Stored)
     if isinstance(column, Coded):
         return column
     if isinstance(column, np.ndarray):
@@ -197,10 +227,46 @@ def from_enum(series: pl.Series) -> Coded:
 
 
 def take(column: Column, rows: Ints) -> Column:
+    """Return these rows, in memory. Those of a stored column must be in ascending order."""
+    if isinstance(column, Stored):
+        return _take_stored(column, rows)
     if isinstance(column, Coded):
         used, codes = np.unique(column.codes[rows], return_inverse=True)
         return Coded([column.cells[code] for code in used], codes)
     return column.gather(rows) if isinstance(column, pl.Series) else column[rows]
+
+
+def _take_stored(column: Stored, rows: Ints) -> Column:
+    parts: list[Column] = []
+    for start, piece in column.pieces(rows[0]) if len(rows) else ():
+        first, last = rows.searchsorted([start, start + len(piece)])
+        part = take(piece, rows[first:last] - start)
+        parts.append(_unshared(part) if parts or last < len(rows) else part)
+        if last == len(rows):
+            break
+    if all(isinstance(part, pl.Series) for part in parts):
+        return pl.concat(map(pl.Series, parts)) if parts else pl.Series(dtype=column.dtype)
+    return from_cells([cell_at(part, row) for part in parts for row in range(len(part))])
+
+
+def _unshared(part: Column) -> Column:
+    """Texts that Polars has gathered would keep all the text of their piece in memory."""
+    if isinstance(part, pl.Series) and is_text(part):
+        return pl.Series(part.to_list(), dtype=pl.String)
+    return part
+
+
+def drop(column: Column, rows: Ints) -> Column:
+    """Return the column without these rows, which are in ascending order."""
+    if not isinstance(column, Stored):
+        return take(column, np.delete(np.arange(len(column)), rows)) if len(rows) else column
+
+    def pieces(row: int) -> Pieces:
+        for start, piece in column.pieces(row):
+            first, last = rows.searchsorted([start, start + len(piece)]).tolist()
+            yield start - first, drop(piece, rows[first:last] - start)
+
+    return Stored(len(column) - len(rows), column.dtype, pieces)
 
 
 def empty_at(column: Column, rows: Bools) -> Column:
@@ -208,6 +274,7 @@ def empty_at(column: Column, rows: Bools) -> Column:
     if isinstance(column, Coded):
         codes = np.where(rows, len(column.cells), column.codes)
         return take(Coded([*column.cells, None], codes), np.arange(len(column)))
+    assert not isinstance(column, Stored)
     return pl.Series(column).set(pl.Series(rows), None)
 
 
@@ -222,6 +289,8 @@ def blanks(column: Column) -> Bools:
 
 
 def cell_at(column: Column, row: int) -> Cell:
+    if isinstance(column, Stored):
+        return cell_at(take(column, np.array([row])), 0)
     if isinstance(column, pl.Series) and not is_temporal(column):
         return to_cell(column[int(row)])
     coded = to_coded(take(column, np.array([row])))

@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from datetime import date
 from functools import partial
 from itertools import chain
@@ -18,10 +17,10 @@ from forest_garrote.dataset.calendar_parts import from_sources, has_parts, sourc
 from forest_garrote.errors import DataError
 from forest_garrote.model.features import Feature
 from forest_garrote.tables.cells import notes
-from forest_garrote.tables.cells.conventions import Conventions
+from forest_garrote.tables.cells.conventions import Conventions, marks_shown
 from forest_garrote.tables.cells.dates import scan_dates
 from forest_garrote.tables.cells.levels import code_levels, expected_texts
-from forest_garrote.tables.cells.missing import as_markers, without
+from forest_garrote.tables.cells.missing import as_markers, without_markers
 from forest_garrote.tables.cells.numerals import scan_numbers
 from forest_garrote.tables.cells.quantities import Scale, bare_rows
 from forest_garrote.tables.cells.spellings import quote, quote_some, truth_of
@@ -124,12 +123,12 @@ def _check_width(table: Table, features: Sequence[Feature]) -> None:
 
 def _without_markers(table: Table, names: Sequence[str], features: Sequence[Feature]) -> Table:
     given = as_markers(table.options.missing_values or ())
-    changed = {
-        name: without(table.columns[name], markers, table.options.decimal or feature.decimal)
+    marked = [
+        (name, markers, table.options.decimal or feature.decimal)
         for name, feature in zip(names, features, strict=True)
         if (markers := (*given, *(feature.missing_values or ())))
-    }
-    return replace(table, columns=table.columns | changed) if changed else table
+    ]
+    return without_markers(table, *marked) if marked else table
 
 
 def _read_numbers(
@@ -139,7 +138,7 @@ def _read_numbers(
     column = table.columns[name]
     if feature.unit is None and (is_numeric(column) or is_duration(column)):
         return to_floats(column)
-    numbers = scan_numbers(column)
+    numbers = scan_numbers(column, marks_shown(table, name))
     typical = math.inf if feature.missing_as is None else float(feature.missing_as)
     holds_fractions = table.is_workbook and feature.unit is None
     scale = Scale(feature.unit, 0 if holds_fractions else typical, bool(feature.converts))

@@ -11,7 +11,7 @@ from forest_garrote.model import Model
 from forest_garrote.model.features import OTHER, Feature, TargetColumn
 from forest_garrote.tables.cells.conventions import Conventions
 from forest_garrote.tables.cells.levels import code_levels, to_text
-from forest_garrote.tables.cells.missing import as_markers, without
+from forest_garrote.tables.cells.missing import as_markers, without_markers
 from forest_garrote.tables.cells.spellings import are_booleans, quote, quote_some, truth_of
 from forest_garrote.tables.columns import to_coded
 from forest_garrote.tables.exposure import read_exposure
@@ -131,7 +131,7 @@ def read_truth(table: Table, name: str, model: Model, warnings: list[str]) -> Fl
         return y
 
     markers = *as_markers(table.options.missing_values or ()), *(trained.missing_values or ())
-    coded = to_coded(without(table.columns[name], markers, trained.decimal))
+    coded = to_coded(without_markers(table, (name, markers, trained.decimal)).columns[name])
     labels = Feature(name=name, type="category", levels=model.classes, decimal=trained.decimal)
     codes = code_levels(coded, labels)[0]
     truths = [truth_of(label) for label in model.classes]

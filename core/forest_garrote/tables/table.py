@@ -1,10 +1,12 @@
 """Named raw columns, with what their file told about how to read them."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
-from typing import Self
+from typing import Any, Self, TypeVar
+
+import polars as pl
 
 from forest_garrote.arrays import Ints
 from forest_garrote.errors import DataError
@@ -12,6 +14,8 @@ from forest_garrote.model.features import Value
 from forest_garrote.tables.cells.spellings import quote
 from forest_garrote.tables.columns import Column, cell_at, take
 from forest_garrote.tables.options import NO_OPTIONS, ReadOptions
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +46,11 @@ class Table:
     """Whether these are only some rows of a table. Their warnings then go through `Notes`."""
     first_row: int = 1
     """The number of the first row in the whole table."""
+    whole: "Table | None" = field(default=None, repr=False)
+    """The table that this is a block of, which settles what the block's own cells leave open."""
+    originals: dict[str, pl.Series] = field(default_factory=dict, repr=False)
+    """The columns of a Parquet file that are carried along, in the types that it gave them."""
+    _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -51,6 +60,13 @@ class Table:
         columns = {name: take(column, rows) for name, column in self.columns.items()}
         origin = rows if self.origin is None else self.origin[rows]
         return replace(self, columns=columns, n_rows=len(rows), origin=origin)
+
+    def once(self, work: Callable[..., Result], *arguments: Hashable) -> Result:
+        """Return `work(self, *arguments)`, which is remembered, since each block asks again."""
+        if (key := (work, *arguments)) not in self._memo:
+            self._memo[key] = work(self, *arguments)
+        result: Result = self._memo[key]
+        return result
 
     def row_number(self, row: int) -> int:
         """Return the number from 1 that this row had before others were left out."""

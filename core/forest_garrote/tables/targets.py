@@ -10,7 +10,7 @@ from forest_garrote.arrays import Bools, Floats
 from forest_garrote.errors import DataError
 from forest_garrote.model.features import Feature, TargetColumn, Task, Value
 from forest_garrote.model.options import LossName
-from forest_garrote.tables.cells.conventions import Conventions
+from forest_garrote.tables.cells.conventions import Conventions, marks_shown, scan_sample
 from forest_garrote.tables.cells.levels import count_texts, is_boolean, plain_number, to_text
 from forest_garrote.tables.cells.missing import as_markers
 from forest_garrote.tables.cells.notes import on_mostly_values
@@ -53,11 +53,15 @@ def _finite(values: Floats) -> Floats:
 
 
 def read_every_number(conventions: Conventions, name: str, why: str) -> Floats:
-    numbers = scan_numbers(conventions.table.columns[name])
-    scale = choose_scale(numbers)
+    table = conventions.table
+    numbers = scan_numbers(table.columns[name], marks_shown(table, name))
+    if table.whole and not is_numeric(table.columns[name]):
+        scale = choose_scale(table.whole.once(scan_sample, name, scan_numbers))
+    else:
+        scale = choose_scale(numbers)
     if len(odd := np.union1d(scale.misfits(numbers), numbers.bounds)):
         advice = "If it means missing, name it in the option 'missing_values'."
-        raise conventions.table.refuse(name, odd[0], f"is not a number, {why}. {advice}")
+        raise table.refuse(name, odd[0], f"is not a number, {why}. {advice}")
     return _finite(scale.express(conventions.settle_numbers(name, numbers)[0], numbers))
 
 

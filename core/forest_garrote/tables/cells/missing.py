@@ -1,11 +1,14 @@
 """Further cells that mean missing: those that the user names, and odd ones met in training."""
 
 from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from forest_garrote.model.features import DecimalMark, Value
+from forest_garrote.tables.cells.conventions import marks_shown
 from forest_garrote.tables.cells.dates import parse_date, scan_dates
 from forest_garrote.tables.cells.levels import plain_number, to_text
 from forest_garrote.tables.cells.numerals import parse_numeral, scan_numbers
@@ -17,9 +20,11 @@ from forest_garrote.tables.columns import (
     is_numeric,
     is_temporal,
     is_text,
+    map_pieces,
     take,
     to_coded,
 )
+from forest_garrote.tables.table import Table
 
 
 def as_markers(cells: Collection[Value]) -> tuple[Value, ...]:
@@ -36,12 +41,31 @@ def _as_marker(cell: Value) -> Value:
     return plain_number(number) if number is not None and np.isfinite(number) else text
 
 
-def without(column: Column, markers: Collection[Value], decimal: DecimalMark | None) -> Column:
+def without_markers(
+    table: Table, *marked: tuple[str, tuple[Value, ...], DecimalMark | None]
+) -> Table:
+    """Return the table with `without` applied to each named column, here and in its whole."""
+    columns = dict(table.columns)
+    for name, markers, decimal in marked:
+        has_numbers = not all(isinstance(marker, str) for marker in markers)
+        shown = marks_shown(table, name) if has_numbers else None
+        change = partial(without, markers=markers, decimal=decimal, shown=shown)
+        columns[name] = map_pieces(columns[name], change)
+    whole = table.whole and table.whole.once(without_markers, *marked)
+    return replace(table, columns=columns, whole=whole)
+
+
+def without(
+    column: Column,
+    markers: Collection[Value],
+    decimal: DecimalMark | None,
+    shown: set[DecimalMark] | None = None,
+) -> Column:
     """Return the column with no value wherever it holds a marker, however that is spelled."""
     texts = [marker for marker in markers if isinstance(marker, str)]
     found = np.zeros(len(column), bool)
     if len(texts) < len(markers) and not is_temporal(column):
-        numbers = scan_numbers(column)
+        numbers = scan_numbers(column, shown)
         has_commas = numbers.shown == {","} if numbers.shown else decimal == ","
         values = numbers.comma if has_commas else numbers.point
         found |= np.isin(values, [marker for marker in markers if not isinstance(marker, str)])

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -135,7 +135,12 @@ class Numbers:
         return not (len(self.unread) or len(self.bounds) or self.units)
 
 
-def scan_numbers(column: Column) -> Numbers:
+def scan_numbers(column: Column, shown: set[DecimalMark] | None = None) -> Numbers:
+    """If the column is a block, `shown` holds the marks that all its blocks show."""
+    if shown is not None and isinstance(column, pl.Series) and is_text(column):
+        return replace(_scan_text(column, has_commas="," in shown), shown=shown)
+    if shown is not None:
+        return replace(scan_numbers(column), shown=shown)
     if is_numeric(column):
         values = to_floats(column)
         return Numbers(values, values)
@@ -147,10 +152,10 @@ def scan_numbers(column: Column) -> Numbers:
     return scan_cells(column)
 
 
-def _scan_text(texts: pl.Series) -> Numbers:
+def _scan_text(texts: pl.Series, has_commas: bool = False) -> Numbers:
     """Polars reads the cells that are bare numbers, and leaves the rest to `scan_cells`."""
     cast = texts.cast(pl.Float64, strict=False)
-    if cast.null_count() == texts.null_count():
+    if cast.null_count() == texts.null_count() and not has_commas:
         first = texts.head(32).to_list()
         shows_point = any(text and SHOWS_POINT.fullmatch(text) for text in first)
         if shows_point or not texts.str.contains(".", literal=True).any():

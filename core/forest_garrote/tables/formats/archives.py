@@ -1,18 +1,23 @@
 """Takes a table out of its archive, and names the formats that hold none that can be read."""
 
+import gzip
 import io
+import os
 import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import PurePosixPath
+from typing import IO
 
 from forest_garrote.errors import DataError
 from forest_garrote.tables.cells.spellings import quote_some
 from forest_garrote.tables.formats.compression import DamagedStreamError, decompress
-from forest_garrote.tables.options import Limits
+from forest_garrote.tables.formats.scratch import Scratch
+from forest_garrote.tables.options import NO_LIMITS, Limits
 
+_GZIP = b"\x1f\x8b"
 _OLE = b"\xd0\xcf\x11\xe0"
 _ZIP = b"PK\x03\x04"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
@@ -72,31 +77,61 @@ def unpack(data: bytes, limits: Limits) -> bytes:
 
     Anything else stays as it is.
     """
-    if data.startswith(b"\x1f\x8b"):
+    if data.startswith(_GZIP):
         with naming_damage("gzip file"):
             data = decompress(data, "gzip", limits.check_bytes if limits.max_bytes else None)
     if not data.startswith(_ZIP) or is_workbook(data, limits):
         return data
-    with naming_damage("zip archive"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+    with _open_member(io.BytesIO(data)) as (stream, size):
+        return stream.read(size + 1)  # in bounded steps, unlike a plain read()
+
+
+def unpack_file(file: IO[bytes], scratch: Scratch) -> IO[bytes]:
+    """Return what `unpack` does, for a file of any size."""
+    if _starts_with(file, _GZIP):
+        with naming_damage("gzip file"), gzip.GzipFile(fileobj=file, mode="rb") as packed:
+            file = scratch.copy(packed.read)
+    if _starts_with(file, _ZIP) and not _holds_workbook(file, NO_LIMITS):
+        with _open_member(file) as (stream, _):
+            file = scratch.copy(stream.read)
+    return file
+
+
+def _starts_with(file: IO[bytes], start: bytes) -> bool:
+    return os.pread(file.fileno(), len(start), 0) == start
+
+
+@contextmanager
+def _open_member(file: IO[bytes]) -> Iterator[tuple[IO[bytes], int]]:
+    """Open the one table in a zip archive, and give its size."""
+    with naming_damage("zip archive"), zipfile.ZipFile(file) as archive:
         files = [f for f in archive.infolist() if not f.is_dir() and not _is_hidden(f.filename)]
         tables = [file for file in files if _TABLE_ENDINGS.search(file.filename)] or files
         if len(tables) != 1:
             held = quote_some([file.filename for file in tables]) or "no file"
             raise DataError(f"The zip archive holds {held}. Unpack it, and send one table.")
         with archive.open(tables[0]) as stream:
-            return stream.read(tables[0].file_size + 1)  # in bounded steps, unlike a plain read()
+            yield stream, tables[0].file_size
 
 
 def _is_hidden(path: str) -> bool:
     return path.startswith("__MACOSX/") or PurePosixPath(path).name.startswith(".")
 
 
+def may_be_workbook(start: bytes) -> bool:
+    return start.startswith((_ZIP, _OLE))
+
+
 def is_workbook(data: bytes, limits: Limits) -> bool:
     """Return whether the file is a workbook, and hold any zip archive to the limits."""
     if not data.startswith(_ZIP):
         return data.startswith(_OLE)
+    return _holds_workbook(io.BytesIO(data), limits)
+
+
+def _holds_workbook(file: IO[bytes], limits: Limits) -> bool:
     with naming_damage("workbook or zip archive"):
-        parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
+        parts = zipfile.ZipFile(file).infolist()
         if any(p.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for p in parts):
             raise DataError("The zip archive is packed by a rare method. Unpack it first.")
     limits.check_bytes(sum(part.file_size for part in parts))

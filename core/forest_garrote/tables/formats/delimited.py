@@ -8,8 +8,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from forest_garrote.errors import DataError
-from forest_garrote.model.features import Feature
 from forest_garrote.tables.cells.numerals import SHOWS_POINT
+from forest_garrote.tables.columns import Column
 from forest_garrote.tables.formats.delimiters import Dialect, Schema, sniff
 from forest_garrote.tables.formats.irregular import split_carefully
 from forest_garrote.tables.formats.layout import Expected
@@ -29,13 +29,24 @@ def read_delimited(data: bytes, options: ReadOptions, limits: Limits, expect: Ex
     limits.check_shape(0, width)
     if limits != NO_LIMITS:
         _check_size(data, dialect, limits)
-    types = _number_types(dialect, expect.features)
+    types = number_types(dialect, expect)
     frame, warnings = split_quickly(data, dialect, types), list[str]()
     if frame is None:
         frame, warnings = split_carefully(data, dialect, options, limits)
     limits.check_shape(frame.height, width)
-    table = to_table(dialect.header, frame.get_columns(), options, expect)
-    delimiter = dialect.delimiter if width > 1 else ""
+    return name_columns(frame.get_columns(), warnings, dialect, options, expect)
+
+
+def name_columns(
+    columns: Sequence[Column],
+    warnings: list[str],
+    dialect: Dialect,
+    options: ReadOptions,
+    expect: Expected,
+) -> Table:
+    """Return the table of a file's cells, with the warnings from splitting them."""
+    table = to_table(dialect.header, columns, options, expect)
+    delimiter = dialect.delimiter if len(dialect.header) > 1 else ""
     return replace(
         table, delimiter=delimiter, warnings=(*dialect.warnings, *warnings, *table.warnings)
     )
@@ -116,18 +127,20 @@ def split_quickly(data: bytes, dialect: Dialect, types: Schema) -> pl.DataFrame 
     return frame
 
 
-def _number_types(dialect: Dialect, features: Sequence[Feature]) -> Schema:
+def number_types(dialect: Dialect, expect: Expected) -> Schema:
     """Return the types of columns that can be parsed at once, as their spelling tells no more.
 
     Where a cell shows a decimal point, 1.234 is not in doubt. Digits alone may be codes such as
     007, unless the model knows them as numbers.
     """
-    is_number = {feature.name: feature.type == "number" for feature in features}
+    is_number = {feature.name: feature.type == "number" for feature in expect.features}
     types: Schema = {}
     for place, name in enumerate(dialect.header if dialect.delimiter == "," else ()):
+        if expect.keeps(name):
+            continue
         cells = [row[place] for row in dialect.first_rows if place < len(row) and row[place]]
         if is_number.get(name) and all(cell.removeprefix("-").isdigit() for cell in cells):
             types[str(place)] = pl.Int64
-        elif is_number.get(name, not features) and any(map(SHOWS_POINT.fullmatch, cells)):
+        elif is_number.get(name, not expect.features) and any(map(SHOWS_POINT.fullmatch, cells)):
             types |= {} if any(map(str.isalpha, cells)) else {str(place): pl.Float64}
     return types

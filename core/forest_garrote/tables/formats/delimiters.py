@@ -27,7 +27,7 @@ _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _HINT = re.compile(r'"?sep=([\t!#-~])"?[,;\t]*\s*', re.I)
 _LINES, _FEW = 100, 5
 _ENOUGH_BYTES = 1 << 16
-_MOST_BYTES = 1 << 23
+MOST_BYTES = 1 << 23
 
 
 @dataclass(frozen=True)
@@ -86,12 +86,12 @@ def sniff(data: bytes, options: ReadOptions, limits: Limits, expect: Sequence[st
 
 def _first_lines(data: bytes, at_least: int, limits: Limits) -> list[str]:
     lines: list[str] = []
-    for match in islice(_LINE.finditer(data, 0, _MOST_BYTES), at_least + _LINES):
-        if match.end() == _MOST_BYTES:
+    for match in islice(_LINE.finditer(data, 0, MOST_BYTES), at_least + _LINES):
+        if match.end() == MOST_BYTES:
             if lines:
                 break
             limits.check_shape(0, max(map(match[0].count, b",;\t|")))
-            raise DataError(f"The first line is longer than {_MOST_BYTES:,} bytes.")
+            raise DataError(f"The first line is longer than {MOST_BYTES:,} bytes.")
         lines.append(match[0].decode())
         if match.end() > _ENOUGH_BYTES and len(lines) > at_least + 4:
             break

@@ -27,16 +27,18 @@ def read_table(
     options: ReadOptions = NO_OPTIONS,
     limits: Limits = NO_LIMITS,
     expect: Sequence[str | Feature] = (),
+    keep: Sequence[str] = (),
 ) -> Table:
     """Read CSV, TSV, JSON, JSON Lines, Parquet or a workbook, plain or in gzip or zip.
 
     `expect` holds column names that the caller knows of. They help to find the header, the
     delimiter, the sheet and the code page. To predict, pass the model's inputs themselves: their
-    levels tell the code page too, and their numbers are read in one pass.
+    levels tell the code page too, and their numbers are read in one pass. The cells of the
+    columns in `keep` stay as they were written, for `kept_columns`.
     """
-    data, expected = unpack(data, limits), Expected(expect)
-    if data.startswith(parquet.MAGIC) and (data.endswith(parquet.MAGIC) or b"\0" in data[:200]):
-        table = parquet.read_parquet(data, limits, expected.features)
+    data, expected = unpack(data, limits), Expected(expect, keep)
+    if parquet.is_parquet(data, data):
+        table = parquet.read_parquet(data, limits, expected)
     elif is_workbook(data, limits):
         table = read_workbook(data, options, limits, expected)
     else:
@@ -56,17 +58,21 @@ def _read_text(
     check_readable(data)
     charset = re.search(r'charset="?([\w.:-]+)', media_type, re.I)
     declared = charset[1] if charset and is_encoding(charset[1]) else None
-    levels = [level for f in expect.features for level in f.levels or () if isinstance(level, str)]
-    data, warnings = to_utf8(data, options.encoding, declared, expect.names + levels)
+    data, warnings = to_utf8(data, options.encoding, declared, expect.texts)
     check_is_text(data)
-
-    preamble = _PREAMBLE.match(data)
-    start = preamble.end() if preamble else 0
-    says_json = "json" in media_type.lower() or re.search(r"\.(nd)?jsonl?$", filename, re.I)
-    if _JSON.match(data, start) or (says_json and data[start : start + 1] in (b"[", b"{")):
+    if (start := start_of_json(data, media_type, filename)) is not None:
         fenced = b"```" in data[:start]
         text = data[start:].rstrip(b"`\r\n") if fenced else data[start:]
         table = read_json(text, options, limits, expect)
     else:
         table = read_delimited(data, options, limits, expect)
     return replace(table, warnings=(*warnings, *table.warnings))
+
+
+def start_of_json(data: bytes, media_type: str, filename: str) -> int | None:
+    """Return the byte at which a text's JSON starts, or None if it is no JSON."""
+    preamble = _PREAMBLE.match(data)
+    start = preamble.end() if preamble else 0
+    says_json = "json" in media_type.lower() or re.search(r"\.(nd)?jsonl?$", filename, re.I)
+    is_json = _JSON.match(data, start) or (says_json and data[start : start + 1] in (b"[", b"{"))
+    return start if is_json else None

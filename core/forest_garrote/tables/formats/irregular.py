@@ -3,13 +3,15 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
-from itertools import starmap
+from collections.abc import Callable, Iterator
+from itertools import chain, starmap
+from typing import TypeVar
 
 import polars as pl
 
 from forest_garrote.errors import DataError
 from forest_garrote.tables.cells.numerals import parse_numeral
+from forest_garrote.tables.formats.decoding import Text, skip, whole_lines
 from forest_garrote.tables.formats.delimiters import Dialect
 from forest_garrote.tables.formats.layout import is_note, is_value
 from forest_garrote.tables.formats.margins import (
@@ -22,6 +24,8 @@ from forest_garrote.tables.formats.margins import (
 from forest_garrote.tables.options import Limits, ReadOptions
 from forest_garrote.words import count_of
 
+Cells = TypeVar("Cells")
+
 _MOST_NOTES = 200  # where they are narrower than the data, and so cannot be taken for it
 _LONG_LINE = 1 << 18
 _CELLS_PER_BATCH = 200_000
@@ -31,16 +35,32 @@ _ROWS_PER_BATCH = 250  # each batch costs a buffer for every column
 def split_carefully(
     data: bytes, dialect: Dialect, options: ReadOptions, limits: Limits
 ) -> tuple[pl.DataFrame, list[str]]:
-    body = data[dialect.start :]
+    return split_lines(lambda: [data], dialect, options, limits, pl.concat)
+
+
+def split_lines(
+    text: Text,
+    dialect: Dialect,
+    options: ReadOptions,
+    limits: Limits,
+    collect: Callable[[Iterator[pl.DataFrame]], Cells],
+) -> tuple[Cells, list[str]]:
+    """Return what `collect` makes of the rows, which it gets in batches, and warnings."""
+
+    def split(body: Iterator[bytes], *, quotes: bool) -> tuple[Cells, list[str]]:
+        splitter = _Splitter(dialect, options, limits)
+        return collect(splitter.split(body, quotes)), note_skipped(splitter.n_notes)
+
     try:
-        return _Splitter(dialect, options, limits).split(body, quotes=True)
+        return split(whole_lines(skip(text, dialect.start)), quotes=True)
     except _QuoteError as error:
         first_error = error
+    body = whole_lines(skip(text, dialect.start))
     try:
         if dialect.delimiter == "\t":  # where a quote is often just a letter
-            return _Splitter(dialect, options, limits).split(body, quotes=False)
+            return split(body, quotes=False)
         padding = rb'(?<=") +(?=[\r\n' + re.escape(dialect.delimiter).encode() + rb"]|\Z)"
-        return _Splitter(dialect, options, limits).split(re.sub(padding, b"", body), quotes=True)
+        return split((re.sub(padding, b"", lines) for lines in body), quotes=True)
     except _QuoteError:
         raise DataError(str(first_error), row=first_error.row) from None
 
@@ -59,22 +79,21 @@ class _Splitter:
         self.n_named = max(place + 1 for place, name in enumerate(dialect.header) if name.strip())
         self.n_rows = self.n_notes = 0
 
-    def split(self, body: bytes, *, quotes: bool) -> tuple[pl.DataFrame, list[str]]:
-        frames, batch = [], []
+    def split(self, body: Iterator[bytes], quotes: bool) -> Iterator[pl.DataFrame]:
+        batch = []
         for row in self._rows(body, quotes):
             batch.append(row)
             if len(batch) * self.width >= _CELLS_PER_BATCH and len(batch) >= _ROWS_PER_BATCH:
                 self.limits.check_shape(self.n_rows, self.width)
-                frames.append(self._frame(batch))
+                yield self._frame(batch)
                 batch = []
-        frames.append(self._frame(batch))
-        return pl.concat(frames), note_skipped(self.n_notes)
+        yield self._frame(batch)
 
     def _frame(self, rows: list[list[str]]) -> pl.DataFrame:
         columns = {str(i): [row[i] or None for row in rows] for i in range(self.width)}
         return pl.DataFrame(columns, self.dialect.schema)
 
-    def _rows(self, body: bytes, quotes: bool) -> Iterator[list[str]]:
+    def _rows(self, body: Iterator[bytes], quotes: bool) -> Iterator[list[str]]:
         reader = csv.reader(
             self._lines(body),
             delimiter=self.dialect.delimiter,
@@ -124,8 +143,9 @@ class _Splitter:
         self.n_rows += 1
         return row[: self.width] + [""] * (self.width - len(row))
 
-    def _lines(self, body: bytes) -> Iterator[str]:
-        for line in io.TextIOWrapper(io.BytesIO(body), "utf-8", newline=""):
+    def _lines(self, body: Iterator[bytes]) -> Iterator[str]:
+        pieces = (io.TextIOWrapper(io.BytesIO(piece), "utf-8", newline="") for piece in body)
+        for line in chain.from_iterable(pieces):
             if len(line) > _LONG_LINE:  # before it becomes a list of millions
                 self.limits.check_shape(0, line.count(self.dialect.delimiter))
             yield line

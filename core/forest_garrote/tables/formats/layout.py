@@ -31,6 +31,11 @@ class Expected:
     """What the caller knows of a file: some of its column names, or the features of a model."""
 
     columns: Sequence[str | Feature] = ()
+    kept: Sequence[str] = ()
+    """The columns that are carried along, and so must stay as they were written."""
+
+    def keeps(self, name: str) -> bool:
+        return bool(self.kept) and name_key(name) in map(name_key, self.kept)
 
     @cached_property
     def names(self) -> list[str]:
@@ -39,6 +44,12 @@ class Expected:
     @cached_property
     def features(self) -> list[Feature]:
         return sources_of(column for column in self.columns if isinstance(column, Feature))
+
+    @property
+    def texts(self) -> list[str]:
+        """The names and levels, by which a code page can be told."""
+        levels = (level for feature in self.features for level in feature.levels or ())
+        return self.names + [level for level in levels if isinstance(level, str)]
 
 
 class Header(NamedTuple):
@@ -67,7 +78,7 @@ def find_header(
 
 
 def _search(rows: Sequence[Sequence[str]], expect: Sequence[str]) -> Header | None:
-    """Return each value's bin, by a walk down a binary tree whose nodes are numbered from 1."""
+    """Return the row with most of the expected names, or else the first that is full."""
     filled = [sum(1 for cell in row if cell.strip()) for row in rows]
     if not any(filled):
         return None

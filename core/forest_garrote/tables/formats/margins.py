@@ -1,14 +1,15 @@
 """Names the columns of a grid of cells, and skips the rows around its data."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import count, islice
 
 import numpy as np
 import polars as pl
 
-from forest_garrote.arrays import Bools
+from forest_garrote.arrays import Bools, Ints
 from forest_garrote.tables.cells.levels import to_text
 from forest_garrote.tables.cells.numerals import parse_numeral
 from forest_garrote.tables.cells.spellings import clean, fold, is_missing, quote, quote_some
@@ -17,8 +18,10 @@ from forest_garrote.tables.columns import (
     Column,
     blanks,
     cell_at,
+    drop,
     is_numeric,
     is_text,
+    pieces_of,
     take,
     to_coded,
 )
@@ -37,6 +40,7 @@ from forest_garrote.words import count_of
 MOST_FOOTNOTES = 20
 
 _MOST_HEADINGS = 3
+_ROWS_AT_AN_END = 1000  # ample for the footnotes, and for the rows that they are compared with
 _BRACKETED = re.compile(r"\[.{1,12}\]|\(\D{1,12}\)")
 _FOOTNOTE = re.compile(r"[*†‡©¹²³]+ ?\w|(data )?(sources?|notes?|quelle|fuente) ?(:|$)", re.I)
 
@@ -48,7 +52,7 @@ def to_table(
     named = [
         (clean(name) or _spare_name(place, header), column)
         for place, (name, column) in enumerate(zip(header, columns, strict=True))
-        if clean(name) or not blanks(column).all()
+        if clean(name) or not all(blanks(piece).all() for _, piece in pieces_of(column))
     ]
     names, kept = [name for name, _ in named], [column for _, column in named]
     table = replace(name_table(names, kept, len(columns[0])), options=options)
@@ -88,9 +92,10 @@ def note_skipped(n_lines: int) -> list[str]:
     return [f"Skipped {count_of(n_lines, 'line')} of notes below the header."] if n_lines else []
 
 
-def _keep(table: Table, rows: Bools, *warnings: str) -> Table:
-    kept = table.take(np.flatnonzero(rows))
-    return replace(kept, origin=None, warnings=(*table.warnings, *warnings))
+def _drop(table: Table, rows: Ints, *warnings: str) -> Table:
+    columns = {name: drop(column, rows) for name, column in table.columns.items()}
+    n_rows = table.n_rows - len(rows)
+    return replace(table, columns=columns, n_rows=n_rows, warnings=(*table.warnings, *warnings))
 
 
 def _filled(table: Table, row: int) -> Iterator[tuple[str, Column]]:
@@ -112,28 +117,34 @@ def _is_data(text: str, table: Table, expect: Expected) -> bool:
     )
 
 
-def _blank_rows(table: Table) -> Bools:
-    columns = iter(sorted(table.columns.values(), key=is_text))  # numbers are quicker to ask
-    are_blank = blanks(next(columns)).copy()
-    for column in columns:
-        if not len(rows := np.flatnonzero(are_blank)):
-            break
-        are_blank[rows] = blanks(take(column, rows))
-    return are_blank
+def _rows_where(tests: Sequence[tuple[Column, Callable[[Column], Bools]]]) -> Ints:
+    """Return the rows in which every column passes its test. Most fail in the first."""
+    (first, test_first), *others = tests
+    found = [np.empty(0, np.int64)]
+    for start, piece in pieces_of(first):
+        rows = start + np.flatnonzero(test_first(piece))
+        for column, test in others:
+            if not len(rows):
+                break
+            rows = rows[test(take(column, rows))]
+        found.append(rows)
+    return np.concatenate(found)
+
+
+def _blank_rows(table: Table) -> Ints:
+    columns = sorted(table.columns.values(), key=is_text)  # numbers are quicker to ask
+    return _rows_where([(column, blanks) for column in columns])
 
 
 def _drop_blank_rows(table: Table, expect: Sequence[str]) -> Table:
-    keep = ~_blank_rows(table)
-    if keep.all() or not keep.any():
+    rows = _blank_rows(table)
+    if len(rows) in (0, table.n_rows):
         return table
-    end = np.flatnonzero(keep)[-1] + 1
+    are_last = rows == np.arange(table.n_rows - len(rows), table.n_rows)
     if set(table.columns) <= set(expect):
         # With nothing but a model's inputs, an inner row of empty cells is a row to predict for.
-        keep[:end] = True
-        n_doubtful = table.n_rows - end
-    else:
-        n_doubtful = np.count_nonzero(~keep[:end])
-    return replace(_keep(table, keep), n_blank_rows=int(n_doubtful))
+        return replace(_drop(table, rows[are_last]), n_blank_rows=int(are_last.sum()))
+    return replace(_drop(table, rows), n_blank_rows=int((~are_last).sum()))
 
 
 def _drop_footnotes(table: Table, expect: Expected) -> Table:
@@ -145,7 +156,9 @@ def _drop_footnotes(table: Table, expect: Expected) -> Table:
 
     if table.n_rows < 2 or not may_be_note(texts_in(table.n_rows - 1), width):
         return table
-    rows = np.flatnonzero(~_blank_rows(table))
+    blank = _blank_rows(table)
+    near = np.arange(min(len(blank) + _ROWS_AT_AN_END, table.n_rows))
+    rows = np.setdiff1d(np.r_[near, table.n_rows - 1 - near], blank)
     first, are_lone = len(rows), True
     for index in range(len(rows) - 1, max(len(rows) - 1 - MOST_FOOTNOTES, 0), -1):
         if not may_be_note(texts := texts_in(rows[index]), width):
@@ -164,25 +177,33 @@ def _drop_footnotes(table: Table, expect: Expected) -> Table:
                 first = index
     if first == len(rows):
         return table
-    are_data = np.arange(table.n_rows) <= rows[first - 1]
-    return _keep(table, are_data, *note_skipped(len(rows) - first))
+    return _drop(
+        table, np.arange(rows[first - 1] + 1, table.n_rows), *note_skipped(len(rows) - first)
+    )
 
 
 def _drop_repeated_header(table: Table) -> Table:
     """Return the table without repeats of its header, as where files were joined end to end."""
     if any(map(is_numeric, table.columns.values())) or any(map(is_value, table.columns)):
         return table
-    rows = np.arange(table.n_rows)
-    for name, column in table.columns.items():
-        if isinstance(column, pl.Series) and is_text(column) and len(rows) == table.n_rows:
-            rows = rows[(column == name).fill_null(False).to_numpy()]
-        elif len(rows):
-            coded = to_coded(take(column, rows))
-            rows = rows[coded.spread([to_text(cell) == name for cell in coded.cells]) > 0]
+    (name, column), *others = table.columns.items()
+    tests = [(column, partial(_equal, name)), *((c, partial(_spells, n)) for n, c in others)]
+    rows = _rows_where(tests)
     if not 0 < 4 * len(rows) < table.n_rows:  # more are ticks, which some forms spell as the name
         return table
     warning = f"Skipped {count_of(len(rows), 'repeat')} of the header."
-    return _keep(table, ~np.isin(np.arange(table.n_rows), rows), warning)
+    return _drop(table, rows, warning)
+
+
+def _equal(name: str, column: Column) -> Bools:
+    if isinstance(column, pl.Series) and is_text(column):
+        return (column == name).fill_null(False).to_numpy()
+    return _spells(name, column)
+
+
+def _spells(name: str, column: Column) -> Bools:
+    coded = to_coded(column)
+    return coded.spread([to_text(cell) == name for cell in coded.cells]) > 0
 
 
 def _drop_headings(table: Table, expect: Expected) -> Table:
@@ -191,7 +212,7 @@ def _drop_headings(table: Table, expect: Expected) -> Table:
             break
         texts = quote_some([text for text, _ in _filled(table, 0)], 3)
         warning = f"Skipped row {number} below the header, as units or a second header: {texts}."
-        table = _keep(table, np.arange(table.n_rows) > 0, warning)
+        table = _drop(table, np.arange(1), warning)
     return table
 
 
@@ -232,4 +253,4 @@ def _drop_totals(table: Table, expect: Expected) -> Table:
     )
     rows = (alone or count_of(len(found), "row")) + (f", {quote_some(labels)}" if labels else "")
     skipped = f"Skipped {rows}, which hold{'s' * (len(found) == 1)} the sums or averages of others."
-    return _keep(table, ~np.isin(np.arange(table.n_rows), [*found]), skipped, *warnings)
+    return _drop(table, np.array(sorted(found)), skipped, *warnings)
