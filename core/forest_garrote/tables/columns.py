@@ -244,8 +244,8 @@ def _take_stored(column: Stored, rows: Ints) -> Column:
         parts.append(_unshared(part) if parts or last < len(rows) else part)
         if last == len(rows):
             break
-    if all(isinstance(part, pl.Series) for part in parts):
-        return pl.concat(map(pl.Series, parts)) if parts else pl.Series(dtype=column.dtype)
+    if len(series := [part for part in parts if isinstance(part, pl.Series)]) == len(parts):
+        return pl.concat(series) if series else pl.Series(dtype=column.dtype)
     return from_cells([cell_at(part, row) for part in parts for row in range(len(part))])
 
 

@@ -36,6 +36,9 @@ _SPELLINGS = {
     "ignore": "a,b",
     "categorical": "a,b",
     "missing_values": "-999,unknown",
+    "keep": "a,b",
+    "quantiles": "0.1,0.5,0.9",
+    "times": "365,1825",
     "monotone": "a:increasing,b:decreasing",
     "class_weight": "yes:3,no:1",
 }

@@ -7,24 +7,20 @@ from anyio import from_thread
 from starlette.requests import Request
 from starlette.responses import Response
 
-from forest_garrote.arrays import Floats
 from forest_garrote.errors import LimitError
-from forest_garrote.model import Model
 from forest_garrote.reporting import replies
-from forest_garrote.reporting.reasons import count_reasons
+from forest_garrote.reporting.blocks import check_options, count_outputs
 from forest_garrote_service.api.bodies import read_body
 from forest_garrote_service.api.context import CORES, context_of
-from forest_garrote_service.api.options import PredictOptions
-from forest_garrote_service.api.uploads import SMALL, Inputs, Upload
+from forest_garrote_service.api.uploads import SMALL, Inputs, Kept, Upload
 from forest_garrote_service.cache import Served
 
 Blocks: TypeAlias = Iterator[replies.Predictions]
-Writer: TypeAlias = Callable[[Blocks, Served], Response]
+Writer: TypeAlias = Callable[[Blocks, Served, Kept], Response]
 Opener: TypeAlias = Callable[[Request, bytes, Served], tuple[Upload, Writer]]
 """A protocol: it finds the table in a body, and says how to write the reply."""
 
 _BYTES_PER_OUTPUT = 64
-_OUTPUTS_PER_REASON = 6
 _QUICKLY_EXPLAINED = 8
 _OUTPUTS_PER_BLOCK = 2**18
 _EXPLAINED_PER_BLOCK = 2**15  # each becomes a Python object, while other requests wait
@@ -51,13 +47,13 @@ class _Job:
         self._options = options = upload.given.for_prediction()
         self._inputs: Inputs | None = None
         self._is_explained = options.explain or options.reasons is not None
-        self._width = _count_outputs(served.predictor.model, options)
+        self._width = count_outputs(served.predictor.model, options)
         per_block = _EXPLAINED_PER_BLOCK if self._is_explained else _OUTPUTS_PER_BLOCK
         self._block_rows = per_block // (self._width + 1) + 1
 
     def is_quick(self) -> bool:
         predictor, options = self._served.predictor, self._options
-        self._inputs = self._upload.read_at_once(predictor.model)
+        self._inputs = self._upload.read_at_once(predictor.model, options)
         if self._inputs is None or (n_rows := len(self._inputs.values)) > self._block_rows:
             return False
         return not self._is_explained or (
@@ -66,21 +62,24 @@ class _Job:
         )
 
     def run(self) -> Response:
-        inputs = self._inputs or self._upload.read_for(self._served.predictor.model)
+        predictor, options = self._served.predictor, self._options
+        if options.keep:
+            check_options(predictor, options)
+        inputs = self._inputs or self._upload.read_for(predictor.model, options)
         limit = self._context.settings.max_unpacked_bytes // _BYTES_PER_OUTPUT
         if len(inputs.values) * self._width > limit:
             raise LimitError(
                 f"The reply would hold {self._width:,} numbers for each row, more than the limit "
                 f"of {limit:,} in all (set by max_unpacked_bytes). Send fewer rows at a time."
             )
-        reply = self._write(self._blocks(*inputs), self._served)
+        reply = self._write(self._blocks(inputs), self._served, inputs.kept)
         self._scope["n_rows"] = len(inputs.values)
-        self._context.traffic.add(self._served, inputs.values)
+        self._context.traffic.add(self._served, inputs.values[:, : len(predictor.model.inputs)])
         return reply
 
-    def _blocks(self, values: Floats, exposure: Floats | None, warnings: list[str]) -> Blocks:
+    def _blocks(self, inputs: Inputs) -> Blocks:
         """Yield at least one block, even for no rows."""
-        options, size = self._options, self._block_rows
+        (values, exposure, warnings, _), size = inputs, self._block_rows
         for start in range(0, len(values) or 1, size):
             if start:
                 from_thread.check_cancelled()
@@ -88,20 +87,8 @@ class _Job:
                 self._served.predictor,
                 values[start : start + size],
                 exposure=None if exposure is None else exposure[start : start + size],
-                explain=options.explain,
-                interval=options.interval,
-                reasons=options.reasons,
-                threshold=options.threshold,
                 warnings=warnings,
                 n_jobs=None if self._inputs else CORES,
                 first_row=start + 1,
+                **self._options.for_replies(),
             )
-
-
-def _count_outputs(model: Model, options: PredictOptions) -> int:
-    """Return how many numbers each row gets beside its prediction."""
-    width = len(model.classes or ()) + (len(model.patterns) if options.explain else 0)
-    if options.reasons:
-        width += len(model.inputs) * len(model.labels)
-        width += _OUTPUTS_PER_REASON * count_reasons(model, options.reasons)
-    return width

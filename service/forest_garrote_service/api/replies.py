@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import orjson
@@ -11,6 +12,8 @@ from starlette.types import Receive, Scope, Send
 
 from forest_garrote.reporting.replies import ROW_FIELDS, Predictions
 from forest_garrote.tables import write_csv
+from forest_garrote.tables.output import csv_header, csv_rows, to_frame, to_json_cells, to_series
+from forest_garrote_service.api.uploads import Kept
 from forest_garrote_service.cache import Served
 from forest_garrote_service.store import Reference
 
@@ -84,8 +87,13 @@ class PredictionReply(Response):
             await send({"type": "http.response.body", "body": piece, "more_body": bool(pieces)})
 
 
-def json_reply(blocks: Iterator[Predictions], served: Served) -> Response:
+def json_reply(blocks: Iterator[Predictions], served: Served, kept: Kept) -> Response:
     document = next(blocks).to_json()
+    if kept:
+        document = {
+            "kept": {name: to_json_cells(cells) for name, cells in kept.items()},
+            **document,
+        }
     further: dict[str, list[bytes]] = {}
     for block in blocks:
         for name, rows in block.to_json().items():
@@ -104,14 +112,19 @@ def _dumps(value: Any) -> bytes:
     return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
-def csv_reply(blocks: Iterator[Predictions], served: Served) -> Response:
+def csv_reply(blocks: Iterator[Predictions], served: Served, kept: Kept) -> Response:
     first, headers = next(blocks), []
     if first.warnings:
         headers.append((b"prediction-warnings", _as_header([*first.warnings]).encode()))
-    pieces = [write_csv(columns := first.to_columns())]
+    columns, carried, start = first.to_columns(), [*map(to_series, kept.values())], 0
+    if kept:
+        pieces, blocks = [csv_header((*kept, *columns))], chain([first], blocks)
+    else:
+        pieces = [write_csv(columns)]
     for block in blocks:
-        n_header_bytes = len(write_csv({name: cells[:0] for name, cells in columns.items()}))
-        pieces.append(write_csv(block.to_columns())[n_header_bytes:])
+        beside = [cells.slice(start, len(block.predictions)) for cells in carried]
+        pieces.append(csv_rows([*beside, *to_frame(block.to_columns())]))
+        start += len(block.predictions)
     return PredictionReply(pieces, b"text/csv; charset=utf-8", served.reference, *headers)
 
 

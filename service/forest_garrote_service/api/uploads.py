@@ -2,10 +2,12 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from itertools import chain
+from types import MappingProxyType
+from typing import Any, NamedTuple, TypeAlias
 from urllib.parse import parse_qsl
 
 from starlette.exceptions import HTTPException
@@ -15,6 +17,7 @@ from forest_garrote.arrays import Floats
 from forest_garrote.errors import DataError, LimitError, OptionError
 from forest_garrote.model import Model
 from forest_garrote.model.features import Feature
+from forest_garrote.reporting.predict_options import PredictOptions
 from forest_garrote.tables import (
     Limits,
     ReadOptions,
@@ -28,7 +31,10 @@ from forest_garrote.tables import (
     table_from_columns,
     table_from_rows,
 )
+from forest_garrote.tables.columns import to_cell
 from forest_garrote.tables.exposure import read_exposure_directly
+from forest_garrote.tables.output import count_bytes, find_kept, kept_columns
+from forest_garrote.tables.table import check_names
 from forest_garrote_service.api.bodies import header, read_body
 from forest_garrote_service.api.context import Context, Result
 from forest_garrote_service.api.forms import Part, split_form
@@ -48,12 +54,17 @@ _NO_DATA = (
 )
 
 
+Kept: TypeAlias = Mapping[str, Any]
+"""The columns to carry along as they were sent: each a list, an array or a series."""
+
+
 class Inputs(NamedTuple):
     values: Floats
-    """Rows by `model.inputs_in_full`."""
+    """Rows by `PredictOptions.inputs_of` the model."""
     exposure: Floats | None
     """Set if both the model and the table have one."""
     warnings: list[str]
+    kept: Kept = MappingProxyType({})
 
 
 @dataclass(slots=True)
@@ -70,7 +81,7 @@ class Upload:
     def _is_file(self) -> bool:
         return self.document is None and self.columns is None
 
-    def table(self, expect: Sequence[str | Feature] = ()) -> Table:
+    def table(self, expect: Sequence[str | Feature] = (), keep: Sequence[str] = ()) -> Table:
         options = self.given.read(ReadOptions)
         if self.columns is not None:
             return replace(table_from_columns(self.columns, self.limits), options=options)
@@ -84,6 +95,7 @@ class Upload:
             options=options,
             limits=self.limits,
             expect=expect,
+            keep=keep,
         )
 
     def inputs(self, features: Sequence[Feature]) -> tuple[Floats, list[str]]:
@@ -101,35 +113,66 @@ class Upload:
             self.limits.check_shape(len(rows), max(width, len(features)))
         return read_rows(rows, columns, features)
 
-    def read_for(self, model: Model) -> Inputs:
+    def read_for(self, model: Model, options: PredictOptions) -> Inputs:
+        features, keep = options.inputs_of(model), options.keep or ()
         if not (self._is_file or self.given.has_any(ReadOptions)):
-            return self._read_cells(model)
-        table = self.table(model.inputs_in_full)
-        values, warnings = read_inputs(table, model.inputs_in_full)
-        return Inputs(values, read_exposure(table, model.exposure, warnings), warnings)
+            return self._read_cells(model, options)
+        table = self.table(features, keep)
+        values, warnings = read_inputs(table, features)
+        exposure = read_exposure(table, model.exposure, warnings)
+        if not self._is_file:
+            return Inputs(values, exposure, warnings, self._kept_cells(keep))
+        kept = kept_columns(table, keep)
+        # A file may hold a long text once for a million rows, and the reply would spell each out.
+        self.limits.check_bytes(sum(map(count_bytes, kept.values())))
+        return Inputs(values, exposure, warnings, kept)
 
-    def _read_cells(self, model: Model) -> Inputs:
-        values, warnings = self._cells(model.inputs_in_full)
-        if model.exposure is None:
-            return Inputs(values, None, warnings)
-        amounts = read_exposure_directly(self._cells, self.table, model.exposure, warnings)
-        return Inputs(values, amounts, warnings)
+    def _read_cells(self, model: Model, options: PredictOptions) -> Inputs:
+        (values, warnings), amounts = self._cells(options.inputs_of(model)), None
+        if model.exposure is not None:
+            amounts = read_exposure_directly(self._cells, self.table, model.exposure, warnings)
+        return Inputs(
+            values, amounts, warnings, self._kept_cells(options.keep) if options.keep else {}
+        )
 
-    def read_at_once(self, model: Model) -> Inputs | None:
+    def _kept_cells(self, keep: Sequence[str]) -> Kept:
+        """Return columns of the tensors or the JSON rows, which have been read and found sound."""
+        if self.document is None:
+            columns = self.columns or {}
+            return {asked: columns[name] for asked, name in find_kept(columns, keep).items()}
+        rows = self.document["rows"]
+        if not rows:
+            return {asked: [] for asked in keep}
+        if not isinstance(rows[0], dict):
+            names = [*map(str, self.document["columns"])]
+            check_names([name for name in names if name in keep])
+            indices = {asked: names.index(name) for asked, name in find_kept(names, keep).items()}
+            return {a: _scalars(a, (row[at] for row in rows)) for a, at in indices.items()}
+        found = find_kept(dict.fromkeys(chain.from_iterable(rows)), keep)
+        return {a: _scalars(a, (row.get(name) for row in rows)) for a, name in found.items()}
+
+    def read_at_once(self, model: Model, options: PredictOptions) -> Inputs | None:
         """Return what `read_for` does if that is quick enough for the event loop, or else None."""
         if self.given.has_any(ReadOptions):
             return None
         if not self._is_file:
-            return self._read_cells(model)
-        if (self.file.media_type or "").lower() not in _PLAIN_CSV:
+            return self._read_cells(model, options)
+        if options.keep or (self.file.media_type or "").lower() not in _PLAIN_CSV:
             return None
         exposure = (model.exposure,) if model.exposure else ()
-        found = read_small_csv(self.file.data, model.inputs_in_full + exposure, self.limits)
+        found = read_small_csv(self.file.data, options.inputs_of(model) + exposure, self.limits)
         if found is None or not exposure:
             return found and Inputs(found[0], None, found[1])
         values, warnings = found
         is_sound = not warnings and 0 <= values[0, -1] < math.inf
         return Inputs(values[:, :-1], values[:, -1], warnings) if is_sound else None
+
+
+def _scalars(name: str, cells: Iterable[Any]) -> list[Any]:
+    cells = [*cells]
+    if not {list, dict}.isdisjoint(map(type, cells)):
+        raise DataError(f"Column {name!r} holds lists or objects, which cannot be kept.", name)
+    return [*map(to_cell, cells)]
 
 
 def column_orders(model: Model) -> list[Sequence[str]]:

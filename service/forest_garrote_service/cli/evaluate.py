@@ -8,25 +8,29 @@ import typer
 
 from forest_garrote.export import to_html
 from forest_garrote.model import model_file
-from forest_garrote.tables import ReadOptions, read_table
-from forest_garrote.tables.new_rows import expected_columns, read_new_rows
-from forest_garrote_service.cli.flags import AsJson, DataPath, ModelPath, flags_of, given
+from forest_garrote.tables import ReadOptions
+from forest_garrote.tables.files import open_table
+from forest_garrote.tables.new_rows import columns_to_evaluate, expected_columns
+from forest_garrote_service.cli.flags import AsJson, LargeDataPath, ModelPath, flags_of, given
 from forest_garrote_service.cli.streams import (
     check_output,
     print_json,
     print_text,
+    progress_bar,
     read_bytes,
     say,
+    source_of,
     write_bytes,
 )
 
 _CHECK_FAILED = 3
+_CELLS_PER_BLOCK = 2**22
 
 
 @flags_of(ReadOptions)
 def evaluate(
     model_path: ModelPath,
-    data: DataPath,
+    data: LargeDataPath,
     target: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="The true values. Default: as in training.")
     ] = None,
@@ -64,18 +68,36 @@ def evaluate(
         check_output(report, model_path, data, versus or data)
     model = model_file.loads(read_bytes(model_path))
     options, expect = ReadOptions.parse(given(ReadOptions, flags)), expected_columns(model)
-    table = read_table(read_bytes(data), filename=data.name, options=options, expect=expect)
-    rows = read_new_rows(table, model, target, weight)
+    models = [model] if versus is None else [model, model_file.loads(read_bytes(versus))]
+    wanted = [name for one in models for name in columns_to_evaluate(one, target, weight)]
+    with (
+        progress_bar() as show,
+        open_table(
+            source_of(data),
+            wanted,
+            options=options,
+            expect=expect,
+            progress=partial(show, "Reading"),
+        ) as file,
+    ):
+        from forest_garrote.predictor import (
+            Predictor,
+        )  # loads Numba, so bad input is refused before
+        from forest_garrote.reporting import blocks, evaluation, gates
 
-    from forest_garrote.predictor import Predictor  # loads Numba, so bad input is refused before
-    from forest_garrote.reporting import evaluation, gates
+        predictor, *others = map(Predictor, models)
+        rival = (str(versus), others[0]) if others else None
 
-    rival = None
-    if versus is not None:
-        other = Predictor(model_file.loads(read_bytes(versus)))
-        rival = evaluation.read_rival(str(versus), other, table, model, target)
-    del table  # a large file's text is of no more use
-    found = evaluation.evaluate(Predictor(model), rows, rival)
+        def add_up(known: evaluation.Tally | None = None) -> evaluation.Tally:
+            tables = file.blocks(_CELLS_PER_BLOCK // len(wanted) + 1, partial(show, "Evaluating"))
+            tallies = (
+                blocks.tally_block(predictor, t, target, weight, rival, known) for t in tables
+            )
+            return sum(tallies, evaluation.Tally())
+
+        if not (tally := add_up()).is_settled:
+            tally = add_up(tally)
+    found = tally.evaluation(model, rival)
     failures = [
         *gates.on_drift(model, found, max_psi),
         *gates.on_error(model, found, max_error_increase),

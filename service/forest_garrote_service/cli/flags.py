@@ -19,6 +19,13 @@ DataPath: TypeAlias = Annotated[
     Path,
     typer.Argument(metavar="DATA", help="A CSV, JSON or Parquet file, a workbook, or - for stdin."),
 ]
+LargeDataPath: TypeAlias = Annotated[
+    Path,
+    typer.Argument(
+        metavar="DATA",
+        help="A CSV, JSON or Parquet file, a folder of Parquet files, a workbook, or - for stdin.",
+    ),
+]
 AsJson: TypeAlias = Annotated[bool, typer.Option("--json", help="Write JSON, as the service does.")]
 ModelPath: TypeAlias = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file.")]
 Output: TypeAlias = Annotated[

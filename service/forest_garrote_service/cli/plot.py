@@ -17,14 +17,14 @@ from forest_garrote.reporting.figures import (
     list_figures,
     render,
 )
-from forest_garrote.tables import ReadOptions
+from forest_garrote.tables import ReadOptions, read_inputs, read_table
 from forest_garrote_service.cli.flags import ModelPath, flags_of, given
-from forest_garrote_service.cli.predict import read_values
 from forest_garrote_service.cli.streams import (
     check_output,
     printable,
     read_bytes,
     say,
+    warn,
     write_bytes,
 )
 
@@ -62,7 +62,10 @@ def plot(
 def _read_row(model: Model, data: Path | None, row: int, flags: dict[str, Any]) -> Floats:
     if data is None:
         raise OptionError("The waterfall shows one row's prediction. Name a table with --data.")
-    values, _ = read_values(model.inputs_in_full, data, flags)
+    inputs, options = model.inputs_in_full, ReadOptions.parse(given(ReadOptions, flags))
+    table = read_table(read_bytes(data), filename=data.name, options=options, expect=inputs)
+    values, warnings = read_inputs(table, inputs)
+    warn(warnings)
     if row > len(values):
         raise OptionError(f"Option 'row' is {row}, but the table has {len(values):,} rows.")
     chosen: Floats = values[row - 1]

@@ -1,46 +1,41 @@
 """The predict command."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import Annotated, Any
 
-import orjson
 import typer
 
-from forest_garrote.arrays import Floats
 from forest_garrote.model import model_file
-from forest_garrote.model.features import Feature
-from forest_garrote.tables import (
-    ReadOptions,
-    Table,
-    read_exposure,
-    read_inputs,
-    read_table,
-    write_csv,
-    write_parquet,
-)
-from forest_garrote_service.cli.flags import DataPath, ModelPath, Output, flags_of, given
+from forest_garrote.predictor import Predictor
+from forest_garrote.reporting import blocks
+from forest_garrote.reporting.predict_options import PredictOptions
+from forest_garrote.tables import ReadOptions
+from forest_garrote.tables.files import open_table
+from forest_garrote.tables.findings import Notes
+from forest_garrote.tables.output import kept_columns
+from forest_garrote_service.cli.flags import LargeDataPath, ModelPath, Output, flags_of, given
+from forest_garrote_service.cli.prediction_files import Block, write_json, write_table
 from forest_garrote_service.cli.streams import (
     STANDARD,
     check_output,
+    progress_bar,
     read_bytes,
+    source_of,
     warn,
-    write_bytes,
+    writing,
 )
+from forest_garrote_service.list_syntax import read_list
 
-_WRITERS: dict[str, Callable[..., bytes]] = {
-    ".parquet": write_parquet,
-    ".pq": write_parquet,
-    ".tsv": partial(write_csv, delimiter="\t"),
-}
 _NOT_WRITTEN = (".xlsx", ".xls", ".xlsb", ".ods", ".jsonl", ".ndjson", ".gz", ".zip", ".feather")
+_NUMBERS_PER_BLOCK = 2**22
+_EXPLAINED_PER_BLOCK = 2**19  # each may become a Python object
 
 
 @flags_of(ReadOptions)
 def predict(
     model_path: ModelPath,
-    data: DataPath,
+    data: LargeDataPath,
     output: Output = STANDARD,
     explain: Annotated[
         bool, typer.Option("--explain", help="Add what each pattern contributes.")
@@ -48,8 +43,24 @@ def predict(
     interval: Annotated[
         float | None, typer.Option(metavar="LEVEL", help="Add an interval, such as 0.9.")
     ] = None,
+    quantiles: Annotated[
+        list[str] | None,
+        typer.Option(metavar="Q,Q", help="Add these quantiles, such as 0.1,0.5,0.9."),
+    ] = None,
+    times: Annotated[
+        list[str] | None,
+        typer.Option(metavar="T,T", help="Add the chance of lasting to each of these times."),
+    ] = None,
     reasons: Annotated[
         str | None, typer.Option(metavar="N|all", help="Add each row's N largest reasons.")
+    ] = None,
+    direction: Annotated[
+        str | None,
+        typer.Option(metavar="up|down", help="Only the reasons that raise the score, or lower it."),
+    ] = None,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B", help="Columns to carry along to the output, such as a key."),
     ] = None,
     threshold: Annotated[
         float | None,
@@ -62,47 +73,48 @@ def predict(
 ) -> None:
     """Predict for each row of a table."""
     check_output(output, model_path, data)
-    model = model_file.loads(read_bytes(model_path))
-    inputs = model.inputs_in_full if reasons else model.inputs
-    table = _read_file(inputs, data, flags)
-    values, warnings = read_inputs(table, inputs)
-    exposure = read_exposure(table, model.exposure, warnings)
-    del table  # a large file's text is of no more use
-    warn(warnings)
+    asked = {
+        "explain": explain,
+        "interval": interval,
+        "quantiles": quantiles and read_list(quantiles),
+        "times": times and read_list(times),
+        "reasons": reasons,
+        "direction": direction,
+        "threshold": threshold,
+        "keep": keep and [*map(str, read_list(keep))],
+    }
+    options, reading = PredictOptions.parse(asked), ReadOptions.parse(given(ReadOptions, flags))
+    predictor = Predictor(model := model_file.loads(read_bytes(model_path)))
+    blocks.check_options(predictor, options)
 
-    from forest_garrote.predictor import Predictor  # loads Numba, so bad input is refused before
-    from forest_garrote.reporting import replies
-
-    result = replies.predict(
-        Predictor(model),
-        values,
-        exposure=exposure,
-        explain=explain,
-        interval=interval,
-        reasons=reasons,
-        threshold=threshold,
-        warnings=warnings,
-        n_jobs=-1,
-    )
+    inputs, kept, notes = options.inputs_of(model), options.keep or (), Notes()
+    per_block = _EXPLAINED_PER_BLOCK if explain or reasons else _NUMBERS_PER_BLOCK
+    most_rows = per_block // (len(inputs) + blocks.count_outputs(model, options) + 1) + 1
     suffix = output.suffix.lower()
-    if as_json or suffix == ".json":
-        style = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE
-        write_bytes(output, orjson.dumps(result.to_json(), option=style))
-    else:
-        if suffix in _NOT_WRITTEN:
-            warn([f"{output} holds plain CSV. The other formats are .tsv, .parquet and .json."])
-        write_bytes(output, _WRITERS.get(suffix, write_csv)(result.to_columns()))
+    with (
+        writing(output) as stream,
+        progress_bar() as show,
+        open_table(
+            source_of(data),
+            blocks.columns_to_predict(model, options),
+            options=reading,
+            expect=inputs,
+            keep=kept,
+            progress=partial(show, "Reading"),
+        ) as file,
+    ):
 
+        def results() -> Iterator[Block]:
+            nonlocal notes
+            for table in file.blocks(most_rows, partial(show, "Predicting")):
+                predictions, found = blocks.predict_block(predictor, table, options, n_jobs=-1)
+                notes += found
+                yield kept_columns(table, kept), predictions
 
-def read_values(
-    inputs: Sequence[Feature], data: Path, flags: dict[str, Any]
-) -> tuple[Floats, list[str]]:
-    """Return a file's rows as a model's inputs, and the warnings, which are also shown."""
-    values, warnings = read_inputs(_read_file(inputs, data, flags), inputs)
-    warn(warnings)
-    return values, warnings
-
-
-def _read_file(inputs: Sequence[Feature], data: Path, flags: dict[str, Any]) -> Table:
-    options = ReadOptions.parse(given(ReadOptions, flags))
-    return read_table(read_bytes(data), filename=data.name, options=options, expect=inputs)
+        if as_json or suffix == ".json":
+            write_json(results(), stream, lambda: notes.sentences())
+        else:
+            write_table(results(), stream, suffix)
+    warn(notes.sentences())
+    if suffix in _NOT_WRITTEN and not as_json:
+        warn([f"{output} holds plain CSV. The other formats are .tsv, .parquet and .json."])

@@ -4,14 +4,19 @@ import os
 import secrets
 import shutil
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import IO
 
 import orjson
 
 from forest_garrote.errors import GarroteError
 
 STANDARD = Path("-")
+
+_HELD_IN_MEMORY = 1 << 24
 
 
 def printable(text: str) -> str:
@@ -43,6 +48,10 @@ def read_bytes(path: Path) -> bytes:
     return sys.stdin.buffer.read() if path == STANDARD else path.read_bytes()
 
 
+def source_of(path: Path) -> Path | IO[bytes]:
+    return sys.stdin.buffer if path == STANDARD else path
+
+
 def check_output(path: Path, *inputs: Path) -> None:
     """Refuse before the work what would fail, or destroy an input, after it."""
     if path == STANDARD or path.is_char_device():
@@ -53,31 +62,77 @@ def check_output(path: Path, *inputs: Path) -> None:
         raise GarroteError(f"Cannot write {path}: there is no directory {path.parent}.")
     if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
         raise GarroteError(f"Cannot write {path}: it is also an input.")
+    for folder in (source for source in inputs if source.is_dir()):
+        if path.resolve().is_relative_to(folder.resolve()):
+            raise GarroteError(f"Cannot write {path}: it would be part of the input, {folder}.")
 
 
 def write_bytes(path: Path, data: bytes) -> None:
     """A file appears whole or stays as it was."""
+    with _destination(path) as stream:
+        stream.write(data)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[IO[bytes]]:
+    """Give a stream whose bytes reach the path once all are written, and never after an error."""
+    if not _is_stream(path):
+        with _replacing(path) as stream:
+            yield stream
+        return
+    with SpooledTemporaryFile(_HELD_IN_MEMORY) as held:
+        yield held
+        held.seek(0)
+        with _destination(path) as stream:
+            shutil.copyfileobj(held, stream)
+
+
+def _is_stream(path: Path) -> bool:
+    """A pipe or a device cannot be replaced."""
+    return path == STANDARD or (path.exists() and not path.is_file())
+
+
+@contextmanager
+def _destination(path: Path) -> Iterator[IO[bytes]]:
     if path == STANDARD:
-        sys.stdout.buffer.write(data)
+        yield sys.stdout.buffer
         sys.stdout.buffer.flush()
-    elif path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
-        path.write_bytes(data)
     else:
-        _replace(path, data)
+        with path.open("wb") if _is_stream(path) else _replacing(path) as stream:
+            yield stream
 
 
-def _replace(path: Path, data: bytes) -> None:
+@contextmanager
+def _replacing(path: Path) -> Iterator[IO[bytes]]:
     real = path.resolve()
     partial = real.with_name(f".{secrets.token_hex(8)}.partial")
     try:
         with partial.open("xb") as stream:
             if real.exists():
                 partial.chmod(real.stat().st_mode)
-            stream.write(data)
+            yield stream
             stream.flush()
             os.fsync(stream.fileno())
         partial.replace(real)
     except OSError as error:
-        raise GarroteError(f"Cannot write {path}: {error.strerror}.") from None
+        if error.filename not in (None, str(partial)):  # the fault is an input's
+            raise
+        raise GarroteError(f"Cannot write {path}: {error.strerror or error}.") from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float], None]]:
+    """Give a function that shows a stage and the share of it that is done, on a terminal alone."""
+    if not sys.stderr.isatty():
+        yield lambda stage, share: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(file=sys.stderr)
+    with Progress(console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Reading", total=1)
+        # Rich would stop its clock for good at the end of the first stage.
+        yield lambda stage, share: bar.update(task, description=stage, completed=min(share, 0.999))

@@ -141,7 +141,7 @@ def scan_sample(table: Table, name: str, scan: Callable[[Column], Scan]) -> Scan
 
 
 def marks_shown(table: Table, name: str) -> set[DecimalMark] | None:
-    """Return the decimal marks that a column shows in all its blocks. None if it is read at once."""
+    """Return the decimal marks that a column shows in all blocks. None if it is read at once."""
     column = table.columns[name]
     if is_numeric(column) or is_temporal(column) or not (table.whole or isinstance(column, Stored)):
         return None

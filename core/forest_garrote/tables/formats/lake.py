@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from functools import partial
+from io import FileIO
 from pathlib import Path
 from typing import IO, NamedTuple
 from urllib.parse import unquote
@@ -50,7 +51,7 @@ def parts_in(folder: Path) -> list[Part]:
     for path in _files_in(folder):
         pairs = (name.split("=", 1) for name in path.relative_to(folder).parts[:-1] if "=" in name)
         values = {unquote(k): None if v == _NO_VALUE else unquote(v) for k, v in pairs}
-        parts.append(Part(f"The Parquet file {path}", partial(path.open, "rb"), values))
+        parts.append(Part(f"The Parquet file {path}", partial(FileIO, path), values))
     if not parts:
         raise DataError(f"The folder {folder} holds no Parquet files.")
     return parts
@@ -84,7 +85,7 @@ class Lake:
         self._parts, self._expect, self._n_bytes = parts, expect, n_bytes
         dtypes: defaultdict[str, dict[pl.DataType, Part]] = defaultdict(dict)
         layouts: dict[frozenset[str], Part] = {}
-        n_rows, odd_zones = 0, {}
+        n_rows, odd_zones = 0, dict[str, str]()
         for part in parts:
             with _opened(part) as file:
                 n_rows, odd_zones = n_rows + file.n_rows, odd_zones | file.odd_zones

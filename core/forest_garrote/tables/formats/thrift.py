@@ -1,6 +1,7 @@
 """Just enough of Thrift's compact protocol to read and change Parquet's sizes and offsets.
 
-Each function that reads takes an offset and returns the next. Damage raises IndexError or ValueError.
+Each function that reads takes an offset and returns the next.
+Damage raises IndexError or ValueError.
 """
 
 from collections.abc import Mapping, Sequence

@@ -15,8 +15,10 @@ from forest_garrote.errors import DataError
 from forest_garrote.model import Model
 from forest_garrote.model.features import Value
 from forest_garrote.model.record import Record, first_problem
+from forest_garrote.reporting.blocks import check_kept
 from forest_garrote.reporting.replies import Predictions
 from forest_garrote.tables.cells.levels import to_text
+from forest_garrote.tables.columns import to_cell
 from forest_garrote_service.api import openapi, tensors
 from forest_garrote_service.api.bodies import header
 from forest_garrote_service.api.context import Shared, context_of
@@ -25,7 +27,7 @@ from forest_garrote_service.api.json_bodies import parse_strictly
 from forest_garrote_service.api.options import PREDICTION, Given, names_of
 from forest_garrote_service.api.predicting import Blocks, Writer, answer
 from forest_garrote_service.api.replies import PredictionReply
-from forest_garrote_service.api.uploads import Upload, column_orders
+from forest_garrote_service.api.uploads import Kept, Upload, column_orders
 from forest_garrote_service.cache import Served
 from forest_garrote_service.errors import StorageError
 
@@ -188,7 +190,7 @@ def _open_tensors(request: Request, body: bytes, served: Served) -> tuple[Upload
 
 
 def _write(
-    asked: tensors.InferRequest, notes: list[str], blocks: Blocks, served: Served
+    asked: tensors.InferRequest, notes: list[str], blocks: Blocks, served: Served, kept: Kept
 ) -> Response:
     first, reference = next(blocks), served.reference
     outputs = _row_outputs(first)
@@ -202,6 +204,9 @@ def _write(
         outputs["intercept"] = np.array(model.intercept, ndmin=1)
     if first.reasons is not None:
         outputs["baseline"] = np.array(first.baseline, ndmin=1)
+    if kept:
+        check_kept(kept, outputs)
+        outputs |= {name: _as_sent(cells) for name, cells in kept.items()}
     head: dict[str, Any] = {"model_name": reference.name or reference.id}
     if reference.version is not None:
         head["model_version"] = str(reference.version)
@@ -231,7 +236,17 @@ def _row_outputs(result: Predictions) -> dict[str, NDArray[Any]]:
     return outputs
 
 
-def _to_tensor(labels: tuple[Value, ...]) -> NDArray[Any]:
+def _as_sent(cells: Any) -> NDArray[Any]:
+    """Return a kept column as a tensor. Among numbers, null is NaN."""
+    if isinstance(cells, np.ndarray):
+        return np.ascontiguousarray(cells)
+    kinds = set(map(type, cells))
+    if type(None) in kinds and kinds <= {int, float, type(None)}:
+        return np.array(cells, np.float64)
+    return _to_tensor(tuple(map(to_cell, cells)))
+
+
+def _to_tensor(labels: tuple[Value | None, ...]) -> NDArray[Any]:
     """A tensor has one type, so labels of mixed types become text."""
     kinds = set(map(type, labels))
     if kinds in ({bool}, {int}, {float}, {int, float}) and np.array(labels).dtype != object:

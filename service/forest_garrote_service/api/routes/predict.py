@@ -25,6 +25,8 @@ router = APIRouter(tags=["Prediction"])
 class Prediction(Record):
     """Every list of results is in row order."""
 
+    kept: dict[str, list[Value | None]] | None = None
+    """With `keep`: the cells of each of those columns, as they were sent."""
     predictions: list[Value]
     """Numbers, or a classifier's labels as they were written in training."""
     classes: list[Value] | None = None
@@ -32,6 +34,10 @@ class Prediction(Record):
     """For a classifier: in each row, one for each of `classes`."""
     intervals: list[list[float]] | None = None
     """With `interval`: each row's lower and upper end."""
+    quantiles: list[list[float]] | None = None
+    """With `quantiles`: in each row, one for each level that was asked for."""
+    survival: list[list[float]] | None = None
+    """With `times`: in each row, the chance of lasting to each of them."""
     intercept: float | list[float] | None = None
     """With `explain`. One for each class if there are three or more."""
     contributions: list[dict[str, float]] | None = None
@@ -39,7 +45,8 @@ class Prediction(Record):
     baseline: float | list[float] | None = None
     """With `reasons`: the mean score of the training rows, or of each of three or more classes."""
     reasons: list[list[Reason]] | None = None
-    """With `reasons`: largest first. With `all`, they and `baseline` sum to the row's score."""
+    """With `reasons`: largest first. With `all`, they and `baseline` sum to the row's score.
+    With `direction`, a row may have fewer."""
     warnings: list[str]
 
 
