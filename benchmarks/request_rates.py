@@ -31,6 +31,7 @@ def requests_for(row: pl.DataFrame, inputs: list[dict]) -> dict[str, tuple[str, 
     return {
         "JSON": ("/models/m/predict", rows, 0.7),
         "JSON with three reasons": ("/models/m/predict?reasons=3", rows, 0.55),
+        "JSON with an interval": ("/models/m/predict?interval=0.9", rows, 0.5),
         "CSV": ("/models/m/predict", row.write_csv(), 0.6),
         "V2, a tensor for each column": ("/v2/models/m/infer", {"inputs": tensors}, 0.6),
         "MLflow": ("/models/m/invocations", split, 0.6),

@@ -1,6 +1,7 @@
 """Everything the library raises or warns of."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import Self
 
@@ -57,3 +58,9 @@ def unknown(kind: str, name: str, known: Sequence[str]) -> OptionError:
     some = ", ".join(map(repr, known[:_MOST_LISTED])) + (", ..." if known[_MOST_LISTED:] else "")
     hint = f"Did you mean {near[0]!r}?" if near else f"Known: {some or 'none'}."
     return OptionError(f"Unknown {kind} {name[:200]!r}. {hint}")
+
+
+def warn(texts: Iterable[str]) -> None:
+    """Warn at the line that called the caller, which is the user's if that is a public function."""
+    for text in texts:
+        warnings.warn(text, GarroteWarning, stacklevel=3)

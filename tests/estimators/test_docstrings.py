@@ -11,12 +11,18 @@ import pytest
 from forest_garrote import (
     ForestGarroteClassifier,
     ForestGarroteRegressor,
+    ForestGarroteSurvival,
     RuleEnsembleRegressor,
     load,
 )
 from forest_garrote.estimators.base import Explanation
 
-ESTIMATORS = [ForestGarroteRegressor, ForestGarroteClassifier, RuleEnsembleRegressor]
+ESTIMATORS = [
+    ForestGarroteRegressor,
+    ForestGarroteClassifier,
+    ForestGarroteSurvival,
+    RuleEnsembleRegressor,
+]
 METHODS = {
     member.__qualname__: member
     for estimator in ESTIMATORS
@@ -59,9 +65,9 @@ def test_what_is_returned_is_documented(function):
 
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=name_of)
 def test_every_fitted_attribute_is_documented(estimator):
-    fitted = estimator(budget=1, n_trees=2, n_folds=0).fit(
-        [[x] for x in range(40)], [0] * 20 + [1] * 20
-    )
+    X, y = [[x] for x in range(40)], [0] * 20 + [1] * 20
+    flags = {"event": [True] * 40} if estimator is ForestGarroteSurvival else {}
+    fitted = estimator(budget=1, n_trees=2, n_folds=0).fit(X, y, **flags)
     attributes = {name for name in dir(fitted) if name.endswith("_") and name[0] != "_"}
     assert set(entries(estimator, "Attributes")) == attributes | {"feature_names_in_"}
 

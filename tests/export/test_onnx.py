@@ -16,12 +16,13 @@ from forest_garrote.model.features import TargetColumn
 from forest_garrote.predictor import Predictor, plan
 from forest_garrote.reporting import replies
 from forest_garrote.tables import read_inputs, table_from_frame
+from tests.export import extras
 from tests.reporting import models
 from tests.samples import PAPER, QUICK, graded, policies, visits
 
 
-def run(model, feed):
-    file = to_onnx(model)
+def run(model, feed, file=None):
+    file = file or to_onnx(model)
     onnx.checker.check_model(file, full_check=True)
     session = onnxruntime.InferenceSession(file)
     outputs = session.run(None, {own.name: feed[own.name] for own in session.get_inputs()})
@@ -163,3 +164,15 @@ def test_a_code_is_found_with_or_without_its_zeros(levels):
     values = read_inputs(table_from_frame(cells), model.inputs)[0]
     assert values[:, 0].tolist() == [0, 0, 0, 1, 1, 2, -1]
     assert_agrees(model, feed_of(model, cells), values)
+
+
+@pytest.mark.parametrize("kind", extras.KINDS)
+def test_quantiles_and_chances_of_lasting_are_the_librarys(kind):
+    fitted, options, rows, expected = extras.case(kind)
+    feed = feed_of(fitted.model_, rows)
+    if kind == "costs":
+        feed["years"], expected = rows["years"].to_numpy().copy(), expected.copy()
+        feed["years"][0], expected[0] = -1, np.nan
+    outputs = run(fitted.model_, feed, fitted.to_onnx(**options))
+    found = outputs["survival" if "times" in options else "quantiles"]
+    assert_allclose(found, expected, rtol=1e-9, atol=1e-9)

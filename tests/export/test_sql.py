@@ -15,7 +15,7 @@ import polars as pl
 import psycopg
 import pytest
 
-from forest_garrote import ForestGarroteRegressor
+from forest_garrote import ForestGarroteRegressor, GarroteWarning, load
 from forest_garrote.dataset.calendar_parts import part_of
 from forest_garrote.errors import OptionError
 from forest_garrote.export import to_sql
@@ -24,6 +24,8 @@ from forest_garrote.model.features import Feature
 from forest_garrote.model.patterns import Condition, PatternVariable, Rule
 from forest_garrote.predictor import Predictor
 from forest_garrote.tables import read_inputs, table_from_frame
+from tests.export import extras
+from tests.fixtures.make import HERE
 from tests.reporting.models import KINDS, MONEY, TOWN, awkward, coded, model
 from tests.samples import PAPER, QUICK, graded, policies, visits
 from tests.service_harness import postgres_or_skip
@@ -390,3 +392,33 @@ def test_an_ordered_category_is_read_in_sql(database):
     grades = [cell if isinstance(cell, str) else None for cell in X.grade[:60]]
     fitted = ForestGarroteRegressor(**PAPER | {"n_trees": 4, "max_depth": 4}).fit(X, y)
     database.check(fitted.model_, pl.DataFrame({"grade": grades, "x": X.x[:60].to_numpy()}))
+
+
+@pytest.mark.parametrize("kind", extras.KINDS)
+def test_quantiles_and_chances_of_lasting_are_the_librarys(database, kind):
+    fitted, options, rows, expected = extras.case(kind)
+    database.store(rows)
+    result = database.run(fitted.to_sql(database.dialect, **options))
+    [(prefix, numbers)] = options.items()
+    prefix = {"quantiles": "quantile", "times": "survival"}[prefix]
+    names, columns = zip(*result[-len(numbers) :], strict=True)
+    assert names == tuple(f"{prefix}_{number}" for number in numbers)
+    np.testing.assert_allclose(np.transpose(columns), expected, rtol=1e-9, atol=1e-9)
+
+
+def test_a_row_without_an_exposure_has_no_quantile(database):
+    fitted, options, rows, _ = extras.case("costs")
+    database.store(rows[:2].with_columns(years=pl.Series([None, -1.0])))
+    assert database.run(fitted.to_sql(database.dialect, **options))[-1][1] == [None, None]
+
+
+def test_an_export_carries_the_warnings_of_its_options_and_refuses_wrong_ones():
+    survival, ranges = extras.case("survival")[0], extras.case("bounded")[0]
+    with pytest.warns(GarroteWarning, match="beyond the longest follow-up"):
+        assert survival.to_sql(times=5000).startswith("-- The time 5000 is beyond")
+    with pytest.raises(OptionError, match="Ask for 'times'"):
+        survival.to_sql(quantiles=0.5)
+    with pytest.raises(OptionError, match="trained with the option 'event'"):
+        ranges.to_sql(times=5)
+    with pytest.raises(OptionError, match="Train it again"):
+        load(HERE / "0.2.0" / "model.json").to_sql(quantiles=0.5)

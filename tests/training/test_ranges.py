@@ -5,6 +5,7 @@ import orjson
 import polars as pl
 import pytest
 from scipy.stats import norm
+from sklearn.metrics import mean_pinball_loss
 
 from forest_garrote import ForestGarroteRegressor, GarroteWarning, ModelFileError, OptionError, load
 from forest_garrote.explain.terms import masks_of
@@ -88,6 +89,24 @@ def test_a_column_that_only_the_ranges_use_may_be_left_out_with_a_warning(model)
     reply = replies.predict(Predictor(model.model_), np.array([[5.0]]), interval=0.9)
     assert reply.intervals[0, 0] < reply.predictions[0] < reply.intervals[0, 1]
     assert "'kind'" in reply.warnings[0]
+
+
+def test_an_evaluation_says_how_the_intervals_hold(model):
+    weights = np.random.default_rng(0).random(len(X))
+    found = model.evaluate(X, Y, sample_weight=weights)
+    for own in found.intervals:
+        levels = (1 - own.level) / 2, (1 + own.level) / 2
+        low, high = ends = model.predict_quantiles(X, levels).T
+        losses = [
+            mean_pinball_loss(Y, end, alpha=level, sample_weight=weights)
+            for end, level in zip(ends, levels, strict=True)
+        ]
+        by_row = (low <= Y) & (high >= Y), low > Y, high < Y, high - low
+        expected = *np.average(by_row, axis=1, weights=weights), np.mean(losses)
+        assert (own.inside, own.below, own.above, own.width, own.pinball) == pytest.approx(expected)
+    assert f"Its 90% interval holds {own.inside:.1%}" in str(found)
+    assert model.evaluate(X, Y + 3).intervals[-1].above > 0.3
+    assert "intervals use 'kind'" in model.evaluate(X.drop("kind"), Y).warnings[0]
 
 
 def test_an_array_is_read_by_position():

@@ -1,6 +1,5 @@
 """What people ask of a fitted estimator: what drives it, why this row, and how good it is."""
 
-import warnings
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from forest_garrote.arrays import Floats, Ints
-from forest_garrote.errors import GarroteWarning, UnavailableError
+from forest_garrote.errors import UnavailableError, warn
 from forest_garrote.estimators.explanations import ReasonTable
 from forest_garrote.estimators.inputs import name_columns
 from forest_garrote.estimators.views import Views
@@ -100,8 +99,7 @@ class Answers(Views, ABC):
             found[:, : len(rows), model.output_of(output)] = np.transpose(rows)
             if term.size.band is None and label in (None, output):
                 notes.append(lack_of_evidence(model))
-        for note in dict.fromkeys(notes):
-            warnings.warn(note, GarroteWarning, stacklevel=2)
+        warn(dict.fromkeys(notes))
         return found[:, :, model.output_of(label)] if label in model.labels else found
 
     def shap_values(self, X: Any) -> Floats:

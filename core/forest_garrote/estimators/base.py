@@ -1,8 +1,6 @@
 """What the regressors and the classifier share."""
 
-import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from dataclasses import replace
 from inspect import signature
 from os import PathLike
@@ -23,7 +21,7 @@ from sklearn.utils.validation import (
 
 from forest_garrote.arrays import Bools, Floats, Ints
 from forest_garrote.dataset import Dataset, RowKeys
-from forest_garrote.errors import DataError, GarroteWarning, OptionError
+from forest_garrote.errors import DataError, OptionError, warn
 from forest_garrote.estimators.explanations import Explanation
 from forest_garrote.estimators.inputs import (
     as_frame_or_matrix,
@@ -426,8 +424,3 @@ def _read_keys(groups: Any, time: Any, rows: Bools) -> RowKeys:
         return RowKeys()
     table = table_from_columns(given).take(np.flatnonzero(rows))
     return read_row_keys(table, *(name if name in given else None for name in ("groups", "time")))
-
-
-def warn(notes: Iterable[str]) -> None:
-    for note in notes:
-        warnings.warn(note, GarroteWarning, stacklevel=3)

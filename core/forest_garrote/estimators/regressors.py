@@ -11,8 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from forest_garrote.arrays import Floats
 from forest_garrote.dataset import Dataset
-from forest_garrote.errors import OptionError
-from forest_garrote.estimators.base import GarroteEstimator, warn
+from forest_garrote.errors import OptionError, warn
+from forest_garrote.estimators.base import GarroteEstimator
 from forest_garrote.estimators.docstrings import documented_like
 from forest_garrote.estimators.inputs import as_list, data_errors, exposure_of_rows
 from forest_garrote.model.options import Options

@@ -10,8 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from forest_garrote.arrays import Floats
 from forest_garrote.dataset import Dataset
-from forest_garrote.errors import DataError
-from forest_garrote.estimators.base import GarroteEstimator, warn
+from forest_garrote.errors import DataError, warn
+from forest_garrote.estimators.base import GarroteEstimator
 from forest_garrote.estimators.docstrings import documented_like
 from forest_garrote.estimators.inputs import as_list, split_follow_up
 from forest_garrote.estimators.regressors import ForestGarroteRegressor

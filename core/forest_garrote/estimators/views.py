@@ -11,6 +11,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from forest_garrote import export
 from forest_garrote.arrays import Floats, Ints
+from forest_garrote.errors import warn
+from forest_garrote.estimators.inputs import as_list
 from forest_garrote.model import Model
 from forest_garrote.predictor import Predictor
 from forest_garrote.reporting import figures
@@ -93,7 +95,13 @@ class Views(BaseEstimator, ABC):  # type: ignore[misc]
         return figures.list_figures(self.model_)
 
     def to_sql(
-        self, dialect: str = "sqlite", table: str = "data", keep: Sequence[str] | None = None
+        self,
+        dialect: str = "sqlite",
+        table: str = "data",
+        keep: Sequence[str] | None = None,
+        *,
+        quantiles: Any = None,
+        times: Any = None,
     ) -> str:
         """Write the model as one SELECT, to predict inside a database.
 
@@ -105,11 +113,16 @@ class Views(BaseEstimator, ABC):  # type: ignore[misc]
             The table that holds the rows. It may be `schema.table`.
         keep : sequence of str or None, default=None
             The table's columns to carry along. None keeps them all.
+        quantiles : array-like of shape (n_levels,) or None, default=None
+            For a regressor: the quantiles to give too, such as [0.1, 0.9].
+        times : array-like of shape (n_times,) or None, default=None
+            For a time to an event: the times to which to give the chance of lasting.
 
         Returns
         -------
         sql : str
-            Its columns are `prediction`, a classifier's probabilities and scores, and those kept.
+            Its columns are `prediction`, a classifier's probabilities and scores, those kept,
+            and those asked for, such as `quantile_0.1` or `survival_365`.
 
         Examples
         --------
@@ -125,17 +138,25 @@ class Views(BaseEstimator, ABC):  # type: ignore[misc]
         >>> database.close()
         """
         check_is_fitted(self)
-        return export.to_sql(self.model_, dialect, table, keep)
+        warn((extras := self._extras(quantiles, times)).warnings)
+        return export.to_sql(self.model_, dialect, table, keep, extras)
 
-    def to_onnx(self) -> bytes:
+    def to_onnx(self, *, quantiles: Any = None, times: Any = None) -> bytes:
         """Write the model as an ONNX file, to predict without Python.
+
+        Parameters
+        ----------
+        quantiles : array-like of shape (n_levels,) or None, default=None
+            For a regressor: the quantiles to give too, such as [0.1, 0.9].
+        times : array-like of shape (n_times,) or None, default=None
+            For a time to an event: the times to which to give the chance of lasting.
 
         Returns
         -------
         onnx : bytes
             It takes one input of shape `[n]` for each column in use, under that column's name:
-            doubles for numbers and dates, and strings for categories. Its outputs are `prediction`
-            and, for a classifier, `probabilities`.
+            doubles for numbers and dates, and strings for categories. Its outputs are `prediction`,
+            a classifier's `probabilities` and, if they were asked for, `quantiles` or `survival`.
 
         Examples
         --------
@@ -150,7 +171,11 @@ class Views(BaseEstimator, ABC):  # type: ignore[misc]
         30
         """
         check_is_fitted(self)
-        return export.to_onnx(self.model_)
+        warn((extras := self._extras(quantiles, times)).warnings)
+        return export.to_onnx(self.model_, extras)
+
+    def _extras(self, *lists: Any) -> export.Extras:
+        return export.Extras.of(self.model_, *(None if x is None else as_list(x) for x in lists))
 
     def to_scorecard(self, points: float = 600, odds: float = 50, pdo: float = 20) -> str:
         """Write the model as whole points per bin, for a person to add up.

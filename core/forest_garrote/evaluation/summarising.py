@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from forest_garrote.arrays import Bools
+from forest_garrote.evaluation.coverage import summarise_coverage
 from forest_garrote.evaluation.drift import summarise_inputs
 from forest_garrote.evaluation.new_scores import summarise_outcomes
 from forest_garrote.evaluation.predictions import summarise_predictions
@@ -32,7 +33,10 @@ def summarise_block(predictor: Predictor, rows: NewRows) -> Summary:
     scores = predictor.scores(inputs)
     summary += summarise_inputs(predictor, rows, inputs)
     summary += summarise_predictions(model, scores, rows.weights)
-    return summary if rows.y is None else summary + summarise_outcomes(model, rows, scores)
+    if rows.y is None:
+        return summary
+    summary += summarise_outcomes(model, rows, scores)
+    return summary + summarise_coverage(predictor, rows, scores)
 
 
 def blocks_of(predictor: Predictor, rows: NewRows) -> Iterator[slice]:

@@ -1,29 +1,31 @@
 """A model as one SELECT, with a CASE for each rule."""
 
 import re
-from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from forest_garrote.dataset.calendar_parts import LEVELS
 from forest_garrote.errors import OptionError, unknown
-from forest_garrote.export.dialects import ENGINES, MISSING, Engine
+from forest_garrote.export.dialects import ENGINES, Engine
+from forest_garrote.export.extras import NO_EXTRAS, Extras, Ramps
+from forest_garrote.export.sql_cells import has_numeric_levels, read_cell, unpadded_codes
 from forest_garrote.model import LARGEST_LOG, Model
-from forest_garrote.model.features import CalendarPart, Feature, Value
+from forest_garrote.model.features import Feature, Value
 from forest_garrote.model.links import ByLink
 from forest_garrote.model.patterns import Condition, Rule
-from forest_garrote.tables.cells.dates import parse_date
+from forest_garrote.reporting.replies import column_names
 from forest_garrote.words import spell
 
 # Engines refuse expressions 1,000 deep, and SQLite functions of over 127 arguments.
 _FAN = 24
-_CODE = re.compile(r"0*([0-9]*)(?:\.00?)?")
-_TRUE, _FALSE = ("1", "1.0", "true", "t", "yes", "y"), ("0", "0.0", "false", "f", "no", "n")
 
 
 def to_sql(
-    model: Model, dialect: str = "sqlite", table: str = "data", keep: Sequence[str] | None = None
+    model: Model,
+    dialect: str = "sqlite",
+    table: str = "data",
+    keep: Sequence[str] | None = None,
+    extras: Extras = NO_EXTRAS,
 ) -> str:
     """Return a SELECT of `prediction`, a classifier's probabilities and scores, and `keep`.
 
@@ -33,7 +35,9 @@ def to_sql(
     if dialect not in ENGINES:
         raise unknown("dialect", dialect, list(ENGINES))
     engine = ENGINES[dialect]
-    _check_distinct(engine, _columns_read(model))
+    features = [*{f.name: f for f in (*model.inputs, *extras.features)}.values()]
+    read = [feature.column for feature in (*features, model.exposure) if feature]
+    _check_distinct(engine, read)
     classes = model.classes or ()
     chances = _name_per_class(engine, "probability", classes)
     scores = _name_per_class(engine, "score", classes) if len(classes) > 2 else ["log_odds"]
@@ -41,40 +45,85 @@ def to_sql(
 
     intercepts = np.atleast_1d(model.intercept).tolist()
     sums = [
-        (name, *_Sum(model, engine).of(label, intercept))
+        (name, *_Sum(features, engine).of(_rules_of(model, label), intercept))
         for name, label, intercept in zip(scores, model.labels, intercepts, strict=True)
     ]
     if model.exposure:
-        amount = _read(engine, model.exposure)
+        amount = read_cell(engine, model.exposure)
         sums.append(("exposure_used", f"CASE WHEN {amount} >= 0 THEN {amount} END", {}))
-    kept = _kept(model, engine, keep, ["prediction", *chances, *(name for name, _, _ in sums)])
-    select = engine.add_columns(sums, f"{_table(engine, table)} AS source", kept)
     scored = [f"scored.{engine.quote(name)}" for name, _, _ in sums]
+    if extras.ranges:
+        sums.append(("log_width", *_Sum(features, engine).of(extras.ranges.rules, 0.0)))
+    added = dict(_extra_columns(model, engine, extras))
+    outputs = ["prediction", *chances, *(name for name, _, _ in sums), *added]
+    kept = _kept(model, engine, keep, read, outputs)
+    select = engine.add_columns(sums, f"{_table(engine, table)} AS source", kept)
     if classes:
         prediction, shares = _classify(engine, classes, scored)
+        items = zip(["prediction", *chances], [prediction, *shares], strict=True)
+        select = _around(engine, select, _aliased(engine, items), "scored.*")
     elif inverse := model.link.pick(ByLink(identity=None, log=_exp)):
-        prediction, shares = " * ".join([inverse(engine, scored[0]), *scored[1:]]), []
-    else:
-        return select + "\n"
-    items = zip([prediction, *shares], map(engine.quote, ["prediction", *chances]), strict=True)
-    columns = "".join(f"  {expression} AS {name},\n" for expression, name in items)
-    return f"SELECT\n{columns}  scored.*\nFROM ({select}{engine.fence}) AS scored\n"
+        prediction = " * ".join([inverse(engine, scored[0]), *scored[1:]])
+        select = _around(engine, select, _aliased(engine, [("prediction", prediction)]), "scored.*")
+    if added:
+        select = _around(engine, select, "scored.*", _aliased(engine, added.items()))
+    return "".join(f"-- {warning}\n" for warning in extras.warnings) + select + "\n"
+
+
+def _around(engine: Engine, select: str, first: str, last: str) -> str:
+    return f"SELECT\n  {first},\n  {last}\nFROM ({select}{engine.fence}) AS scored"
+
+
+def _aliased(engine: Engine, columns: Iterable[tuple[str, str]]) -> str:
+    return ",\n  ".join(f"{expression} AS {engine.quote(name)}" for name, expression in columns)
+
+
+def _rules_of(model: Model, label: Value | None) -> list[Rule]:
+    return [rule for pattern in model.patterns if pattern.label == label for rule in pattern.rules]
+
+
+def _extra_columns(model: Model, engine: Engine, extras: Extras) -> Iterator[tuple[str, str]]:
+    """Yield the name and the expression of each chance of lasting, and of each quantile."""
+    prediction, log_width = (f"scored.{engine.quote(n)}" for n in ("prediction", "log_width"))
+    for name, hazard in zip(column_names("survival", extras.times), extras.hazards, strict=True):
+        yield name, _exp(engine, f"{engine.real(-hazard)} * {prediction}")
+    if (ranges := extras.ranges) is None:
+        return
+
+    def interpolated(ramps: Ramps) -> str:
+        parts = [engine.real(float(ramps.first))]
+        for ramp in np.transpose(ramps[1:]).tolist():
+            low, high, slope = map(engine.real, ramp)
+            clipped = f"{engine.least}({engine.greatest}({prediction}, {low}), {high})"
+            parts.append(f"{slope} * ({clipped} - ({low}))")
+        return _nest(parts, _added)
+
+    scale = f"exp({log_width}) * {interpolated(Ramps.of(ranges.scale_knots, ranges.scales))}"
+    if power := model.options.power:
+        scale = f"power({prediction}, {engine.real(power / 2)}) * {scale}"
+    names = column_names("quantile", extras.levels)
+    for name, run in zip(names, ranges.residuals_at(extras.levels), strict=True):
+        found = f"{prediction} + {scale} * {interpolated(Ramps.of(ranges.residual_knots, run))}"
+        for limit, bound in (engine.greatest, ranges.lowest), (engine.least, ranges.highest):
+            found = found if bound is None else f"{limit}({found}, {engine.real(bound)})"
+        yield name, f"CASE WHEN {prediction} IS NOT NULL THEN {found} END"
+
+
+def _added(terms: Sequence[str]) -> str:
+    return "(" + "\n    + ".join(terms) + ")"
 
 
 class _Sum:
     """Writes one score. Each column is read and converted once, under an alias."""
 
-    def __init__(self, model: Model, engine: Engine) -> None:
-        self.model, self.engine = model, engine
-        self.features = {f.name: (f, f"garrote_{at + 1}") for at, f in enumerate(model.inputs)}
+    def __init__(self, features: Sequence[Feature], engine: Engine) -> None:
+        self.engine = engine
+        self.features = {f.name: (f, f"garrote_{at + 1}") for at, f in enumerate(features)}
         self.inputs: dict[str, str] = {}
-        self.unpadded = {feature.name: _unpadded_codes(feature)[0] for feature in model.inputs}
+        self.unpadded = {feature.name: unpadded_codes(feature)[0] for feature in features}
 
-    def of(self, label: Value | None, intercept: float) -> tuple[str, dict[str, str]]:
-        patterns = [pattern for pattern in self.model.patterns if pattern.label == label]
-        cases = [self._case(rule) for pattern in patterns for rule in pattern.rules]
-        terms = [self.engine.real(intercept), *cases]
-        return _nest(terms, lambda some: "(" + "\n    + ".join(some) + ")"), self.inputs
+    def of(self, rules: Iterable[Rule], intercept: float) -> tuple[str, dict[str, str]]:
+        return _nest([self.engine.real(intercept), *map(self._case, rules)], _added), self.inputs
 
     def _case(self, rule: Rule) -> str:
         tests = " AND ".join(map(self._test, rule.conditions))
@@ -83,12 +132,12 @@ class _Sum:
     def _test(self, condition: Condition) -> str:
         feature, alias = self.features[condition.variable]
         if condition.value is None:
-            cell = _read(self.engine, feature)
+            cell = read_cell(self.engine, feature)
             if not self.engine.limits_columns:
                 self.inputs[f"{alias}_unfilled"], cell = cell, f"{alias}_unfilled"
             return f"{cell} IS {'' if condition.op == 'is_missing' else 'NOT '}NULL"
         if alias not in self.inputs:
-            read, fill = _read(self.engine, feature), feature.missing_as
+            read, fill = read_cell(self.engine, feature), feature.missing_as
             filled = read if fill is None else f"COALESCE({read}, {self._value(feature, fill)})"
             self.inputs[alias] = filled
         op = {"==": "=", "!=": self.engine.differs}.get(condition.op, condition.op)
@@ -99,97 +148,9 @@ class _Sum:
             return self.engine.date(str(feature.decode(feature.encode(value))))
         if feature.is_ordered:
             return self.engine.real(feature.encode(value))
-        if feature.type == "boolean" or _has_numeric_levels(feature):
+        if feature.type == "boolean" or has_numeric_levels(feature):
             return self.engine.literal(value)
         return self.engine.string(self.unpadded[feature.name].get(value, spell(value)))
-
-
-def _has_numeric_levels(feature: Feature) -> bool:
-    return not any(isinstance(level, str | bool) for level in feature.levels or ())
-
-
-def _unpadded_codes(feature: Feature) -> tuple[dict[Value, str], list[str]]:
-    """Return the levels that are digits, each without its leading zeros, as 2134 for 02134.
-
-    Levels such as 01 and 1 must stay apart, so what several of them share is returned instead.
-    """
-    matches = (_CODE.fullmatch(level) for level in feature.codes if isinstance(level, str))
-    digits: dict[Value, str] = {match[0]: match[1] for match in matches if match}
-    counts = Counter(digits.values())
-    shared = [own for own, count in counts.items() if count > 1]
-    return {level: own for level, own in digits.items() if counts[own] == 1}, shared
-
-
-def _read(engine: Engine, feature: Feature) -> str:
-    """Return a cell as its type, and NULL if it is one of the feature's `missing_values`."""
-    if feature.source and feature.part:
-        return _read_part(engine, feature.source, feature.part)
-    value, markers = _read_typed(engine, feature), feature.missing_values
-    if not markers:
-        return value
-    text = engine.read_text(f"source.{engine.quote(feature.name)}")
-    tests = [f"LOWER({text}) IN {engine.among([str(marker).lower() for marker in markers])}"]
-    if feature.type == "number" or (feature.type == "category" and _has_numeric_levels(feature)):
-        tests += [f"{value} = {engine.real(m)}" for m in markers if not isinstance(m, str)]
-    elif feature.type == "datetime":
-        moments = (parse_date(str(marker))[0] for marker in markers)
-        tests += [f"{value} = {engine.real(moment)}" for moment in moments if moment is not None]
-    return f"CASE {''.join(f'WHEN {test} THEN NULL ' for test in tests)}ELSE {value} END"
-
-
-def _read_part(engine: Engine, date: Feature, part: CalendarPart) -> str:
-    moment = _read(engine, date)
-    number = engine.part(part, engine.read_seconds(moment) if date.type == "date" else moment)
-    if (levels := LEVELS[part]) is None:
-        return number
-    numbered = {(at % 7 if part == "weekday" else at): name for at, name in enumerate(levels, 1)}
-    cases = (f"WHEN {at} THEN {engine.string(name)}" for at, name in numbered.items())
-    return f"CASE {number} {' '.join(cases)} END"
-
-
-def _read_typed(engine: Engine, feature: Feature) -> str:
-    # Unqualified, SQLite would take the name of an absent column for a string.
-    cell = f"source.{engine.quote(feature.name)}"
-    if feature.wall_clock:
-        cell = engine.on_wall_clock(cell, feature.zone)
-    elif feature.type in ("date", "datetime"):
-        cell = engine.in_utc(cell)
-    if feature.type == "date":
-        return engine.read_date(cell)
-    if feature.type == "datetime":
-        return engine.read_seconds(cell)
-    text = engine.read_text(cell)
-    if feature.type == "boolean" or feature.flag:
-        is_boolean = feature.type == "boolean"
-        true, false = ("TRUE", "FALSE") if is_boolean else ("1", "0")
-        rest = "" if is_boolean else f" ELSE {engine.read_number(text)}"
-        return (
-            f"CASE WHEN LOWER({text}) IN {engine.among(_TRUE)} THEN {true} "
-            f"WHEN LOWER({text}) IN {engine.among(_FALSE)} THEN {false}{rest} END"
-        )
-    if feature.type == "number":
-        return engine.read_number(cell)
-    if _has_numeric_levels(feature):
-        # Whole codes stay as they are, since a float would merge long ones.
-        is_long = any(abs(float(level)) >= 2**53 for level in feature.levels or ())
-        return cell if is_long else engine.read_number(cell)
-    missing = [word for word in MISSING if word not in feature.codes]
-    level = _level(engine, feature, cell)
-    return f"CASE WHEN {text} NOT IN {engine.among(missing)} THEN {level} END"
-
-
-def _level(engine: Engine, feature: Feature, cell: str) -> str:
-    """Return a cell's text, or what `_unpadded_codes` makes of it. A code may lose its zeros."""
-    unpadded, shared = _unpadded_codes(feature)
-    if not unpadded:
-        return engine.read_text(cell)
-    text = engine.read_code(cell)
-    rest = engine.strip_leading(text, "0123456789")
-    digits = f"SUBSTR({text}, 1, LENGTH({text}) - LENGTH({rest}))"
-    code = engine.strip_leading(digits, "0")
-    if shared:
-        code = f"CASE WHEN {code} IN {engine.among(shared)} THEN {digits} ELSE {code} END"
-    return f"CASE WHEN {rest} IN ('', '.0', '.00') THEN {code} ELSE {text} END"
 
 
 def _nest(parts: list[str], combine: Callable[[Sequence[str]], str]) -> str:
@@ -230,10 +191,6 @@ def _name_per_class(engine: Engine, prefix: str, classes: Sequence[Value]) -> li
     return [f"{prefix}_{place}" for place in range(len(classes))]
 
 
-def _columns_read(model: Model) -> list[str]:
-    return [feature.column for feature in (*model.inputs, model.exposure) if feature]
-
-
 def _check_distinct(engine: Engine, names: Sequence[str]) -> None:
     seen: dict[bytes, str] = {}
     for name in names:
@@ -244,14 +201,16 @@ def _check_distinct(engine: Engine, names: Sequence[str]) -> None:
             )
 
 
-def _kept(model: Model, engine: Engine, keep: Sequence[str] | None, outputs: list[str]) -> str:
+def _kept(
+    model: Model, engine: Engine, keep: Sequence[str] | None, read: list[str], outputs: list[str]
+) -> str:
     """Return the source's columns, with a new name for any known to have that of an output."""
     taken = set(map(engine.identity, outputs))
     if keep is None:
-        known = [feature.name for feature in model.features] + [model.target, *_columns_read(model)]
+        known = [feature.name for feature in model.features] + [model.target, *read]
         if taken.isdisjoint(map(engine.identity, known)):
             return "source.*"
-        keep = _columns_read(model)
+        keep = read
     items = []
     names = list(dict.fromkeys([keep] if isinstance(keep, str) else keep))
     in_use = taken | set(map(engine.identity, names))

@@ -9,6 +9,7 @@ from pydantic import Field
 from forest_garrote.errors import DataError, OptionError, UnavailableError
 from forest_garrote.evaluation import comparison
 from forest_garrote.evaluation.comparison import Comparison
+from forest_garrote.evaluation.coverage import Coverage, absent_from, measure_coverage
 from forest_garrote.evaluation.drift import ROWS_FOR_PSI, Drift, measure_drift
 from forest_garrote.evaluation.new_scores import measure_scores
 from forest_garrote.evaluation.summarising import blocks_of, summarise_block, take
@@ -76,6 +77,8 @@ class Evaluation(Record):
     """What it found, in a few sentences."""
     scores: Score | None = omitted_if_none()
     """Like `diagnostics`, only if the table has the target."""
+    intervals: tuple[Coverage, ...] | None = omitted_if_none()
+    """For a regression: how often its intervals hold the true values."""
     versus: Comparison | None = omitted_if_none()
     """With the option `versus`: another model on the same rows."""
     drift: tuple[Drift, ...]
@@ -211,6 +214,8 @@ def evaluation_of(
         notes.append(f"The scores leave out {count_of(n_rows, 'row')} without a target.")
     if n_rows := summary.count("rows without exposure"):
         notes.append(f"The scores leave out {count_of(n_rows, 'row')} with no exposure.")
+    if lacking := absent_from(model, summary):
+        notes.append(f"The intervals use {join([*map(repr, lacking)])}, which counted as missing.")
     is_scored = summary.count("scored rows") > 0
     if model.profiles is None:
         lack = UnavailableError.from_earlier_release("measures of drift")
@@ -244,17 +249,38 @@ def _scored(model: Model, summary: Summary, versus: Comparison | None) -> dict[s
     facts = [f"its {title} is {ours[title]}, against {theirs[title]} on {when}" for title in shared]
     lead = facts[0] if facts else "its concordance cannot be compared, for lack of events"
     rival = {f"{versus.name}, on it": versus.scores} if versus and versus.scores else {}
+    intervals = measure_coverage(summary)
     return {
-        "summary": [f"On {count_of(summary.count('scored rows'), 'row')} of this table {lead}."],
+        "summary": [
+            f"On {count_of(summary.count('scored rows'), 'row')} of this table {lead}.",
+            *(
+                f"Its {widest.level:.0%} interval holds {widest.inside:.1%} of the true values."
+                for widest in intervals[-1:]
+            ),
+        ],
         "scores": score,
+        "intervals": intervals or None,
         "diagnostics": diagnostics,
         "worst": describe_slices(model, diagnostics, score),
         "tables": (
             compare_scores("Scores", {"This table": score, **rival, when.capitalize(): then}),
             *diagnostic_tables(model, diagnostics),
+            *([_coverage_table(intervals)] if intervals else []),
         ),
         "training_tables": tuple(diagnostic_tables(model, model.diagnostics)),
     }
+
+
+def _coverage_table(intervals: Sequence[Coverage]) -> Table:
+    def row(own: Coverage) -> tuple[str, ...]:
+        shares = (f"{share:.1%}" for share in (own.inside, own.below, own.above))
+        return f"{own.level:.0%}", *shares, amount(own.width), amount(own.pinball)
+
+    return Table(
+        title="Where the true values lie, by interval",
+        headings=("Interval", "Inside", "Below", "Above", "Mean width", "Pinball loss"),
+        rows=tuple(map(row, intervals)),
+    )
 
 
 def _describe_comparison(versus: Comparison) -> Iterator[str]:

@@ -141,6 +141,9 @@ class Reasons:
         texts = [[reason["text"] for reason in row] for row in self._every_reason()]
         return self._given(np.array(texts, object).reshape(self.inputs.shape), "")
 
+    def amounts(self, blank: float) -> Floats:
+        return self._given(self.contributions, blank)
+
     def _given(self, cells: NDArray[Any], blank: Any) -> NDArray[Any]:
         """Return the cells, with a blank where a row has fewer reasons than were asked for."""
         if self.counts is None:
@@ -149,7 +152,7 @@ class Reasons:
 
     def to_columns(self) -> dict[str, NDArray[Any]]:
         variables, texts = self.variables(), self.texts()
-        columns, contributions = {}, self._given(self.contributions, np.nan)
+        columns, contributions = {}, self.amounts(np.nan)
         for rank in range(self.inputs.shape[-1]):
             columns[f"reason_{rank + 1}"] = texts[:, rank]
             columns[f"reason_{rank + 1}_variable"] = variables[:, rank]

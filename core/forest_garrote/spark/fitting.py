@@ -11,9 +11,9 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as sql
 from pyspark.sql.types import DoubleType, FloatType, NumericType
 
-from forest_garrote.errors import DataError, OptionError
+from forest_garrote.errors import DataError, OptionError, warn
 from forest_garrote.spark import columns, sampling
-from forest_garrote.spark.messages import plain_errors, warn
+from forest_garrote.spark.messages import plain_errors
 from forest_garrote.tables.cells.spellings import quote, quote_some
 from forest_garrote.tables.names import find_columns
 from forest_garrote.tables.preparation import MIN_ROWS

@@ -11,7 +11,7 @@ from pyspark.accumulators import AccumulatorParam
 from pyspark.errors import PySparkAttributeError, PythonException
 from pyspark.sql import SparkSession
 
-from forest_garrote.errors import DataError, GarroteWarning
+from forest_garrote.errors import DataError, GarroteWarning, warn
 
 _ROW_NUMBER = re.compile(r",? (?:first )?(?:in )?row [\d,]+(?=[.:])")
 _BEFORE_A_NUMBER = re.compile(r"""(?:'[^']*'|"[^"]*"|\D)*""")
@@ -34,12 +34,6 @@ def plain_errors() -> Iterator[None]:
         if found := _DATA_ERROR.search(str(error)):
             raise DataError(found[1]) from None
         raise
-
-
-def warn(texts: Iterable[str]) -> None:
-    """Warn at the line that called a function of this package."""
-    for text in texts:
-        warnings.warn(text, GarroteWarning, stacklevel=3)
 
 
 def channel_to_driver(session: SparkSession, told: Iterable[str]) -> Callable[[list[str]], None]:

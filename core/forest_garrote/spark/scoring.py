@@ -11,7 +11,7 @@ from pyspark.sql import functions as sql
 from pyspark.sql.pandas.types import from_arrow_schema
 from pyspark.sql.types import StructField, StructType
 
-from forest_garrote.errors import OptionError, unknown
+from forest_garrote.errors import OptionError, unknown, warn
 from forest_garrote.model import Model, model_file
 from forest_garrote.model.features import Feature
 from forest_garrote.predictor import Predictor
@@ -19,7 +19,7 @@ from forest_garrote.reporting.blocks import columns_to_predict, predict_block, t
 from forest_garrote.reporting.evaluation import Evaluation, Tally
 from forest_garrote.reporting.predict_options import PredictOptions
 from forest_garrote.spark import columns
-from forest_garrote.spark.messages import channel_to_driver, plain_errors, unnumbered, warn
+from forest_garrote.spark.messages import channel_to_driver, plain_errors, unnumbered
 from forest_garrote.tables import ReadOptions
 from forest_garrote.tables.findings import Notes
 from forest_garrote.tables.names import find_columns, name_key

@@ -99,14 +99,21 @@ def read_features(table: Table, model: Model, left_out: Mapping[str, str] | None
     if not table.n_rows:
         raise DataError(NO_ROWS)
     keys, skipped = set(map(name_key, table.columns)), dict(left_out or {})
-    unused = [f for f in model.features if f.name not in model.ranks and name_key(f.name) in keys]
+    of_ranges = model.ranges.columns if model.ranges else ()
+    unused = [
+        f
+        for f in model.features
+        if f.name not in model.ranks
+        and name_key(f.column if f.name in of_ranges else f.name) in keys
+    ]
     while True:
         others = [feature for feature in unused if feature.name not in skipped]
         features = (*model.inputs, *others)
         try:
             values, warnings = read_inputs(table, features)
         except DataError as error:
-            at_fault = [f.name for f in others if name_key(f.name) == name_key(error.column or "")]
+            key = name_key(error.column or "")
+            at_fault = [feature.name for feature in others if name_key(feature.column) == key]
             if not at_fault:
                 raise
             warning = f"{error} The model does not use that column, so it was left out."

@@ -26,6 +26,13 @@ LargeDataPath: TypeAlias = Annotated[
         help="A CSV, JSON or Parquet file, a folder of Parquet files, a workbook, or - for stdin.",
     ),
 ]
+Quantiles: TypeAlias = Annotated[
+    list[str] | None, typer.Option(metavar="Q,Q", help="Add these quantiles, such as 0.1,0.5,0.9.")
+]
+Times: TypeAlias = Annotated[
+    list[str] | None,
+    typer.Option(metavar="T,T", help="Add the chance of lasting to each of these times."),
+]
 AsJson: TypeAlias = Annotated[bool, typer.Option("--json", help="Write JSON, as the service does.")]
 ModelPath: TypeAlias = Annotated[Path, typer.Argument(metavar="MODEL", help="A model file.")]
 Output: TypeAlias = Annotated[

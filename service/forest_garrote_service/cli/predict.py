@@ -14,7 +14,15 @@ from forest_garrote.tables import ReadOptions
 from forest_garrote.tables.files import open_table
 from forest_garrote.tables.findings import Notes
 from forest_garrote.tables.output import kept_columns
-from forest_garrote_service.cli.flags import LargeDataPath, ModelPath, Output, flags_of, given
+from forest_garrote_service.cli.flags import (
+    LargeDataPath,
+    ModelPath,
+    Output,
+    Quantiles,
+    Times,
+    flags_of,
+    given,
+)
 from forest_garrote_service.cli.prediction_files import Block, write_json, write_table
 from forest_garrote_service.cli.streams import (
     STANDARD,
@@ -43,14 +51,8 @@ def predict(
     interval: Annotated[
         float | None, typer.Option(metavar="LEVEL", help="Add an interval, such as 0.9.")
     ] = None,
-    quantiles: Annotated[
-        list[str] | None,
-        typer.Option(metavar="Q,Q", help="Add these quantiles, such as 0.1,0.5,0.9."),
-    ] = None,
-    times: Annotated[
-        list[str] | None,
-        typer.Option(metavar="T,T", help="Add the chance of lasting to each of these times."),
-    ] = None,
+    quantiles: Quantiles = None,
+    times: Times = None,
     reasons: Annotated[
         str | None, typer.Option(metavar="N|all", help="Add each row's N largest reasons.")
     ] = None,

@@ -5,16 +5,17 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from forest_garrote.export import Dialect, to_html, to_onnx, to_scorecard, to_sql
+from forest_garrote.export import Dialect, Extras, to_html, to_onnx, to_scorecard, to_sql
 from forest_garrote.model import model_file
 from forest_garrote.reporting.listing import as_text, list_patterns
-from forest_garrote_service.cli.flags import AsJson, ModelPath, Output
+from forest_garrote_service.cli.flags import AsJson, ModelPath, Output, Quantiles, Times
 from forest_garrote_service.cli.streams import (
     STANDARD,
     check_output,
     print_json,
     print_text,
     read_bytes,
+    warn,
     write_bytes,
 )
 from forest_garrote_service.list_syntax import read_list
@@ -52,6 +53,8 @@ def export(
         list[str] | None,
         typer.Option(metavar="A,B", help="The columns that the SQL carries along. Default: all."),
     ] = None,
+    quantiles: Quantiles = None,
+    times: Times = None,
     title: Annotated[str | None, typer.Option(help="The report's title.")] = None,
     points: Annotated[float, typer.Option(help="A scorecard's total at the odds of --odds.")] = 600,
     odds: Annotated[float, typer.Option(help="The odds against the event at that total.")] = 50,
@@ -60,11 +63,14 @@ def export(
     """Write a model as SQL, as ONNX, as an HTML report or as a scorecard in CSV."""
     check_output(output, model_path)
     model = model_file.loads(read_bytes(model_path))
-    match format or output.suffix[1:].lower():
+    extras = Extras.of(model, quantiles and read_list(quantiles), times and read_list(times))
+    format_name = format or output.suffix[1:].lower()
+    extras.check_format(format_name)
+    match format_name:
         case "json":
             data = model_file.dumps(model)
         case "onnx":
-            data = to_onnx(model)
+            data = to_onnx(model, extras)
         case "html" | "htm":
             data = to_html(model, title, points=points, odds=odds, pdo=pdo).encode()
         case "scorecard" | "csv":
@@ -72,5 +78,6 @@ def export(
         case _:
             names = [feature.name for feature in model.features]
             columns = [str(name) for name in read_list(keep, names)] if keep else None
-            data = to_sql(model, dialect, table, columns).encode()
+            data = to_sql(model, dialect, table, columns, extras).encode()
     write_bytes(output, data)
+    warn(extras.warnings)

@@ -1,5 +1,6 @@
 """A model as an ONNX graph, which runs the predictor's own plan in double precision."""
 
+from collections.abc import Sequence
 from functools import partial, reduce
 from typing import Any
 
@@ -9,52 +10,88 @@ from numpy.typing import NDArray
 
 from forest_garrote.dataset.calendar_parts import sources_of
 from forest_garrote.errors import OptionError
+from forest_garrote.export.extras import Extras, Ramps
 from forest_garrote.export.onnx.graph import Graph
 from forest_garrote.export.onnx.inputs import bins_of, check_supported, declare, is_missing
 from forest_garrote.model import LARGEST_LOG, Model
 from forest_garrote.model.features import Feature, Value
 from forest_garrote.model.links import ByLink
-from forest_garrote.predictor.plan import Plan, make_plan
+from forest_garrote.predictor.plan import Plan, make_additive_plan, make_plan
 from forest_garrote.words import spell
 
 _BYTES = np.arange(8)
 _COLUMNS = np.array([1])
 
 
-def write(model: Model) -> bytes:
-    used = sources_of(feature for feature in (*model.inputs, model.exposure) if feature)
+def write(model: Model, extras: Extras) -> bytes:
+    used = sources_of(filter(None, [*model.inputs, *extras.features, model.exposure]))
     features = used or model.features[:1]  # without any, nothing would count the rows
+    outputs = {"probabilities": model.classes, "quantiles": extras.levels, "survival": extras.times}
     for feature in features:
         check_supported(feature)
-        if feature.name in ("", "prediction") or (
-            model.classes and feature.name == "probabilities"
-        ):
+        if feature.name in ("", "prediction") or outputs.get(feature.name):
             raise OptionError(
                 f"An ONNX input cannot be called {feature.name!r}. Rename that column, and train "
                 "again."
             )
     graph = Graph(reserved=[feature.name for feature in features])
     columns = [declare(graph, feature) for feature in features]
-    scores = _scores(graph, model, graph.apply("Shape", columns[0]))
-    metadata = {"target": model.target}
+    shape = graph.apply("Shape", columns[0])
+    plan = make_plan(model, [model.output_of(pattern.label) for pattern in model.patterns])
+    scores = _sums(graph, plan, model.inputs, np.atleast_1d(model.intercept).tolist(), shape)
     if model.classes is not None:
         _classify(graph, scores, model.classes)
-        metadata["classes"] = orjson.dumps(model.classes).decode()
-    elif inverse := model.link.pick(ByLink(identity=None, log=_totals)):
-        graph.output("prediction", inverse(graph, scores[0], model.exposure), np.float64)
     else:
-        graph.output("prediction", scores[0], np.float64)
-    return graph.to_bytes(metadata)
+        inverse = model.link.pick(ByLink(identity=None, log=_totals))
+        prediction = inverse(graph, scores[0], model.exposure) if inverse else scores[0]
+        graph.output("prediction", prediction, np.float64)
+        _add_extras(graph, model, extras, prediction, shape)
+    lists = {"classes": model.classes, "quantiles": extras.levels, "times": extras.times}
+    lists["warnings"] = extras.warnings
+    metadata = {name: orjson.dumps(items).decode() for name, items in lists.items() if items}
+    return graph.to_bytes({"target": model.target} | metadata)
 
 
-def _scores(graph: Graph, model: Model, shape: str) -> list[str]:
-    plan = make_plan(model, [model.output_of(pattern.label) for pattern in model.patterns])
+def _add_extras(graph: Graph, model: Model, extras: Extras, prediction: str, shape: str) -> None:
+    if not (extras.times or extras.ranges):
+        return
+    column, times = graph.apply("Unsqueeze", prediction, _COLUMNS), partial(graph.apply, "Mul")
+    if (ranges := extras.ranges) is None:
+        chances = graph.apply("Exp", times(column, -np.array(extras.hazards)))
+        graph.output("survival", chances, np.float64, len(extras.times))
+        return
+
+    def interpolated(ramps: Ramps) -> str:
+        clipped = graph.apply("Min", graph.apply("Max", column, ramps.lows), ramps.highs)
+        rises = graph.apply("MatMul", graph.apply("Sub", clipped, ramps.lows), ramps.slopes.T)
+        return graph.apply("Add", rises, ramps.first)
+
+    factors = [
+        interpolated(Ramps.of(ranges.scale_knots, np.array([ranges.scales]))),
+        interpolated(Ramps.of(ranges.residual_knots, ranges.residuals_at(extras.levels))),
+    ]
+    if ranges.rules:
+        plan = make_additive_plan(extras.features, ranges.rules)
+        [log_width] = _sums(graph, plan, extras.features, [0.0], shape)
+        factors.append(graph.apply("Exp", graph.apply("Unsqueeze", log_width, _COLUMNS)))
+    if power := model.options.power:
+        factors.append(graph.apply("Pow", column, power / 2))
+    found = graph.apply("Add", column, reduce(times, factors))
+    lowest = -np.inf if ranges.lowest is None else ranges.lowest
+    found = graph.apply("Clip", found, lowest, np.inf if ranges.highest is None else ranges.highest)
+    found = graph.apply("Where", graph.apply("IsNaN", column), np.nan, found)
+    graph.output("quantiles", found, np.float64, len(extras.levels))
+
+
+def _sums(
+    graph: Graph, plan: Plan, inputs: Sequence[Feature], bases: Sequence[float], shape: str
+) -> list[str]:
     bins = [
         bins_of(graph, feature, plan.cuts[start : start + n_cuts])
-        for feature, (start, _, n_cuts, *_) in zip(model.inputs, plan.axes, strict=True)
+        for feature, (start, _, n_cuts, *_) in zip(inputs, plan.axes, strict=True)
     ]
     sums = graph.constant(plan.sums)
-    scores = [graph.apply("Expand", base, shape) for base in np.atleast_1d(model.intercept)]
+    scores = [graph.apply("Expand", base, shape) for base in bases]
     for output, is_word, first, end, offset in plan.steps.tolist():
         entries = [(_entries(plan, axis, at), bins[axis]) for axis, at in plan.keys[first:end]]
         added = (_word if is_word else _table)(graph, entries, sums, offset)

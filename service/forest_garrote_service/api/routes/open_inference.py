@@ -226,13 +226,12 @@ def _row_outputs(result: Predictions) -> dict[str, NDArray[Any]]:
     if (classes := result.model.classes) and result.probabilities is not None:
         outputs["predictions"] = _to_tensor(classes)[result.codes]
         outputs["probabilities"] = result.probabilities
-    if result.intervals is not None:
-        outputs["intervals"] = result.intervals
-    if result.contributions is not None:
-        outputs["contributions"] = result.contributions
+    for name in ("intervals", "quantiles", "survival", "contributions"):
+        if (rows := getattr(result, name)) is not None:
+            outputs[name] = rows
     if (reasons := result.reasons) is not None:
         outputs["reasons"], outputs["reason_variables"] = reasons.texts(), reasons.variables()
-        outputs["reason_contributions"] = reasons.contributions
+        outputs["reason_contributions"] = reasons.amounts(blank=0.0)
     return outputs
 
 

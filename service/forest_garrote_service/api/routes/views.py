@@ -61,6 +61,10 @@ class ExportQuery(ScaleOptions):
     """The table that the SQL reads. It may be `schema.table`."""
     keep: str | None = None
     """The table's columns that the SQL carries along, as `a,b` or JSON. By default, all."""
+    quantiles: str | None = None
+    """For SQL and ONNX: a regression's quantiles to give too, such as `0.1,0.9`."""
+    times: str | None = None
+    """For SQL and ONNX: times to which to give the chance of lasting, such as `365,1825`."""
 
 
 class FigureQuery(figures.Arguments):
@@ -98,16 +102,18 @@ async def export_model(
     """Write the model as its file, as SQL, as a report, as ONNX, or as a scorecard."""
     model, reference = served.predictor.model, served.reference
     scale = {name: query[name] for name in ScaleOptions.model_fields}
+    lists = (read_list([text]) if text else None for text in (query.quantiles, query.times))
+    (extras := export.Extras.of(model, *lists)).check_format(query.format)
     content: str | bytes
     if query.format == "json":
         content = await context.compute(partial(context.store.file, reference.id))
     elif query.format == "sql":
         names = [feature.name for feature in model.features]
         keep = None if query.keep is None else [*map(str, read_list([query.keep], names))]
-        sql = partial(export.to_sql, model, query.dialect, query.table, keep)
+        sql = partial(export.to_sql, model, query.dialect, query.table, keep, extras)
         content = await context.compute(sql)
     elif query.format == "onnx":
-        content = await context.compute(partial(export.to_onnx, model))
+        content = await context.compute(partial(export.to_onnx, model, extras))
     elif query.format == "scorecard":
         content = await context.compute(partial(export.to_scorecard, model, **scale))
     else:

@@ -4,6 +4,7 @@ import { fetchBlob, modelPath } from "../../api.js";
 import { field, h, select } from "../../parts/dom.js";
 import { fileStem, save } from "../../parts/files.js";
 import { action } from "../../parts/notices.js";
+import { extrasInput } from "./inputs.js";
 
 const DIALECTS = [
   ["sqlite", "SQLite"],
@@ -36,6 +37,7 @@ export function exportCard({ model }) {
   const scale = () => Object.fromEntries(inputs.map(({ name, input }) => [name, input.value]));
   const dialect = select(DIALECTS);
   const source = h("input", { value: "data", required: true });
+  const [inSql, inOnnx] = [extrasInput(model), extrasInput(model)];
 
   function offer(format, title, text, label, controls, options = () => ({})) {
     const slot = h("div.slot");
@@ -85,14 +87,16 @@ export function exportCard({ model }) {
       "SQL",
       "A query that scores a table inside your database.",
       "Download SQL",
-      h("div.fields", field("Database", dialect), field("Table", source)),
-      () => ({ dialect: dialect.value, table: source.value }),
+      h("div.fields", field("Database", dialect), field("Table", source), inSql.node),
+      () => ({ dialect: dialect.value, table: source.value, ...inSql.values() }),
     ),
     offer(
       "onnx",
       "ONNX",
       "A file that predicts without Python, in any program that has ONNX Runtime.",
       "Download ONNX",
+      inOnnx.node,
+      inOnnx.values,
     ),
     offer(
       "json",

@@ -1,6 +1,7 @@
 // A field for one of the model's columns, suited to its type and filled with a typical value.
 
 import { field, h, select } from "../../parts/dom.js";
+import { hasRanges } from "../../words.js";
 
 const TYPES = {
   number: ["number", "a number"],
@@ -72,10 +73,19 @@ function orderedInput({ name, type, missing_as: median, unit, wall_clock: isLoca
 }
 
 /** A field for a list of numbers. `read` returns their texts, which the service checks. */
-export function listInput(label, hint, value = "") {
+function listInput(label, hint, value = "") {
   const control = h("input", { value, inputmode: "decimal" });
   const read = () => control.value.split(/[\s,;]+/).filter(Boolean);
   return { node: field(label, control, hint), read };
+}
+
+/** The field of what a model can give beside its prediction: quantiles, times, or neither. */
+export function extrasInput(model) {
+  if (!model.event && !hasRanges(model)) return { node: null, values: () => ({}) };
+  const [name, { node, read }] = model.event
+    ? ["times", timesInput(model)]
+    : ["quantiles", listInput("Quantiles", "Such as 0.1, 0.5, 0.9.")];
+  return { node, values: () => ({ [name]: read().join(",") }) };
 }
 
 /** Starts with three round times within the follow-up. */

@@ -6,7 +6,7 @@ import { FORMATS, picker, save, stemOf } from "../../parts/files.js";
 import { action, notice, warnings } from "../../parts/notices.js";
 import { readOptions } from "../../parts/read-options.js";
 import { abridged, hasRanges, listed, percent } from "../../words.js";
-import { columnsInUse, listInput, timesInput } from "./inputs.js";
+import { columnsInUse, extrasInput } from "./inputs.js";
 import { INTERVAL } from "./trial.js";
 
 const REASONS = 3;
@@ -21,9 +21,7 @@ export function scoringCard({ model, listing, threshold }) {
   const [chosen, slot] = [h("b", "Drop a table here"), h("div.slot")];
   const direction = select(DIRECTIONS);
   const directionField = field("Which reasons", direction);
-  const quantiles = hasRanges(model) ? listInput("Quantiles", "Such as 0.1, 0.5, 0.9.") : null;
-  const times = model.event && timesInput(model);
-  const reading = readOptions();
+  const [extras, keep, reading] = [extrasInput(model), h("input"), readOptions()];
   directionField.hidden = true;
   reasons.addEventListener("change", () =>
     directionField.toggleAttribute("hidden", !reasons.checked),
@@ -44,8 +42,8 @@ export function scoringCard({ model, listing, threshold }) {
       interval: interval.checked ? INTERVAL : null,
       reasons: reasons.checked ? REASONS : null,
       direction: reasons.checked ? direction.value : null,
-      quantiles: quantiles?.read().join(","),
-      times: times?.read().join(","),
+      ...extras.values(),
+      keep: keep.value.trim(),
       threshold: threshold.value,
     };
     const reply = await request(modelPath(model.id, "predict"), {
@@ -68,8 +66,8 @@ export function scoringCard({ model, listing, threshold }) {
     h("label.check", reasons, `Add each row's ${REASONS} main reasons`),
     directionField,
     h("label.check", explain, "Add what each pattern contributes"),
-    quantiles?.node,
-    times?.node,
+    extras.node,
+    field("Columns to carry along", keep, "Such as a key. Put commas between them."),
     model.classes?.length === 2 &&
       field("Threshold", threshold, [
         "The probability from which a row is given ",
