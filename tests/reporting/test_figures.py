@@ -18,6 +18,7 @@ from forest_garrote.predictor import Predictor
 from forest_garrote.reporting.figures import FigureName, draw, list_figures, render
 from forest_garrote.reporting.figures.canvas import SHADES
 from forest_garrote.reporting.figures.ticks import round_numbers, round_times
+from tests.export.extras import case
 from tests.reporting.models import (
     CLASSES,
     LONG,
@@ -69,7 +70,7 @@ def assert_legible(figure):
         (kind, name)
         for kind in ("regression", "multiclass", "default", "empty classifier")
         for name in NAMES
-        if name not in (OF_CLASSES if kind == "regression" else OF_NUMBERS)
+        if name not in {"survival", *(OF_CLASSES if kind == "regression" else OF_NUMBERS)}
     ],
 )
 def test_every_figure_is_legible_and_silent(kind, name, caplog):
@@ -78,6 +79,14 @@ def test_every_figure_is_legible_and_silent(kind, name, caplog):
     assert assert_legible(figure) >= 2
     assert kind != "regression" or len(texts(figure)) >= 2
     assert not [r for r in caplog.records if r.levelname == "WARNING" and r.module != "jit"]
+
+
+def test_every_figure_of_a_time_to_an_event_is_legible():
+    fitted = case("survival")[0].model_
+    listed = {listing.name: listing for listing in list_figures(fitted)}
+    assert listed.keys() & {"survival", *OF_NUMBERS, *OF_CLASSES} == {"survival"}
+    for name, listing in listed.items():
+        assert assert_legible(draw(fitted, name, **listing.arguments)) >= 2
 
 
 def test_a_pattern_of_each_degree_and_a_long_ranking():
@@ -96,8 +105,8 @@ def test_a_pattern_of_each_degree_and_a_long_ranking():
 
 def test_the_list_holds_figures_that_draw():
     fitted = model("multiclass")
-    listed = list_figures(fitted)
-    assert {listing.name for listing in listed} == set(NAMES) - {"waterfall", "map", *OF_NUMBERS}
+    listed, others = list_figures(fitted), {"waterfall", "map", "survival", *OF_NUMBERS}
+    assert {listing.name for listing in listed} == set(NAMES) - others
     assert len({(item.name, *item.arguments.items()) for item in listed}) == len(listed)
     for listing in {listing.name: listing for listing in listed if listing.arguments}.values():
         assert draw(fitted, listing.name, **listing.arguments).axes

@@ -59,12 +59,12 @@ def _of_prediction(model: Model, ranges: Ranges) -> Iterator[str]:
         return
     power, thirds = model.options.power or 0, ("lowest", "middle", "highest")
     scales = np.array(ranges.scales) * np.abs(ranges.scale_knots) ** (power / 2)
-    means = np.array([third.mean() for third in np.array_split(scales, 3)])
-    if means.max() >= _WORTH_TELLING * means.min() > 0:
+    sizes = np.array([np.median(third) for third in np.array_split(scales, 3)])
+    if sizes.max() >= _WORTH_TELLING * sizes.min() > 0:
         lead = f", which depend most on {model.variables[0].name}" if model.variables else ""
         yield (
-            f"Ranges follow the predictions{lead}: they are {_times(means.max() / means.min())} as "
-            f"wide in the {thirds[means.argmax()]} third as in the {thirds[means.argmin()]}."
+            f"Ranges follow the predictions{lead}: they are {_times(sizes.max() / sizes.min())} as "
+            f"wide in the {thirds[sizes.argmax()]} third as in the {thirds[sizes.argmin()]}."
         )
 
 

@@ -24,7 +24,7 @@ _FEW_ROWS = 16
 _NUMBER = r"^[-+][0-9]*[.,]?[0-9]+(?:[eE][-+]?[0-9]+)?$"
 
 
-Columns: TypeAlias = Mapping[str, Sequence[Any] | NDArray[Any]]
+Columns: TypeAlias = Mapping[str, Sequence[Any] | NDArray[Any] | pl.Series]
 
 
 def write_csv(columns: Columns, delimiter: str = ",") -> bytes:

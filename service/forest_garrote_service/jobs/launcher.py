@@ -16,6 +16,7 @@ _FORK_SAFE = {
     "OPENBLAS_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",
     "VECLIB_MAXIMUM_THREADS": "1",
+    "JE_ARROW_MALLOC_CONF": "background_thread:false",  # scikit-learn loads PyArrow if it is there
     "OBJC_DISABLE_INITIALIZE_FORK_SAFETY": "YES",
 }
 

@@ -57,12 +57,16 @@ def fit_ranges(run: Run, chosen: Trial) -> Ranges:
     bands = split_by(predicted, _ROWS_PER_SHAPE * len(rows) // n_subjects, _MOST_SHAPES)
     levels = expit(np.linspace(-1, 1, _N_LEVELS) * logit(max(len(rows), 2) / (len(rows) + 1)))
     shapes = _shapes(residuals / widths / by_row, weights, bands, levels, n_subjects)
+    middles = np.array([np.median(predicted[band]) for band in bands])
+    if power:
+        far = 2 * predicted.max()
+        (knots, scales), (middles, shapes) = _to(far, knots, scales), _to(far, middles, shapes)
     lowest, highest = _bounds(data.dataset.y)
     return Ranges(
         rules=_as_rules(data, steps),
         scale_knots=knots.tolist(),
         scales=(scales * _gain_of_all_rows(run, chosen)).tolist(),
-        residual_knots=[np.median(predicted[band]) for band in bands],
+        residual_knots=middles.tolist(),
         residuals=shapes.round(5).tolist(),
         levels=levels.tolist(),
         lowest=lowest,
@@ -143,6 +147,16 @@ def _shapes(
         beyond = len(band) * n_subjects / len(residuals) * np.minimum(levels, 1 - levels)
         shapes.append(pooled + (ranked(band) - pooled) * beyond / (beyond + _TAIL_ROWS))
     return np.sort(shapes, axis=1)
+
+
+def _to(far: float, knots: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Add a last knot, since an exposure can take a row far above those that were held out.
+
+    There the loss's own law holds, which the upper half of the knots measure better than the last.
+    """
+    return np.append(knots, far), np.concatenate(
+        [values, [values[len(values) // 2 :].mean(axis=0)]]
+    )
 
 
 def _bounds(y: Floats) -> tuple[float | None, float | None]:
