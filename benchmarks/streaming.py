@@ -20,8 +20,8 @@ from typing import NamedTuple
 COMMAND = ["-m", "forest_garrote_service.cli"]
 COPY = """
 import json, sys, polars as pl
-source, output, way = sys.argv[1:]
-columns = json.load(open("columns.json"))
+model, source, output, way = sys.argv[1:]
+columns = json.load(open(f"{model}.columns"))
 table = (pl.scan_csv if ".csv" in source else pl.scan_parquet)(source).select(columns)
 getattr(table if way == "sink" else table.collect(), f"{way}_{output.split('.')[1]}")(output)
 """
@@ -33,12 +33,14 @@ class Case(NamedTuple):
     source: str
     output: str | None = None
     """Set if Polars copies the source to this file too."""
+    model: str = "model.json"
 
 
 CASES = (
     Case("Parquet to Parquet", "predict", "table.parquet", "out.parquet"),
     Case("One row group to Parquet", "predict", "one_group.parquet", "out.parquet"),
     Case("Folder to Parquet", "predict", "folder", "out.parquet"),
+    Case("Three of its columns", "predict", "table.parquet", "out.parquet", "narrow.json"),
     Case("CSV to CSV", "predict", "table.csv", "out.csv"),
     Case("Parquet with `--explain`", "predict --explain -o out.parquet", "table.parquet"),
     Case("A tenth, with `--reasons 3`", "predict --reasons 3 -o out.parquet", "tenth.parquet"),
@@ -70,11 +72,10 @@ def prepare(n_rows: int) -> None:
         }
     )
     X, y = table[:3000].drop("id", "y"), table[:3000]["y"]
-    model = ForestGarroteRegressor().fit(X, y)
-    model.save("model.json")
+    for name, columns in ("model.json", X.columns), ("narrow.json", ["x3", "region", "plan"]):
+        ForestGarroteRegressor().fit(X[columns], y).save(name)
+        Path(f"{name}.columns").write_text(json.dumps(["id", *columns]))
     ForestGarroteRegressor(budget=0.5, n_trees=10).fit(X, y).save("rival.json")
-    columns = ["id", *(feature.name for feature in model.model_.inputs)]
-    Path("columns.json").write_text(json.dumps(columns))
     table.write_parquet("table.parquet")
     table.write_parquet("one_group.parquet", row_group_size=n_rows)
     table.write_parquet("folder", partition_by="region")
@@ -101,11 +102,10 @@ def measure(case: Case, rounds: int) -> str:
     flags += ["-o", case.output] if case.output else []
     ours, theirs = [], []
     for _ in range(rounds):
-        ours.append(run(*COMMAND, name, "model.json", case.source, *flags))
+        ours.append(run(*COMMAND, name, case.model, case.source, *flags))
         if case.output:
-            theirs.append(
-                min(run("-c", COPY, case.source, case.output, w) for w in ("sink", "write"))
-            )
+            copy = "-c", COPY, case.model, case.source, case.output
+            theirs.append(min(run(*copy, way) for way in ("sink", "write")))
     seconds, cpu, megabytes = map(median, zip(*ours, strict=True))
     compared = " | | "
     if theirs:

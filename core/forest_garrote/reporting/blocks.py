@@ -1,4 +1,4 @@
-"""Predicts for, and evaluates on, one block of a table at a time. What the blocks give adds up."""
+"""Predicts for one block of a table at a time. The warnings of the blocks add up."""
 
 from collections.abc import Container, Iterable
 from dataclasses import replace
@@ -9,13 +9,11 @@ from forest_garrote.errors import OptionError
 from forest_garrote.model import Model
 from forest_garrote.predictor import Predictor
 from forest_garrote.reporting import replies
-from forest_garrote.reporting.evaluation import Tally, read_rival, tally_rows
 from forest_garrote.reporting.predict_options import PredictOptions
 from forest_garrote.reporting.reasons import count_reasons
 from forest_garrote.tables import Table, read_exposure, read_inputs
 from forest_garrote.tables.cells.spellings import quote
 from forest_garrote.tables.findings import Notes
-from forest_garrote.tables.new_rows import read_new_rows
 
 _OUTPUTS_PER_REASON = 6
 
@@ -67,20 +65,3 @@ def predict_block(
         **options.for_replies(),
     )
     return replace(result, warnings=()), Notes.of(result.warnings)
-
-
-def tally_block(
-    predictor: Predictor,
-    block: Table,
-    target: str | None = None,
-    weight: str | None = None,
-    versus: tuple[str, Predictor] | None = None,
-    known: Tally | None = None,
-) -> Tally:
-    """Return a block's tally. `known` is the sum of a first pass that was not `is_settled`."""
-    if not block.n_rows:
-        return Tally()
-    model, block, known = predictor.model, replace(block, is_block=True), known or Tally()
-    rows = read_new_rows(block, model, target, weight, known.left_out)
-    rival = versus and read_rival(*versus, block, model, target, known.rival_left_out)
-    return tally_rows(predictor, rows, rival, heaviest=known.heaviest)

@@ -33,7 +33,7 @@ from forest_garrote.reporting.verdict import measured_on, measures, own_score
 from forest_garrote.tables import Table as RawTable
 from forest_garrote.tables import read_exposure
 from forest_garrote.tables.findings import Notes
-from forest_garrote.tables.new_rows import NO_ROWS, NewRows, read_features
+from forest_garrote.tables.new_rows import NO_ROWS, NewRows, read_features, read_new_rows
 from forest_garrote.words import amount, count_of, factor, join, percent, signed, spell
 
 _SOME_DRIFT, _MUCH_DRIFT = 0.1, 0.25
@@ -164,6 +164,23 @@ def evaluate(
     """Return the evaluation of rows that are in memory. `between_blocks` may raise to stop it."""
     tally = tally_rows(predictor, rows, versus, between_blocks)
     return tally.evaluation(predictor.model, versus and (versus.name, versus.predictor))
+
+
+def tally_block(
+    predictor: Predictor,
+    block: RawTable,
+    target: str | None = None,
+    weight: str | None = None,
+    versus: tuple[str, Predictor] | None = None,
+    known: Tally | None = None,
+) -> Tally:
+    """Return a block's tally. `known` is the sum of a first pass that was not `is_settled`."""
+    if not block.n_rows:
+        return Tally()
+    model, block, known = predictor.model, replace(block, is_block=True), known or Tally()
+    rows = read_new_rows(block, model, target, weight, known.left_out)
+    rival = versus and read_rival(*versus, block, model, target, known.rival_left_out)
+    return tally_rows(predictor, rows, rival, heaviest=known.heaviest)
 
 
 def tally_rows(

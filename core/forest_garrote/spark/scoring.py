@@ -15,8 +15,8 @@ from forest_garrote.errors import OptionError, unknown, warn
 from forest_garrote.model import Model, model_file
 from forest_garrote.model.features import Feature
 from forest_garrote.predictor import Predictor
-from forest_garrote.reporting.blocks import columns_to_predict, predict_block, tally_block
-from forest_garrote.reporting.evaluation import Evaluation, Tally
+from forest_garrote.reporting.blocks import columns_to_predict, predict_block
+from forest_garrote.reporting.evaluation import Evaluation, Tally, tally_block
 from forest_garrote.reporting.predict_options import PredictOptions
 from forest_garrote.spark import columns
 from forest_garrote.spark.messages import channel_to_driver, plain_errors, unnumbered

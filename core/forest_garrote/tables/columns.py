@@ -214,6 +214,8 @@ def to_coded(column: Column) -> Coded:
         column = column.cast(pl.String)
     if column.dtype == pl.String:
         return from_enum(column.cast(pl.Enum(column.drop_nulls().unique(maintain_order=True))))
+    if column.dtype == pl.Boolean:
+        return _of_used([False, True, None], column.cast(pl.UInt8).fill_null(2).to_numpy())
     cells = column.drop_nulls().unique().sort()
     places = column.rank("dense").cast(pl.Int64).fill_null(len(cells) + 1) - 1
     return Coded([*map(to_cell, cells.to_list()), None], places.to_numpy())
@@ -231,9 +233,14 @@ def take(column: Column, rows: Ints) -> Column:
     if isinstance(column, Stored):
         return _take_stored(column, rows)
     if isinstance(column, Coded):
-        used, codes = np.unique(column.codes[rows], return_inverse=True)
-        return Coded([column.cells[code] for code in used], codes)
+        return _of_used(column.cells, column.codes[rows])
     return column.gather(rows) if isinstance(column, pl.Series) else column[rows]
+
+
+def _of_used(cells: Sequence[Cell], codes: NDArray[Any]) -> Coded:
+    """Return a column with only the cells that some row has, in their order."""
+    is_used = np.bincount(codes, minlength=len(cells)) > 0
+    return Coded([cells[code] for code in np.flatnonzero(is_used)], (is_used.cumsum() - 1)[codes])
 
 
 def _take_stored(column: Stored, rows: Ints) -> Column:

@@ -9,6 +9,7 @@ import typer
 
 from forest_garrote.errors import GarroteError
 from forest_garrote_service.cli.streams import say
+from forest_garrote_service.startup import loading_for_good
 
 _MODULES = {
     "fit": "fit",
@@ -28,7 +29,9 @@ _MODULES = {
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
-        status = _build(arguments[0])(arguments, prog_name="forest-garrote", standalone_mode=False)
+        with loading_for_good():
+            app = _build(arguments[0])
+        status = app(arguments, prog_name="forest-garrote", standalone_mode=False)
     except typer.TyperException as error:
         return _fail(error.format_message(), error.exit_code)
     except (typer.Abort, KeyboardInterrupt):

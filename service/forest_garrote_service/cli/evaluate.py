@@ -80,10 +80,9 @@ def evaluate(
             progress=partial(show, "Reading"),
         ) as file,
     ):
-        from forest_garrote.predictor import (
-            Predictor,
-        )  # loads Numba, so bad input is refused before
-        from forest_garrote.reporting import blocks, evaluation, gates
+        # These load Numba, so bad input is refused before.
+        from forest_garrote.predictor import Predictor
+        from forest_garrote.reporting import evaluation, gates
 
         predictor, *others = map(Predictor, models)
         rival = (str(versus), others[0]) if others else None
@@ -91,7 +90,7 @@ def evaluate(
         def add_up(known: evaluation.Tally | None = None) -> evaluation.Tally:
             tables = file.blocks(_CELLS_PER_BLOCK // len(wanted) + 1, partial(show, "Evaluating"))
             tallies = (
-                blocks.tally_block(predictor, t, target, weight, rival, known) for t in tables
+                evaluation.tally_block(predictor, t, target, weight, rival, known) for t in tables
             )
             return sum(tallies, evaluation.Tally())
 
