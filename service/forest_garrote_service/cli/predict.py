@@ -93,30 +93,31 @@ def predict(
     per_block = _EXPLAINED_PER_BLOCK if explain or reasons else _NUMBERS_PER_BLOCK
     most_rows = per_block // (len(inputs) + blocks.count_outputs(model, options) + 1) + 1
     suffix = output.suffix.lower()
-    with (
-        writing(output) as stream,
-        progress_bar() as show,
-        open_table(
-            source_of(data),
-            blocks.columns_to_predict(model, options),
-            options=reading,
-            expect=inputs,
-            keep=kept,
-            progress=partial(show, "Reading"),
-        ) as file,
-    ):
+    source, wanted = source_of(data), blocks.columns_to_predict(model, options)
+    with writing(output) as stream:
+        with (
+            progress_bar() as show,
+            open_table(
+                source,
+                wanted,
+                options=reading,
+                expect=inputs,
+                keep=kept,
+                progress=partial(show, "Reading"),
+            ) as file,
+        ):
 
-        def results() -> Iterator[Block]:
-            nonlocal notes
-            for table in file.blocks(most_rows, partial(show, "Predicting")):
-                predictions, found = blocks.predict_block(predictor, table, options, n_jobs=-1)
-                notes += found
-                yield kept_columns(table, kept), predictions
+            def results() -> Iterator[Block]:
+                nonlocal notes
+                for table in file.blocks(most_rows, partial(show, "Predicting")):
+                    predictions, found = blocks.predict_block(predictor, table, options, n_jobs=-1)
+                    notes += found
+                    yield kept_columns(table, kept), predictions
 
-        if as_json or suffix == ".json":
-            write_json(results(), stream, lambda: notes.sentences())
-        else:
-            write_table(results(), stream, suffix)
-    warn(notes.sentences())
+            if as_json or suffix == ".json":
+                write_json(results(), stream, lambda: notes.sentences())
+            else:
+                write_table(results(), stream, suffix)
+        warn(notes.sentences())  # before the output, whose reader may stop early as head does
     if suffix in _NOT_WRITTEN and not as_json:
         warn([f"{output} holds plain CSV. The other formats are .tsv, .parquet and .json."])

@@ -30,7 +30,7 @@ _LEAST_STEP, _LARGEST_STEP = math.log(1.1), math.log(20)
 _OUTLYING = 0.99
 _ROWS_PER_SHAPE, _MOST_SHAPES, _TAIL_ROWS, _N_LEVELS = 150, 12, 10, 81
 _PILE = 0.01  # the share of the rows that makes the target's last value a bound
-_MOST_GAIN = 0.8
+_GAIN_THAT_HOLDS, _MOST_GAIN = 0.25, 0.9
 
 
 def fit_ranges(run: Run, chosen: Trial) -> Ranges:
@@ -62,10 +62,14 @@ def fit_ranges(run: Run, chosen: Trial) -> Ranges:
         far = 2 * predicted.max()
         (knots, scales), (middles, shapes) = _to(far, knots, scales), _to(far, middles, shapes)
     lowest, highest = _bounds(data.dataset.y)
+    # A range that just reaches a bound would lose all the rows there if it were narrowed.
+    share_inside = (
+        1 - np.isin(data.dataset.y, [b for b in (lowest, highest) if b is not None]).mean()
+    )
     return Ranges(
         rules=_as_rules(data, steps),
         scale_knots=knots.tolist(),
-        scales=(scales * _gain_of_all_rows(run, chosen)).tolist(),
+        scales=(scales * _gain_of_all_rows(run, chosen) ** share_inside).tolist(),
         residual_knots=middles.tolist(),
         residuals=shapes.round(5).tolist(),
         levels=levels.tolist(),
@@ -171,8 +175,8 @@ def _bounds(y: Floats) -> tuple[float | None, float | None]:
 def _gain_of_all_rows(run: Run, chosen: Trial) -> float:
     """Return the factor from the folds' residuals to those of the served model.
 
-    It has more rows and a longer search. About half of its lead on training rows holds on new ones,
-    which cannot be counted on for new subjects or later times.
+    It has more rows and a longer search. About a quarter of its lead on training rows holds on new
+    ones, which cannot be counted on for new subjects or later times.
     """
     if run.given.keys.given:
         return 1.0
@@ -181,4 +185,4 @@ def _gain_of_all_rows(run: Run, chosen: Trial) -> float:
         for split, solution in zip(run.splits, chosen.solutions, strict=True)
     )
     ratio = math.sqrt(max(served, 0) / mean) if (mean := float(np.mean(folds))) > 0 else 1.0
-    return min(max(math.sqrt(ratio), _MOST_GAIN), 1.0)
+    return min(max(ratio**_GAIN_THAT_HOLDS, _MOST_GAIN), 1.0)
