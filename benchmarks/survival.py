@@ -28,7 +28,10 @@ from forest_garrote import ForestGarroteSurvival
 
 PEERS = {
     "Cox": CoxPHSurvivalAnalysis(alpha=1e-3),
-    "Survival forest": RandomSurvivalForest(min_samples_leaf=15, low_memory=True, random_state=0),
+    "Forest": RandomSurvivalForest(low_memory=True, random_state=0),
+    "Forest, leaves of 15": RandomSurvivalForest(
+        min_samples_leaf=15, low_memory=True, random_state=0
+    ),
 }
 
 
@@ -45,13 +48,10 @@ def measure(method: str, table: pd.DataFrame, seed: int) -> dict[str, float]:
         facts = {"CPU seconds": time.process_time() - start}
         risks = model.predict(X.iloc[test])
     if method not in PEERS:
-        held_out = model.model_.report.held_out
-        facts |= {"Patterns": len(model.patterns_), "Held-out": held_out.garrote.concordance}
-        facts |= {"Its Cox": held_out.linear.concordance}
-        facts |= {"Its forest": held_out.random_forest.concordance}
-    return {
-        "Concordance": concordance_index_censored(y["event"][test], y["time"][test], risks)[0]
-    } | facts
+        held_out = model.model_.report.held_out.garrote.concordance
+        facts |= {"Patterns": len(model.patterns_), "Held-out concordance": held_out}
+    found = concordance_index_censored(y["event"][test], y["time"][test], risks)[0]
+    return {"Concordance": found} | facts
 
 
 def main() -> None:
@@ -64,13 +64,8 @@ def main() -> None:
         for method in ("Defaults", *PEERS):
             run = kept if method in PEERS else measure
             rows[f"{name}: {method}"] = pd.DataFrame(run(method, table, s) for s in range(5)).mean()
-    print(
-        markdown(
-            pd.DataFrame(rows)
-            .T.astype({"Concordance": object})
-            .assign(Concordance=lambda frame: frame["Concordance"].map("{:.4f}".format))
-        )
-    )
+    results = pd.DataFrame(rows).T
+    print(markdown(results.assign(Concordance=results["Concordance"].map("{:.4f}".format))))
 
 
 if __name__ == "__main__":

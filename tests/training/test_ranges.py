@@ -144,9 +144,9 @@ def test_no_quantile_passes_a_bound_at_which_the_target_piles_up():
 
 def test_intervals_hold_where_most_of_a_sharp_target_lies_at_its_bounds():
     rows = np.random.default_rng(0).normal(size=(5000, 6))
-    y = (40 * (rows[:, 0] * rows[:, 1] + np.sin(2 * rows[:, 2]) * rows[:, 3] - 0.3)).clip(0, 50)
+    y = (100 * rows[:, :5].min(axis=1) + 80).clip(0, 50)
     fitted = ForestGarroteRegressor(n_folds=2).fit(rows[:800], y[:800])
-    low, high = fitted.predict_interval(rows[800:].clip(-3, 3), 0.9).T
+    low, high = fitted.predict_interval(rows[800:], 0.9).T
     assert np.mean((low <= y[800:]) & (high >= y[800:])) > 0.88
 
 
