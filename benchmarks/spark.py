@@ -63,7 +63,7 @@ def measure(spark: SparkSession, n_rows: int, folder: Path) -> pd.DataFrame:
         FOREST: lambda rows: error_of(forest.transform(rows)),
         "`predict`": lambda rows: error_of(predict(model, rows)),
         '`predict`, `keep="y"`': lambda rows: error_of(predict(model, rows, keep="y")),
-        "`evaluate`": lambda rows: evaluate(model, rows).scores.mse,
+        "`evaluate`": lambda rows: evaluate(model, rows).scores.error,
         "`dialect=spark`": in_sql,
     }
     results = {}

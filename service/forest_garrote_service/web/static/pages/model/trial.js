@@ -114,7 +114,7 @@ function lasting(model, { predictions: [ratio], survival }, times) {
   return [
     h("h2", "Hazard ratio"),
     h("p.prediction", amount(ratio)),
-    h("p.muted", "Against a typical row.", shares.length > 0 && explanation),
+    h("p.muted", "Against the typical hazard.", shares.length > 0 && explanation),
     h("ul.chances", { "aria-label": "Chances of lasting" }, shares.map(item)),
   ];
 }
