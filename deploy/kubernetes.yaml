@@ -36,7 +36,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: server
-          image: forest-garrote:0.2.0
+          image: forest-garrote:0.3.0
           args: [serve]
           envFrom:
             - secretRef: { name: forest-garrote }
@@ -107,7 +107,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: worker
-          image: forest-garrote:0.2.0
+          image: forest-garrote:0.3.0
           args: [worker, --port, "8000"]
           env:
             - name: FOREST_GARROTE_DATABASE_URL

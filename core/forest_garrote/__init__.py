@@ -39,7 +39,7 @@ __all__ = [
     "load",
 ]
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 sys.meta_path.insert(0, MovedModules())
 

@@ -1,10 +1,11 @@
-"""Every page's Python snippets run as pasted. Those of the HTTP API are run in tests/api/."""
+"""Every page's Python snippets run as pasted. tests/api/ and tests/spark/ run their own pages'."""
 
 import pytest
 
 from tests.docs.snippets import ROOT, run, snippets
 
-PAGES = sorted({*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")} - {ROOT / "docs/api.md"})
+ELSEWHERE = {ROOT / "docs/api.md", ROOT / "docs/spark.md"}
+PAGES = sorted({*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")} - ELSEWHERE)
 
 
 @pytest.mark.filterwarnings("ignore::forest_garrote.GarroteWarning")
