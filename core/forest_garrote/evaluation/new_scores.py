@@ -30,6 +30,7 @@ from forest_garrote.tables.new_rows import NewRows
 
 _RANKING_BINS = 2**15  # over all classes
 _FINE_BINS, _COARSE_BINS = 4096, 512
+_COLUMN_BINS, _FEWEST_BINS = 2**17, 16  # over all columns, and in each
 # Bins of residuals widen from a hundredth of a typical one, and reach 25 times it.
 _RESIDUAL_BINS, _RESIDUAL_REACH, _RESIDUAL_ZOOM = 128, 6.0, 8.0
 _SIGNATURE_SIZE = 32
@@ -80,10 +81,11 @@ def _by_column(
     model: Model, rows: NewRows, values: Floats, moments: Grouped
 ) -> Iterator[tuple[str, SparseHistogram]]:
     ones, signatures = np.ones(len(values)), _signatures(values)
+    per_column = min(max(_COLUMN_BINS // max(len(model.features), 1), _FEWEST_BINS), _COARSE_BINS)
     for feature, column in zip(rows.features, values.T, strict=True):
         if (levels := model.feature(feature.name).levels) is not None:
             column = np.where((column < 0) | (column >= len(levels)), OTHER, column)
-        n_bins = _COARSE_BINS + len(levels or ())
+        n_bins = per_column + len(levels or ())
         found = SparseHistogram.of(column, n_bins, rows=ones, moments=moments, signature=signatures)
         yield f"column: {feature.name}", found
 

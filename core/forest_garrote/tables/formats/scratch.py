@@ -15,6 +15,7 @@ from forest_garrote.errors import GarroteError
 from forest_garrote.tables.columns import Pieces, Stored
 
 _STEP = 1 << 20
+_TOGETHER = 32  # columns in one piece of the file, since each piece costs a call of Polars
 
 
 class Scratch(ExitStack):
@@ -38,7 +39,8 @@ class Scratch(ExitStack):
         file, starts, offsets = self.file(), [0], []
         try:
             for frame in frames:
-                dtypes, pieces = frame.dtypes, [*map(_pack, frame)]
+                dtypes, firsts = frame.dtypes, range(0, frame.width, _TOGETHER)
+                pieces = [_pack(frame[:, first : first + _TOGETHER]) for first in firsts]
                 starts.append(starts[-1] + frame.height)
                 offsets.append(np.cumsum([file.tell(), *map(len, pieces)]))
                 with _naming_folder():
@@ -49,10 +51,13 @@ class Scratch(ExitStack):
             raise
 
         def stored(column: int) -> Stored:
+            group, place = divmod(column, _TOGETHER)
+
             @lru_cache(2)  # the first and the last are asked for again and again
             def load(index: int) -> pl.Series:
-                start, end = offsets[index][column : column + 2].tolist()
-                return pl.read_ipc(os.pread(file.fileno(), end - start, start)).to_series()
+                start, end = offsets[index][group : group + 2].tolist()
+                packed = os.pread(file.fileno(), end - start, start)
+                return pl.read_ipc(packed, columns=[place]).to_series()
 
             def pieces(row: int) -> Pieces:
                 first = int(np.searchsorted(first_rows, row, "right")) - 1
@@ -64,9 +69,9 @@ class Scratch(ExitStack):
         return [*map(stored, range(len(dtypes)))]
 
 
-def _pack(series: pl.Series) -> bytes:
+def _pack(frame: pl.DataFrame) -> bytes:
     packed = io.BytesIO()
-    series.to_frame("").write_ipc(packed, compression="lz4")
+    frame.write_ipc(packed, compression="lz4")
     return packed.getvalue()
 
 
