@@ -46,7 +46,9 @@ def geometric_mean(values: pd.Series) -> float:
 
 
 def _regressions(results: pd.DataFrame) -> pd.DataFrame:
-    runs = results[results["unexplained"].notna()]
+    runs = results.reindex(columns=results.columns.union(["unexplained"])).dropna(
+        subset="unexplained"
+    )
     forest = runs[runs["method"] == "forest"].set_index(["set", "seed"])["error"]
     runs = runs.join(forest.rename("forest_error"), on=["set", "seed"])
     runs = runs.reindex(columns=runs.columns.union(["terms", "held_out", "selection_seconds"]))
@@ -127,6 +129,7 @@ def tables(results: pd.DataFrame) -> dict[str, pd.DataFrame]:
         "Error by set": errors.round(2),
         "Patterns by set": _by_set(runs, "terms", "median", methods[:5]),
     }
+    sections = sections if len(runs) else {}
     if runs["method"].isin(_PAPERS_METHODS).any():
         sections |= _the_papers_tables(runs)
     if "inflation" in results:
