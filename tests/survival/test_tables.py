@@ -68,3 +68,11 @@ def test_a_flag_or_a_time_alone_gets_none():
     assert prepared(TABLE, "age").warnings == ()
     assert prepared(TABLE.drop("died")).warnings == ()
     assert prepared(TABLE.with_columns(days=-pl.col("days") + 2000), "died").warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("name", "is_follow_up"),
+    [("OS_MONTHS", True), ("daysToDeath", True), ("years_in_job", False), ("wait time", False)],
+)
+def test_a_span_of_something_else_is_an_ordinary_predictor(name, is_follow_up):
+    assert bool(prepared(TABLE.rename({"days": name}), "died").warnings) == is_follow_up

@@ -25,6 +25,10 @@ _FLAG = re.compile(
 )
 _FOLLOW_UP = re.compile(r"\w*time|surv(ival)?|follow(up)?|days?|weeks?|months?|years|tte")
 _SPAN = re.compile(rf"{_FOLLOW_UP.pattern}|duration|tenure")
+# Beside other words, as in years_in_job, a span is most likely a predictor.
+_ONLY_FOLLOW_UP = re.compile(
+    rf"{_FOLLOW_UP.pattern}|{_FLAG.pattern}|to|of|in|until|up|last|os|\wfs"
+)
 _SOONER = 0.55  # the chance that an event's time is shorter than another row's
 
 
@@ -105,7 +109,7 @@ def on_follow_up(dataset: Dataset, ignored: Iterable[str] = ()) -> Iterator[str]
         flags = [f.name for f, values in columns if _says(f.name, _FLAG) and _is_flag(values)]
         pairs = [(dataset.target, name) for name in (*flags, *ignored) if _says(name, _FLAG)]
     elif len(dataset.classes or ()) == 2 and _says(dataset.target, _FLAG):
-        timed = (c for c in columns if c[0].type == "number" and _says(c[0].name, _FOLLOW_UP))
+        timed = (c for c in columns if c[0].type == "number" and _is_follow_up(c[0].name))
         pairs = [(f.name, dataset.target) for f, times in timed if _ends_sooner(dataset, times)]
     else:
         return
@@ -119,6 +123,10 @@ def on_follow_up(dataset: Dataset, ignored: Iterable[str] = ()) -> Iterator[str]
 
 def _says(name: str, pattern: re.Pattern[str]) -> bool:
     return any(map(pattern.fullmatch, words_in(name)))
+
+
+def _is_follow_up(name: str) -> bool:
+    return _says(name, _FOLLOW_UP) and all(map(_ONLY_FOLLOW_UP.fullmatch, words_in(name)))
 
 
 def _is_flag(values: Floats) -> bool:
