@@ -55,7 +55,7 @@ class Options(OptionRecord):
     class_weight: Literal["balanced"] | dict[str, Weight] | None = None
     """balanced, or a map from class label to a positive weight"""
     positive: Value | None = None
-    """the class or the value of event that means the event, or left out for the last one"""
+    """of two classes the one that is the event, or with 'event' the value that means it was seen"""
     loss: LossName = "squared"
     """squared, or poisson for counts, gamma for amounts, and tweedie for amounts with zeros"""
     tweedie_power: Annotated[float, Field(gt=1, lt=2)] = 1.5
