@@ -1,6 +1,6 @@
 """How a model does on a new table, beside how it did in training: as a record and as text."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -10,16 +10,21 @@ from forest_garrote.errors import DataError, OptionError, UnavailableError
 from forest_garrote.evaluation import comparison
 from forest_garrote.evaluation.comparison import Comparison
 from forest_garrote.evaluation.coverage import Coverage, absent_from, measure_coverage
-from forest_garrote.evaluation.drift import ROWS_FOR_PSI, Drift, measure_drift
+from forest_garrote.evaluation.drift import Drift, measure_drift
 from forest_garrote.evaluation.new_scores import measure_scores
 from forest_garrote.evaluation.summarising import blocks_of, summarise_block, take
 from forest_garrote.evaluation.summary import Summary
 from forest_garrote.model import Model
 from forest_garrote.model.diagnostics import Diagnostics
-from forest_garrote.model.links import ByLink
 from forest_garrote.model.record import Record, omitted_if_none
 from forest_garrote.model.report import Score
 from forest_garrote.predictor import Predictor
+from forest_garrote.reporting.evaluation_text import (
+    coverage_table,
+    describe_comparison,
+    describe_drift,
+    drift_table,
+)
 from forest_garrote.reporting.listing import units
 from forest_garrote.reporting.quality import (
     Table,
@@ -34,12 +39,9 @@ from forest_garrote.tables import Table as RawTable
 from forest_garrote.tables import read_exposure
 from forest_garrote.tables.findings import Notes
 from forest_garrote.tables.new_rows import NO_ROWS, NewRows, read_features, read_new_rows
-from forest_garrote.words import amount, count_of, factor, join, percent, signed, spell
+from forest_garrote.words import count_of, join
 
-_SOME_DRIFT, _MUCH_DRIFT = 0.1, 0.25
-_MOST_NAMED = 5
 _WIDEST_WEIGHT = 1e12
-METRIC_NAMES = {"mse": "mean squared error", "log_loss": "log loss", "deviance": "deviance"}
 
 
 class Rival(NamedTuple):
@@ -97,7 +99,7 @@ class Evaluation(Record):
     @property
     def all_tables(self) -> list[Table]:
         """The scores, the drift, and then the diagnostics."""
-        tables = *self.tables[:1], _drift_table(self), *self.tables[1:]
+        tables = *self.tables[:1], drift_table(self.drift, self.units), *self.tables[1:]
         return [table for table in tables if table.rows]
 
     def __str__(self) -> str:
@@ -246,7 +248,7 @@ def evaluation_of(
         n_rows=summary.n_rows,
         summary=(
             *found.pop("summary"),
-            *(_describe_comparison(versus) if versus else ()),
+            *(describe_comparison(versus) if versus else ()),
             *describe_drift(model, drift, summary.n_rows),
         ),
         versus=versus,
@@ -282,81 +284,10 @@ def _scored(model: Model, summary: Summary, versus: Comparison | None) -> dict[s
         "tables": (
             compare_scores("Scores", {"This table": score, **rival, when.capitalize(): then}),
             *diagnostic_tables(model, diagnostics),
-            *([_coverage_table(intervals)] if intervals else []),
+            *([coverage_table(intervals)] if intervals else []),
         ),
         "training_tables": tuple(diagnostic_tables(model, model.diagnostics)),
     }
-
-
-def _coverage_table(intervals: Sequence[Coverage]) -> Table:
-    def row(own: Coverage) -> tuple[str, ...]:
-        shares = (f"{share:.1%}" for share in (own.inside, own.below, own.above))
-        return f"{own.level:.0%}", *shares, amount(own.width), amount(own.pinball)
-
-    return Table(
-        title="Where the true values lie, by interval",
-        headings=("Interval", "Inside", "Below", "Above", "Mean width", "Pinball loss"),
-        rows=tuple(map(row, intervals)),
-    )
-
-
-def _describe_comparison(versus: Comparison) -> Iterator[str]:
-    apart, found = versus.predictions, versus.difference
-    if not apart.mean:
-        yield f"It predicts the same as {versus.name} for every row."
-        return
-    if found is not None:
-        judged = "neither clearly better nor worse" if found.verdict == "noise" else None
-        yield (
-            f"It is {judged or f'clearly {found.verdict}'} than {versus.name} on these rows: its "
-            f"{METRIC_NAMES[found.metric]} is {amount(abs(found.error))} "
-            f"{'lower' if found.error < 0 else 'higher'}, give or take {amount(found.margin, 2)}."
-        )
-    what = "predictions" if apart.changed_classes is None else "probabilities"
-    yield (
-        f"Its {what} differ from those of {versus.name} by {amount(apart.mean)} on average, and by "
-        f"at most {amount(apart.percentile_95)} for 95% of the rows."
-    )
-    if apart.changed_classes is not None:
-        yield f"The likeliest class differs for {percent(apart.changed_classes)} of the rows."
-
-
-def describe_drift(model: Model, drift: Sequence[Drift], n_rows: int) -> Iterator[str]:
-    if not drift:
-        return
-    drifted = [column.variable for column in drift if column.psi >= _SOME_DRIFT]
-    if n_rows < ROWS_FOR_PSI:
-        yield f"With under {ROWS_FOR_PSI} rows, chance alone often gives a high PSI."
-    elif drifted:
-        named, others = drifted[:_MOST_NAMED], drifted[_MOST_NAMED:]
-        names = join([*named, f"{len(others):,} more"] if others else named)
-        yield f"The values of {names} have drifted, with a PSI of {_SOME_DRIFT} or more."
-    else:
-        yield f"No column has drifted: each has a PSI under {_SOME_DRIFT}."
-        return
-    if shift := drift[0].shift:
-        moved = units(model, drift[0].label) if model.classes else "prediction"
-        change = model.link.pick(
-            ByLink(
-                identity=f"moves the average {moved} by {signed(shift)}",
-                log=f"multiplies the typical prediction by {factor(shift)}",
-            )
-        )
-        yield f"The change in {drift[0].variable} matters most: it {change}."
-
-
-def _drift_table(evaluation: Evaluation) -> Table:
-    def row(drift: Drift) -> tuple[str, ...]:
-        degree = "much" if drift.psi > _MUCH_DRIFT else "some" if drift.psi >= _SOME_DRIFT else ""
-        shift = "" if drift.shift is None else signed(drift.shift)
-        of_class = "" if drift.label is None else f" for {spell(drift.label)}"
-        return drift.variable, shift + of_class, f"{drift.psi:.3f}", degree
-
-    return Table(
-        title=f"Drift since training, and its shift in {evaluation.units}",
-        headings=("Column", "Shift", "PSI", "Drift"),
-        rows=tuple(map(row, evaluation.drift)),
-    )
 
 
 def evaluation_as_text(evaluation: Evaluation, width: int = 100) -> str:

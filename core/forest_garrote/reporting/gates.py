@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from forest_garrote.errors import OptionError, UnavailableError
 from forest_garrote.model import Model
-from forest_garrote.reporting.evaluation import METRIC_NAMES, Evaluation
+from forest_garrote.reporting.evaluation import Evaluation
+from forest_garrote.reporting.evaluation_text import METRIC_NAMES
 from forest_garrote.reporting.verdict import measured_on, own_score
 from forest_garrote.words import amount, spell
 

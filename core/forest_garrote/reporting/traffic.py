@@ -8,7 +8,7 @@ from forest_garrote.evaluation.predictions import PredictionSpread, measure_spre
 from forest_garrote.evaluation.summary import Summary
 from forest_garrote.model import Model
 from forest_garrote.model.record import Record
-from forest_garrote.reporting.evaluation import describe_drift
+from forest_garrote.reporting.evaluation_text import describe_drift
 from forest_garrote.reporting.listing import units
 from forest_garrote.words import amount, count_of, percent
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date, time, timedelta
 from decimal import Decimal
+from itertools import compress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -240,7 +241,7 @@ def take(column: Column, rows: Ints) -> Column:
 def _of_used(cells: Sequence[Cell], codes: NDArray[Any]) -> Coded:
     """Return a column with only the cells that some row has, in their order."""
     is_used = np.bincount(codes, minlength=len(cells)) > 0
-    return Coded([cells[code] for code in np.flatnonzero(is_used)], (is_used.cumsum() - 1)[codes])
+    return Coded([*compress(cells, is_used.tolist())], (is_used.cumsum() - 1)[codes])
 
 
 def _take_stored(column: Stored, rows: Ints) -> Column:
