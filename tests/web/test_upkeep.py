@@ -40,7 +40,9 @@ def test_an_edit_leads_to_an_evaluation_of_both_versions(page, client, regressor
     names = page.get_by_role("region", name="Drift since training").locator("tbody th")
     assert names.all_text_contents() == [drift["variable"] for drift in new["drift"]]
     expect(scores).to_contain_text("It is clearly worse than reviewed:1")
-    expect(page.get_by_role("region", name="Where it is wrong").locator("table")).to_have_count(2)
+    wrong = page.get_by_role("region", name="Where it is wrong")
+    expect(wrong.locator("table")).to_have_count(3)  # the groups, now and then, and the intervals
+    expect(wrong).to_contain_text("Pinball loss")
 
     assert "On a new table" in download(page, "Download as a report").path().read_text()
 

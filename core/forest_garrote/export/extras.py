@@ -11,8 +11,6 @@ from forest_garrote.errors import OptionError, UnavailableError
 from forest_garrote.model import Model
 from forest_garrote.model.features import Feature
 from forest_garrote.model.ranges import Ranges
-from forest_garrote.predictor.quantiles import check_has_ranges, doubts_of_quantiles
-from forest_garrote.predictor.survival import doubts_of_times, survival_of
 from forest_garrote.reporting.predict_options import PredictOptions
 
 
@@ -33,13 +31,17 @@ class Extras:
         """Check the options of these names, as a prediction takes them."""
         asked = PredictOptions.parse({"quantiles": quantiles, "times": times})
         levels, times = (tuple(dict.fromkeys(own or ())) for own in (asked.quantiles, asked.times))
+        if not (levels or times):
+            return cls()
+        # These load Numba, which the other exports do not wait for.
+        from forest_garrote.predictor.quantiles import check_has_ranges, doubts_of_quantiles
+        from forest_garrote.predictor.survival import doubts_of_times, survival_of
+
         if levels:
             check_has_ranges(model, "quantiles")
         if times:
             hazards = tuple(survival_of(model).baseline.at(times).tolist())
             return cls(times=times, hazards=hazards, warnings=(*doubts_of_times(model, times),))
-        if not levels:
-            return cls()
         if model.ranges is None:
             raise UnavailableError.from_earlier_release("quantiles to export")
         features = tuple(map(model.feature, model.ranges.columns))

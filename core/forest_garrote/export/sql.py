@@ -13,7 +13,7 @@ from forest_garrote.model import LARGEST_LOG, Model
 from forest_garrote.model.features import Feature, Value
 from forest_garrote.model.links import ByLink
 from forest_garrote.model.patterns import Condition, Rule
-from forest_garrote.reporting.replies import column_names
+from forest_garrote.reporting.predict_options import column_names
 from forest_garrote.words import spell
 
 # Engines refuse expressions 1,000 deep, and SQLite functions of over 127 arguments.

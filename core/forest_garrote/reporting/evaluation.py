@@ -22,6 +22,7 @@ from forest_garrote.predictor import Predictor
 from forest_garrote.reporting.evaluation_text import (
     coverage_table,
     describe_comparison,
+    describe_coverage,
     describe_drift,
     drift_table,
 )
@@ -243,13 +244,16 @@ def evaluation_of(
         notes.append(str(lack))
 
     unscored = f"The table has no values of {model.target} to score the model on."
-    found = _scored(model, summary, versus) if is_scored else {"summary": [unscored]}
+    found: dict[str, Any] = (
+        _scored(model, summary, versus) if is_scored else {"summary": [unscored]}
+    )
     return Evaluation(
         n_rows=summary.n_rows,
         summary=(
             *found.pop("summary"),
             *(describe_comparison(versus) if versus else ()),
             *describe_drift(model, drift, summary.n_rows),
+            *describe_coverage(found.get("intervals") or ()),
         ),
         versus=versus,
         drift=drift,
@@ -270,13 +274,7 @@ def _scored(model: Model, summary: Summary, versus: Comparison | None) -> dict[s
     rival = {f"{versus.name}, on it": versus.scores} if versus and versus.scores else {}
     intervals = measure_coverage(summary)
     return {
-        "summary": [
-            f"On {count_of(summary.count('scored rows'), 'row')} of this table {lead}.",
-            *(
-                f"Its {widest.level:.0%} interval holds {widest.inside:.1%} of the true values."
-                for widest in intervals[-1:]
-            ),
-        ],
+        "summary": [f"On {count_of(summary.count('scored rows'), 'row')} of this table {lead}."],
         "scores": score,
         "intervals": intervals or None,
         "diagnostics": diagnostics,

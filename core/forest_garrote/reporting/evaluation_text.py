@@ -18,6 +18,11 @@ _MOST_NAMED = 5
 METRIC_NAMES = {"mse": "mean squared error", "log_loss": "log loss", "deviance": "deviance"}
 
 
+def describe_coverage(intervals: Sequence[Coverage]) -> Iterator[str]:
+    for widest in intervals[-1:]:
+        yield f"Its {widest.level:.0%} interval holds {widest.inside:.1%} of the true values."
+
+
 def coverage_table(intervals: Sequence[Coverage]) -> Table:
     def row(own: Coverage) -> tuple[str, ...]:
         shares = (f"{share:.1%}" for share in (own.inside, own.below, own.above))

@@ -1,8 +1,10 @@
 """What a prediction may be asked for, under the names that every interface shares."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal, TypeAlias
 
+import numpy as np
 from pydantic import Field, field_validator
 
 from forest_garrote.model import Model
@@ -50,3 +52,8 @@ class PredictOptions(OptionRecord):
     def inputs_of(self, model: Model) -> tuple[Feature, ...]:
         """Return the features to read. The first are the model's inputs, in their order."""
         return model.range_inputs if self.interval or self.quantiles else model.inputs_in_full
+
+
+def column_names(prefix: str, numbers: Sequence[float]) -> list[str]:
+    """Return names such as quantile_0.1 and survival_365."""
+    return [f"{prefix}_{np.format_float_positional(number, trim='-')}" for number in numbers]

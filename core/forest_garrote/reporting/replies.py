@@ -14,7 +14,7 @@ from forest_garrote.predictor import Predictor, pool_rare_levels, to_predictions
 from forest_garrote.predictor.intervals import doubts_of_intervals
 from forest_garrote.predictor.quantiles import doubts_of_quantiles, intervals_at, quantiles_at
 from forest_garrote.predictor.survival import doubts_of_times, survival_at
-from forest_garrote.reporting.predict_options import ReasonDirection
+from forest_garrote.reporting.predict_options import ReasonDirection, column_names
 from forest_garrote.reporting.reasons import Reasons, Top, count_reasons
 from forest_garrote.words import join
 
@@ -101,11 +101,6 @@ class Predictions:
     def _per_class(self, prefix: str) -> list[str]:
         labels = self.model.classes or ()
         return [f"{prefix}_{str(x).lower() if isinstance(x, bool) else x}" for x in labels]
-
-
-def column_names(prefix: str, numbers: Sequence[float]) -> list[str]:
-    """Return names such as quantile_0.1 and survival_365."""
-    return [f"{prefix}_{np.format_float_positional(number, trim='-')}" for number in numbers]
 
 
 def predict(
