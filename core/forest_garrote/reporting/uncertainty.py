@@ -47,7 +47,8 @@ def _of_column(feature: Feature, rules: Sequence[Rule]) -> tuple[float, str]:
         said = [f"{word} {name_value(feature, end)}" for word, end in ends if math.isfinite(end)]
         return join(said or ["present"])
 
-    wide, narrow, ratio = where(logs.max()), where(logs.min()), math.exp(np.ptp(logs))
+    wide, narrow = where(float(logs.max())), where(float(logs.min()))
+    ratio = math.exp(np.ptp(logs))
     if wide == "anything else":
         return ratio, f"Ranges are {_times(1 / ratio)} as wide where {feature.name} is {narrow}."
     places = f"where {feature.name} is {wide} as where it is {narrow}"

@@ -27,14 +27,14 @@ def find_codes(name: str, ordered: Floats, warnings: list[str]) -> list[int | fl
     subject, (distinct, counts) = f"Column {quote(name)}", _count(ordered)
     if len(distinct) <= 2:
         return []
-    if has_postal_name(name) and _are_postal_codes(distinct, counts.sum()):
+    if has_postal_name(name) and _are_postal_codes(distinct, int(counts.sum())):
         warnings.append(
             f"{subject} looks like postal codes, and was read as numbers. If their order means "
             "nothing, name it in the option 'categorical'."
         )
         return []
     if codes := _clear_codes(distinct, counts):
-        rows = count_of(counts[np.isin(distinct, codes)].sum(), "row")
+        rows = count_of(int(counts[np.isin(distinct, codes)].sum()), "row")
         warnings.append(
             f"{subject} has {join([*map(str, codes)])} in {rows}, far from all its other values, "
             "so that was read as missing. Name such codes in the option 'missing_values'."

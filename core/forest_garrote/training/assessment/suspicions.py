@@ -78,7 +78,7 @@ def _is_numbering(dataset: Dataset, index: int) -> bool:
         return len(np.unique(values)) >= _FEWEST_ROWS
     if not counts_rows(values):
         return False
-    starts_at_one = 0 <= values.min() <= 10 * np.ptp(values) / len(values)
+    starts_at_one = bool(0 <= values.min() <= 10 * np.ptp(values) / len(values))
     return has_counter_name(feature.name) or (starts_at_one and len(values) >= _FEWEST_NUMBERED)
 
 
