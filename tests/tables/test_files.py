@@ -102,7 +102,7 @@ FILES = {
     "R row names": lines(
         HEADER.replace("town", '"town"'), *(f'"{n}",{line}' for n, line in enumerate(LINES))
     ),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),  # a time would change the ids of the tests
     "zip": zipped({"d/houses.csv": CLEAN, "__MACOSX/d/._houses.csv": "x", "README.txt": "Hello"}),
     "zipped xlsx": zipped({"houses.xlsx": saved(HOUSES.write_excel)}),
     "json": json.dumps(RECORDS, indent=2),
