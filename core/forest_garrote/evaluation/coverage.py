@@ -12,7 +12,7 @@ from forest_garrote.predictor.quantiles import quantiles_at
 from forest_garrote.tables.new_rows import NewRows
 
 _LEVELS = 0.5, 0.8, 0.9
-_ENDS = 0.25, 0.1, 0.05, 0.75, 0.9, 0.95
+_ENDS = tuple((1 + side * level) / 2 for side in (-1, 1) for level in _LEVELS)
 
 
 class Coverage(Record):

@@ -8,9 +8,7 @@ from forest_garrote.evaluation.drift import ROWS_FOR_PSI, Drift
 from forest_garrote.model import Model
 from forest_garrote.model.links import ByLink
 from forest_garrote.reporting.listing import units
-from forest_garrote.reporting.quality import (
-    Table,
-)
+from forest_garrote.reporting.quality import Table
 from forest_garrote.words import amount, factor, join, percent, signed, spell
 
 _SOME_DRIFT, _MUCH_DRIFT = 0.1, 0.25

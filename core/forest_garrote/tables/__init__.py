@@ -7,7 +7,7 @@ from forest_garrote.tables.frames import table_from_columns, table_from_frame, t
 from forest_garrote.tables.inputs import read_columns, read_inputs, read_rows
 from forest_garrote.tables.one_row import read_small_csv
 from forest_garrote.tables.options import Limits, ReadOptions
-from forest_garrote.tables.output import write_csv, write_parquet
+from forest_garrote.tables.output import write_csv
 from forest_garrote.tables.preparation import prepare, prepare_xy
 from forest_garrote.tables.table import Table
 
@@ -28,5 +28,4 @@ __all__ = [
     "table_from_frame",
     "table_from_rows",
     "write_csv",
-    "write_parquet",
 ]

@@ -73,12 +73,6 @@ def _spell_plain(cell: object) -> str | None:
     return str(cell).lower() if type(cell) in (int, bool) else None
 
 
-def write_parquet(columns: Columns) -> bytes:
-    output = io.BytesIO()
-    pl.DataFrame({name: to_series(cells) for name, cells in columns.items()}).write_parquet(output)
-    return output.getvalue()
-
-
 def sink_parquet(frames: Iterator[pl.DataFrame], file: IO[bytes]) -> None:
     """Write one or more frames of one schema as they come."""
     first, errors = next(frames), []

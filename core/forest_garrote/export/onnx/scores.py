@@ -55,9 +55,9 @@ def write(model: Model, extras: Extras) -> bytes:
 def _add_extras(graph: Graph, model: Model, extras: Extras, prediction: str, shape: str) -> None:
     if not (extras.times or extras.ranges):
         return
-    column, times = graph.apply("Unsqueeze", prediction, _COLUMNS), partial(graph.apply, "Mul")
+    column = graph.apply("Unsqueeze", prediction, _COLUMNS)
     if (ranges := extras.ranges) is None:
-        chances = graph.apply("Exp", times(column, -np.array(extras.hazards)))
+        chances = graph.apply("Exp", graph.apply("Mul", column, -np.array(extras.hazards)))
         graph.output("survival", chances, np.float64, len(extras.times))
         return
 
@@ -76,7 +76,7 @@ def _add_extras(graph: Graph, model: Model, extras: Extras, prediction: str, sha
         factors.append(graph.apply("Exp", graph.apply("Unsqueeze", log_width, _COLUMNS)))
     if power := model.options.power:
         factors.append(graph.apply("Pow", column, power / 2))
-    found = graph.apply("Add", column, reduce(times, factors))
+    found = graph.apply("Add", column, reduce(partial(graph.apply, "Mul"), factors))
     lowest = -np.inf if ranges.lowest is None else ranges.lowest
     found = graph.apply("Clip", found, lowest, np.inf if ranges.highest is None else ranges.highest)
     found = graph.apply("Where", graph.apply("IsNaN", column), np.nan, found)
